@@ -1,0 +1,4 @@
+//! Puts idle cables of bundled backbone links to sleep, while every LSP keeps an active path and
+//! a disjoint, powered backup path.
+
+pub mod model;

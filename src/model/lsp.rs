@@ -1,0 +1,104 @@
+//! A demand for bandwidth between two routers.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Id, Invalid, InvalidInput, Micros, Network, NodeIx, Place, Rate, limits};
+
+/// A label-switched path, as requested. It runs one way.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Lsp {
+    /// Unique among LSPs.
+    pub id: Id,
+    /// The node where it starts.
+    pub source: Id,
+    /// The node where it ends.
+    pub target: Id,
+    /// What to reserve on each path.
+    pub bandwidth: Rate,
+    /// The failures it must survive.
+    pub protection: Protection,
+    /// Whether to leave it unplaced rather than admit it with less protection.
+    pub strict: bool,
+    /// From 0 to 7. Where capacity runs out, the higher number wins.
+    pub priority: u8,
+    /// The longest delay allowed on either path.
+    pub max_latency: Option<Micros>,
+}
+
+/// The single failures that an LSP survives.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Protection {
+    /// None.
+    None,
+    /// Any link.
+    #[default]
+    Link,
+    /// Any link, and any node but its own ends.
+    Node,
+    /// Any link, and any shared-risk group.
+    Srlg,
+}
+
+/// What routing needs to know of an [`Lsp`], with its ends resolved.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Demand {
+    pub source: NodeIx,
+    pub target: NodeIx,
+    pub bandwidth: u64,
+    pub protection: Protection,
+    pub strict: bool,
+    pub priority: u8,
+    pub max_latency: Option<Micros>,
+}
+
+impl Lsp {
+    /// A best-effort, link-protected LSP of the lowest priority.
+    pub fn new(id: impl Into<Id>, source: impl Into<Id>, target: impl Into<Id>, bandwidth: Rate) -> Self {
+        Self {
+            id: id.into(),
+            source: source.into(),
+            target: target.into(),
+            bandwidth,
+            protection: Protection::Link,
+            strict: false,
+            priority: 0,
+            max_latency: None,
+        }
+    }
+
+    /// Panics unless the LSP has passed [`Self::check`] for this network, as those of a plan have.
+    pub(crate) fn demand(&self, network: &Network) -> Demand {
+        let [source, target] = [&self.source, &self.target]
+            .map(|end| network.find_node(end).expect("a checked LSP ends at known nodes"));
+        let Self { protection, strict, priority, max_latency, .. } = *self;
+        Demand { source, target, bandwidth: self.bandwidth.0, protection, strict, priority, max_latency }
+    }
+
+    pub(crate) fn check(&self, network: &Network, place: Place, faults: &mut InvalidInput) {
+        let id = &self.id;
+        faults.require_name(id, place, "id");
+        for (field, end) in [("source", &self.source), ("target", &self.target)] {
+            let known = network.nodes().iter().map(|node| &node.id);
+            faults.require(network.find_node(end).is_some(), place, field, || {
+                format!("LSP {id}: {}", Invalid::unknown("node", end, known))
+            });
+        }
+        faults.require(self.source != self.target, place, "target", || {
+            format!("LSP {id} starts and ends at {}", self.source)
+        });
+        faults.require(self.priority <= limits::PRIORITY, place, "priority", || {
+            format!("LSP {id} needs a priority from 0 to {}", limits::PRIORITY)
+        });
+        if let Some(limit) = self.max_latency {
+            faults.require(limit.0 > 0 && limit <= limits::TIME, place, "max_latency", || {
+                format!("LSP {id} needs a latency limit above 0 and at most {}", limits::TIME)
+            });
+            if let Some(link) = network.link_without_latency() {
+                faults.require(false, place, "max_latency", || format!("LSP {id} has a latency limit, but link {} has no latency; give it one, or give its ends a longitude and latitude", link.id));
+            }
+        }
+    }
+}

@@ -1,0 +1,31 @@
+//! The network, its LSPs, the policy and the plan.
+//!
+//! A [`Plan`] holds its own inputs, so it can be verified, stored or improved with nothing else
+//! at hand. [`Plan::new`] gives the network as found: every cable on and no LSP placed.
+
+mod invalid;
+pub mod limits;
+mod lsp;
+mod network;
+mod plan;
+mod policy;
+mod route;
+mod shared_vec;
+mod summary;
+mod topology;
+mod units;
+
+#[cfg(test)]
+pub(crate) mod testing;
+
+pub use invalid::{Invalid, InvalidInput, Place};
+pub(crate) use lsp::Demand;
+pub use lsp::{Lsp, Protection};
+pub use network::{Hop, LinkIx, Network, NodeIx};
+pub(crate) use plan::Element;
+pub use plan::{CablePlan, CableState, LinkPlan, LinkState, LspPlan, Plan, Retiring, Shortfall};
+pub use policy::{Backup, Policy};
+pub use route::{Exposure, Path, Route};
+pub use summary::{Objective, Summary};
+pub use topology::{Cable, Id, Link, Node, Position, PowerGroup};
+pub use units::{Micros, Power, Rate, Ratio, UnitError};

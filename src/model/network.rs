@@ -1,0 +1,245 @@
+//! A checked topology, with its ids resolved to indices.
+
+mod check;
+
+use std::collections::HashMap;
+
+use super::{Id, InvalidInput, Link, Micros, Node, Objective, Position, PowerGroup};
+
+/// A node's position in [`Network::nodes`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct NodeIx(pub(crate) u32);
+
+/// A link's position in [`Network::links`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct LinkIx(pub(crate) u32);
+
+/// One direction of a link.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Hop(pub(crate) u32);
+
+/// Nodes, links and power groups that are known to fit together.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Network {
+    nodes: Vec<Node>,
+    links: Vec<Link>,
+    groups: Vec<PowerGroup>,
+    srlgs: Vec<Id>,
+    node_ix: HashMap<Id, NodeIx>,
+    link_ix: HashMap<Id, LinkIx>,
+    cable_ix: HashMap<Id, (LinkIx, usize)>,
+    resolved: Vec<Resolved>,
+    /// By hop, the node it leaves.
+    tails: Vec<NodeIx>,
+    in_watts: bool,
+    without_latency: Option<LinkIx>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+struct Resolved {
+    latency: Option<Micros>,
+    srlgs: Vec<u32>,
+    /// By cable, its power groups.
+    groups: Vec<Vec<u32>>,
+}
+
+/// Light in fibre covers 204 km a millisecond. Real fibre is longer than the great circle, so a
+/// derived latency is the least that the link can have.
+const MICROS_PER_KM: f64 = 4.9;
+const EARTH_RADIUS_KM: f64 = 6371.0;
+
+impl Network {
+    /// Checks that ids are unique, references resolve and numbers are in range.
+    pub fn new(nodes: Vec<Node>, links: Vec<Link>, groups: Vec<PowerGroup>) -> Result<Self, InvalidInput> {
+        check::check(&nodes, &links, &groups)?;
+        let mut network = Self::default();
+        network.node_ix = nodes.iter().zip(0..).map(|(node, ix)| (node.id.clone(), NodeIx(ix))).collect();
+        let group_ix: HashMap<&Id, u32> = groups.iter().map(|group| &group.id).zip(0..).collect();
+        let mut srlg_ix: HashMap<&Id, u32> = HashMap::new();
+        for (link, ix) in links.iter().zip((0..).map(LinkIx)) {
+            let ends = [&link.source, &link.target].map(|end| network.node_ix[end]);
+            let [from, to] = ends.map(|end| nodes[end.index()].position);
+            let srlgs = link.srlgs.iter().map(|id| {
+                *srlg_ix.entry(id).or_insert_with(|| {
+                    network.srlgs.push(id.clone());
+                    network.srlgs.len() as u32 - 1
+                })
+            });
+            let resolved = Resolved {
+                latency: link.latency.or_else(|| great_circle(from?, to?)),
+                srlgs: distinct(srlgs),
+                groups: link
+                    .cables
+                    .iter()
+                    .map(|cable| distinct(cable.groups.iter().map(|id| group_ix[id])))
+                    .collect(),
+            };
+            network.without_latency = network.without_latency.or(resolved.latency.is_none().then_some(ix));
+            network.resolved.push(resolved);
+            network.tails.extend(ends);
+            network.link_ix.insert(link.id.clone(), ix);
+            network
+                .cable_ix
+                .extend(link.cables.iter().enumerate().map(|(n, cable)| (cable.id.clone(), (ix, n))));
+        }
+        let mut cables = links.iter().flat_map(|link| &link.cables).peekable();
+        let in_watts = cables.peek().is_some() && cables.all(|cable| cable.power.is_some());
+        Ok(Self { nodes, links, groups, in_watts, ..network })
+    }
+
+    /// The routers, in the order given.
+    pub fn nodes(&self) -> &[Node] {
+        &self.nodes
+    }
+
+    /// The links, in the order given.
+    pub fn links(&self) -> &[Link] {
+        &self.links
+    }
+
+    /// The power groups, in the order given.
+    pub fn power_groups(&self) -> &[PowerGroup] {
+        &self.groups
+    }
+
+    /// Every shared-risk group that a link names.
+    pub fn srlgs(&self) -> &[Id] {
+        &self.srlgs
+    }
+
+    /// The index of each link, in order.
+    pub fn link_ixs(&self) -> impl DoubleEndedIterator<Item = LinkIx> + Clone + use<> {
+        (0..self.links.len() as u32).map(LinkIx)
+    }
+
+    /// The node at an index of this network.
+    pub fn node(&self, node: NodeIx) -> &Node {
+        &self.nodes[node.index()]
+    }
+
+    /// The link at an index of this network.
+    pub fn link(&self, link: LinkIx) -> &Link {
+        &self.links[link.index()]
+    }
+
+    /// Looks up a node.
+    pub fn find_node(&self, id: &str) -> Option<NodeIx> {
+        self.node_ix.get(id).copied()
+    }
+
+    /// Looks up a link.
+    pub fn find_link(&self, id: &str) -> Option<LinkIx> {
+        self.link_ix.get(id).copied()
+    }
+
+    /// Looks up a cable: its link, and its position in the bundle.
+    pub fn find_cable(&self, id: &str) -> Option<(LinkIx, usize)> {
+        self.cable_ix.get(id).copied()
+    }
+
+    /// The node that a hop leaves.
+    pub fn tail(&self, hop: Hop) -> NodeIx {
+        self.tails[hop.index()]
+    }
+
+    /// The node that a hop enters.
+    pub fn head(&self, hop: Hop) -> NodeIx {
+        self.tail(hop.opposite())
+    }
+
+    /// The directions in which a link carries traffic.
+    pub fn hops(&self, link: LinkIx) -> impl Iterator<Item = Hop> + Clone + use<> {
+        link.hops().into_iter().take(if self.link(link).one_way { 1 } else { 2 })
+    }
+
+    /// A link's own latency, or else the one derived from the geographic positions of its ends.
+    pub fn latency(&self, link: LinkIx) -> Option<Micros> {
+        self.resolved[link.index()].latency
+    }
+
+    /// Watts if every cable gives them, else the count of cables.
+    pub fn objective(&self) -> Objective {
+        if self.in_watts { Objective::Watts } else { Objective::Cables }
+    }
+
+    /// The first link whose latency is neither given nor derivable.
+    pub(crate) fn link_without_latency(&self) -> Option<&Link> {
+        self.without_latency.map(|link| self.link(link))
+    }
+
+    /// A link's shared-risk groups, as sorted indices into [`Self::srlgs`].
+    pub(crate) fn srlgs_of(&self, link: LinkIx) -> &[u32] {
+        &self.resolved[link.index()].srlgs
+    }
+
+    /// A cable's power groups, as sorted indices into [`Self::power_groups`].
+    pub(crate) fn groups_of(&self, link: LinkIx, cable: usize) -> &[u32] {
+        &self.resolved[link.index()].groups[cable]
+    }
+
+    /// What a cable adds to the objective: milliwatts, or one cable.
+    pub(crate) fn cable_cost(&self, link: LinkIx, cable: usize) -> u64 {
+        self.link(link).cables[cable].power.filter(|_| self.in_watts).map_or(1, |power| power.0)
+    }
+
+    /// What a power group adds to the objective: milliwatts, or nothing when cables are counted.
+    pub(crate) fn group_cost(&self, group: u32) -> u64 {
+        if self.in_watts { self.groups[group as usize].power.0 } else { 0 }
+    }
+}
+
+impl NodeIx {
+    /// The position in [`Network::nodes`].
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+impl LinkIx {
+    /// The position in [`Network::links`].
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+
+    /// From source to target, and back. A one-way link carries nothing on the second.
+    pub fn hops(self) -> [Hop; 2] {
+        [Hop(self.0 * 2), Hop(self.0 * 2 + 1)]
+    }
+}
+
+impl Hop {
+    /// The link that it runs along.
+    pub fn link(self) -> LinkIx {
+        LinkIx(self.0 / 2)
+    }
+
+    /// The other direction of the same link.
+    pub fn opposite(self) -> Self {
+        Self(self.0 ^ 1)
+    }
+
+    /// A dense index, below twice the number of links.
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+fn distinct(indices: impl Iterator<Item = u32>) -> Vec<u32> {
+    let mut indices: Vec<u32> = indices.collect();
+    indices.sort_unstable();
+    indices.dedup();
+    indices
+}
+
+fn great_circle(from: Position, to: Position) -> Option<Micros> {
+    let radians = |position| match position {
+        Position::Geographic { longitude, latitude } => {
+            Some((f64::to_radians(longitude), f64::to_radians(latitude)))
+        }
+        Position::Plane { .. } => None,
+    };
+    let ((x1, y1), (x2, y2)) = (radians(from)?, radians(to)?);
+    let haversine = ((y2 - y1) / 2.0).sin().powi(2) + y1.cos() * y2.cos() * ((x2 - x1) / 2.0).sin().powi(2);
+    let km = 2.0 * EARTH_RADIUS_KM * haversine.sqrt().min(1.0).asin();
+    Some(Micros((km * MICROS_PER_KM).ceil().max(1.0) as u64))
+}

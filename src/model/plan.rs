@@ -1,0 +1,321 @@
+//! Which paths each LSP takes and which cables are on, together with the inputs.
+
+use std::collections::{BTreeSet, HashSet};
+use std::sync::Arc;
+
+use super::shared_vec::SharedVec;
+use super::{
+    Id, InvalidInput, LinkIx, Lsp, Micros, Network, Place, Policy, Protection, Rate, Route, Summary, limits,
+};
+
+/// One whole plan. Cloning it is cheap.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Plan {
+    pub(crate) revision: u64,
+    pub(crate) network: Arc<Network>,
+    pub(crate) policy: Policy,
+    pub(crate) links: SharedVec<LinkPlan>,
+    /// By slot. A deleted LSP leaves its slot empty, so the others keep theirs.
+    pub(crate) lsps: SharedVec<Option<LspPlan>>,
+    /// In milliwatts or cables: no plan that places and protects as much costs less.
+    pub(crate) lower_bound: Option<u64>,
+    /// What has been reported down and not yet up.
+    pub(crate) down: Arc<BTreeSet<Element>>,
+    /// Counts accepted changes to the inputs.
+    pub(crate) input_version: u64,
+    /// The highest election id that an executor has used.
+    pub(crate) election_id: u64,
+    /// Whether an operator holds every cable awake.
+    pub(crate) wake_all: bool,
+}
+
+/// A part of the network that can be reported down as a whole.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Element {
+    Link(Id),
+    Node(Id),
+    Srlg(Id),
+}
+
+/// The plan for one link.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LinkPlan {
+    /// One entry per cable of the link, in order.
+    pub cables: Vec<CablePlan>,
+    /// Whether the link as a whole works.
+    pub state: LinkState,
+    /// Whether the operator wants it empty.
+    pub drained: bool,
+    /// Whether it holds more than its limit because capacity was lost under paths already there.
+    pub overloaded: bool,
+}
+
+/// Whether a link as a whole works.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LinkState {
+    /// It works.
+    #[default]
+    Up,
+    /// It, one of its ends or one of its SRLGs is reported down.
+    Failed,
+    /// It is reported up again, and is not used until a hold time is over.
+    Recovering,
+}
+
+/// What one cable is told, and what it is known to do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct CablePlan {
+    /// The command: on, or asleep.
+    pub on: bool,
+    /// The observed state. Only a cable that is on and [`CableState::Up`] is capacity.
+    pub state: CableState,
+    /// The revision that issued the command, or 0 if the cable is as it was found.
+    pub command: u64,
+}
+
+/// The observed state of a cable.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum CableState {
+    /// Confirmed up. If the command is to sleep, that is not confirmed yet.
+    Up,
+    /// Told to wake, and not yet confirmed up.
+    Waking,
+    /// Confirmed asleep.
+    Asleep,
+    /// Told to be on, but down. It stays on so that it can report its recovery.
+    Failed,
+    /// Up again after a failure, and not used until a hold time is over.
+    Recovering,
+}
+
+/// The plan for one LSP.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LspPlan {
+    /// What was asked for.
+    pub lsp: Lsp,
+    /// Its paths, if it is placed.
+    pub route: Option<Route>,
+    /// The bandwidth reserved so far, on `route` and on every retiring route.
+    pub reserved: Rate,
+    /// The protection that `route` really gives.
+    pub protection: Protection,
+    /// Why it has less than was asked for, if it does.
+    pub shortfall: Option<Shortfall>,
+    /// The latency limit that its paths were chosen under: its own, or the stretch limit if less.
+    pub latency_limit: Option<Micros>,
+    /// The revision that commanded `route`, or 0 if that is as it was found.
+    pub command: u64,
+    /// Earlier routes, oldest first, which stay reserved until a later command is confirmed.
+    /// It is empty unless a command awaits confirmation.
+    pub retiring: Vec<Retiring>,
+    /// Whether it was deleted, and is listed only until its removal is confirmed.
+    pub deleted: bool,
+}
+
+/// A superseded command, whose route the network may still be using.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Retiring {
+    /// The revision that issued it.
+    pub command: u64,
+    /// The paths it gave, if any.
+    pub route: Option<Route>,
+}
+
+/// Why an LSP has less bandwidth or protection than it asked for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Shortfall {
+    /// No working path joins its ends.
+    Unreachable,
+    /// The working topology has no paths that are more disjoint.
+    Topology,
+    /// No better paths meet its latency limit.
+    Latency,
+    /// The search for better paths gave up. They may exist.
+    NotFound,
+    /// Better paths exist, but no room was found on them.
+    Capacity,
+    /// It has not been planned yet, or it waits for cables to wake or for a move to be confirmed.
+    Pending,
+    /// The executor refused its better paths, which will be offered again.
+    Refused,
+}
+
+impl Plan {
+    /// The network as found: every cable on and no LSP placed.
+    pub fn new(network: Network, lsps: Vec<Lsp>, policy: Policy) -> Result<Self, InvalidInput> {
+        let mut faults = InvalidInput::default();
+        policy.check(&network, &mut faults);
+        faults.require_at_most(lsps.len(), limits::LSPS, Place::Whole, "LSPs");
+        let total: u128 = lsps.iter().map(|lsp| u128::from(lsp.bandwidth.0)).sum();
+        faults.require(total <= limits::RATE.0.into(), Place::Whole, "bandwidth", || {
+            format!("the LSPs add up to more than the limit of {}", limits::RATE)
+        });
+        let mut seen = HashSet::with_capacity(lsps.len());
+        for (n, lsp) in lsps.iter().enumerate() {
+            lsp.check(&network, Place::Lsp(n), &mut faults);
+            faults.require(seen.insert(&lsp.id), Place::Lsp(n), "id", || {
+                format!("LSP {} appears twice; give each its own id", lsp.id)
+            });
+        }
+        faults.or(())?;
+        Ok(Self {
+            links: network
+                .links()
+                .iter()
+                .map(|link| LinkPlan {
+                    cables: vec![CablePlan::ON; link.cables.len()],
+                    ..LinkPlan::default()
+                })
+                .collect(),
+            lsps: lsps.into_iter().map(|lsp| Some(LspPlan::unplaced(lsp))).collect(),
+            network: Arc::new(network),
+            policy,
+            ..Self::default()
+        })
+    }
+
+    /// The daemon's count of the plans it has published, or 0 for a plan made offline.
+    pub fn revision(&self) -> u64 {
+        self.revision
+    }
+
+    /// The topology that it is for.
+    pub fn network(&self) -> &Network {
+        &self.network
+    }
+
+    /// The policy that it follows.
+    pub fn policy(&self) -> &Policy {
+        &self.policy
+    }
+
+    /// The plan for a link of [`Self::network`].
+    pub fn link(&self, link: LinkIx) -> &LinkPlan {
+        &self.links[link.index()]
+    }
+
+    /// The plan for each LSP.
+    pub fn lsps(&self) -> impl Iterator<Item = &LspPlan> + Clone {
+        self.lsps.iter().flatten()
+    }
+
+    /// The totals, counted afresh.
+    pub fn summary(&self) -> Summary {
+        Summary::of(self)
+    }
+
+    pub(crate) fn link_mut(&mut self, link: LinkIx) -> &mut LinkPlan {
+        &mut self.links[link.index()]
+    }
+
+    pub(crate) fn lsp(&self, slot: usize) -> Option<&LspPlan> {
+        self.lsps.get(slot)?.as_ref()
+    }
+
+    /// Each LSP with its slot.
+    pub(crate) fn slots(&self) -> impl Iterator<Item = (usize, &LspPlan)> + Clone {
+        self.lsps.iter().enumerate().filter_map(|(slot, lsp)| Some((slot, lsp.as_ref()?)))
+    }
+
+    /// Each slot that differs from `old`, with what it held there and what it holds here.
+    pub(crate) fn lsps_changed<'a>(
+        &'a self,
+        old: &'a Self,
+    ) -> impl Iterator<Item = (Option<&'a LspPlan>, Option<&'a LspPlan>)> {
+        self.lsps
+            .written_since(&old.lsps)
+            .map(|slot| (old.lsp(slot), self.lsp(slot)))
+            .filter(|(was, is)| was != is)
+    }
+
+    /// Each link that differs from `old`, which must be for the same network.
+    pub(crate) fn links_changed<'a>(&'a self, old: &'a Self) -> impl Iterator<Item = LinkIx> + 'a {
+        self.links
+            .written_since(&old.links)
+            .map(|n| LinkIx(n as u32))
+            .filter(|&link| self.link(link) != old.link(link))
+    }
+
+    /// Whether indices mean the same in both plans because they share one network.
+    pub(crate) fn same_network(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.network, &other.network)
+    }
+}
+
+impl CablePlan {
+    /// On and up.
+    pub(crate) const ON: Self = Self { on: true, state: CableState::Up, command: 0 };
+    /// Off and asleep.
+    pub(crate) const ASLEEP: Self = Self { on: false, state: CableState::Asleep, command: 0 };
+
+    /// Whether it may carry traffic now.
+    pub fn is_up(&self) -> bool {
+        self.on && self.state == CableState::Up
+    }
+
+    /// Whether it is failed, or has recovered too recently to be trusted.
+    pub fn is_broken(&self) -> bool {
+        matches!(self.state, CableState::Failed | CableState::Recovering)
+    }
+}
+
+impl LspPlan {
+    pub(crate) fn unplaced(lsp: Lsp) -> Self {
+        Self {
+            lsp,
+            route: None,
+            reserved: Rate(0),
+            protection: Protection::None,
+            shortfall: Some(Shortfall::Pending),
+            latency_limit: None,
+            command: 0,
+            retiring: Vec::new(),
+            deleted: false,
+        }
+    }
+
+    /// Gives the LSP a route at its full bandwidth, or none. `reason` is recorded if that is less
+    /// than it asked for.
+    pub(crate) fn place(&mut self, network: &Network, route: Option<Route>, reason: Shortfall) {
+        self.reserved = if route.is_some() { self.lsp.bandwidth } else { Rate(0) };
+        self.route = route;
+        self.grade(network, reason);
+    }
+
+    /// Brings `protection` and `shortfall` in line with the route and the reservation.
+    pub(crate) fn grade(&mut self, network: &Network, reason: Shortfall) {
+        let wanted = self.lsp.protection;
+        self.protection = self
+            .route
+            .as_ref()
+            .map_or(Protection::None, |route| route.exposure(network, wanted).leaves(wanted));
+        let timely = |path: &super::Path| {
+            self.lsp.max_latency.is_none_or(|limit| path.latency(network) <= Some(limit))
+        };
+        let served = self.route.as_ref().is_some_and(|route| route.paths().all(timely))
+            && self.protection == wanted
+            && self.reserved >= self.lsp.bandwidth;
+        self.shortfall = (!served && !self.deleted).then_some(reason);
+    }
+
+    /// Every route that the network may be using: the commanded one and those retiring.
+    pub fn held(&self) -> impl Iterator<Item = &Route> + Clone {
+        self.route.iter().chain(self.retiring.iter().flat_map(|old| &old.route))
+    }
+
+    /// Whether it is unplaced, or has less than the topology allows it.
+    pub fn falls_short(&self) -> bool {
+        match self.shortfall {
+            None => false,
+            Some(Shortfall::Topology | Shortfall::Latency) => self.route.is_none(),
+            Some(_) => true,
+        }
+    }
+}

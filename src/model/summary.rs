@@ -1,0 +1,138 @@
+//! The totals of a plan.
+
+use super::{CableState, LspPlan, Plan};
+
+/// What a plan minimises.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Objective {
+    /// The count of cables on, since some cable gives no wattage.
+    #[default]
+    Cables,
+    /// The draw of the cables and power groups that are on.
+    Watts,
+}
+
+/// The totals of a plan. Costs are in cables or milliwatts, as `objective` says.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Summary {
+    /// Cables commanded on, waking and failed ones included.
+    pub cables_on: u32,
+    /// All cables.
+    pub cables_total: u32,
+    /// Cables told to wake and not yet confirmed up.
+    pub cables_waking: u32,
+    /// Cables that are failed or recovering.
+    pub cables_failed: u32,
+    /// What the costs count.
+    pub objective: Objective,
+    /// The cost of this plan.
+    pub cost: u64,
+    /// The cost with every cable on.
+    pub cost_all_on: u64,
+    /// A proven cost below which no plan for these inputs can go.
+    pub lower_bound: Option<u64>,
+    /// All LSPs.
+    pub lsps_total: u32,
+    /// LSPs with no path.
+    pub lsps_unplaced: u32,
+    /// LSPs that have a path but less protection than they asked for.
+    pub lsps_exposed: u32,
+    /// LSPs that are unplaced or have less than the topology allows them.
+    pub lsps_short: u32,
+    /// LSPs whose latest command awaits confirmation.
+    pub lsps_moving: u32,
+}
+
+impl Objective {
+    /// A cost in the unit that people read: cables, or watts.
+    pub fn value(self, cost: u64) -> f64 {
+        match self {
+            Self::Cables => cost as f64,
+            Self::Watts => cost as f64 / 1e3,
+        }
+    }
+
+    /// The name of that unit.
+    pub fn unit(self) -> &'static str {
+        match self {
+            Self::Cables => "cables",
+            Self::Watts => "W",
+        }
+    }
+}
+
+impl Summary {
+    /// The share of the all-on cost that the plan saves, from 0 to 1.
+    pub fn saving(&self) -> f64 {
+        1.0 - (self.cost as f64 / self.cost_all_on as f64).min(1.0)
+    }
+
+    pub(super) fn of(plan: &Plan) -> Self {
+        Self::default().after(&Plan::default(), plan)
+    }
+
+    /// The summary of `new`, given that this is the summary of `old`.
+    pub(crate) fn after(mut self, old: &Plan, new: &Plan) -> Self {
+        for (was, is) in new.lsps_changed(old) {
+            self.count(was, -1);
+            self.count(is, 1);
+        }
+        if !new.same_network(old) || new.links_changed(old).next().is_some() {
+            self.count_cables(new);
+        }
+        Self { lower_bound: new.lower_bound, ..self }
+    }
+
+    fn count(&mut self, lsp: Option<&LspPlan>, sign: i32) {
+        let Some(lsp) = lsp else { return };
+        for (total, counts) in [
+            (&mut self.lsps_total, !lsp.deleted),
+            (&mut self.lsps_unplaced, !lsp.deleted && lsp.route.is_none()),
+            (&mut self.lsps_exposed, lsp.route.is_some() && lsp.protection != lsp.lsp.protection),
+            (&mut self.lsps_short, lsp.falls_short()),
+            (&mut self.lsps_moving, !lsp.retiring.is_empty()),
+        ] {
+            *total = total.wrapping_add_signed(sign * i32::from(counts));
+        }
+    }
+
+    fn count_cables(&mut self, plan: &Plan) {
+        let network = plan.network();
+        let zero = Self::default();
+        let Self { lsps_total, lsps_unplaced, lsps_exposed, lsps_short, lsps_moving, .. } = *self;
+        *self = Self {
+            objective: network.objective(),
+            lsps_total,
+            lsps_unplaced,
+            lsps_exposed,
+            lsps_short,
+            lsps_moving,
+            ..zero
+        };
+        // By group: `None` if no cable is in it, else whether any is on.
+        let mut groups = vec![None; network.power_groups().len()];
+        for link in network.link_ixs() {
+            for (n, cable) in plan.link(link).cables.iter().enumerate() {
+                self.cables_total += 1;
+                self.cables_on += u32::from(cable.on);
+                self.cables_waking += u32::from(cable.state == CableState::Waking);
+                self.cables_failed += u32::from(cable.is_broken());
+                self.add_cost(network.cable_cost(link, n), cable.on);
+                for &group in network.groups_of(link, n) {
+                    *groups[group as usize].get_or_insert(false) |= cable.on;
+                }
+            }
+        }
+        for (group, on) in (0..).zip(groups) {
+            if let Some(on) = on {
+                self.add_cost(network.group_cost(group), on);
+            }
+        }
+    }
+
+    fn add_cost(&mut self, cost: u64, on: bool) {
+        self.cost_all_on += cost;
+        self.cost += if on { cost } else { 0 };
+    }
+}
