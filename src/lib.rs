@@ -1,4 +1,5 @@
 //! Puts idle cables of bundled backbone links to sleep, while every LSP keeps an active path and
 //! a disjoint, powered backup path.
 
+pub mod formats;
 pub mod model;
