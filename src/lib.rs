@@ -3,3 +3,6 @@
 
 pub mod formats;
 pub mod model;
+pub mod planner;
+mod routing;
+pub mod verify;

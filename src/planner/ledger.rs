@@ -1,0 +1,183 @@
+//! What a set of routes reserves on each hop.
+
+use std::sync::Arc;
+
+use crate::model::{Backup, Hop, LinkIx, Network, Path, Plan, Protection, Route};
+
+/// Running totals of reserved bandwidth, under dedicated or shared backup.
+#[derive(Clone)]
+pub(crate) struct Ledger {
+    network: Arc<Network>,
+    sharing: Option<Sharing>,
+    hops: Vec<Booking>,
+    /// By hop and then by risk, the backup load that the risk's failure sends there. A hop's row
+    /// is empty until it has a shared backup.
+    sent: Vec<Vec<u64>>,
+    /// Tells the hops already booked for the LSP in hand.
+    turn: u64,
+}
+
+/// The failures that shared backups are sized for, besides those of links. Routers switch over
+/// whatever cut the active path, so a kind that one LSP asks to survive counts for all.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Sharing {
+    pub nodes: bool,
+    pub srlgs: bool,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Booking {
+    active: u64,
+    /// The sum of dedicated backups, or the most that one failure sends of shared ones.
+    spare: u64,
+    lsps: u32,
+    turn: u64,
+}
+
+impl Sharing {
+    /// `None` under dedicated backup.
+    pub fn of(plan: &Plan) -> Option<Self> {
+        let wanted = |kind| plan.lsps().any(|lsp| lsp.lsp.protection == kind);
+        (plan.policy().backup == Backup::Shared)
+            .then(|| Self { nodes: wanted(Protection::Node), srlgs: wanted(Protection::Srlg) })
+    }
+}
+
+impl Ledger {
+    /// An empty ledger for the network and the policy of `plan`.
+    pub fn new(plan: &Plan) -> Self {
+        let hops = plan.network().links().len() * 2;
+        Self {
+            network: plan.network.clone(),
+            sharing: Sharing::of(plan),
+            hops: vec![Booking::default(); hops],
+            sent: vec![Vec::new(); hops],
+            turn: 0,
+        }
+    }
+
+    pub fn sharing(&self) -> Option<Sharing> {
+        self.sharing
+    }
+
+    /// Books one LSP whose traffic may follow any of `routes`. A hop counts once.
+    pub fn add<'a>(&mut self, routes: impl IntoIterator<Item = &'a Route, IntoIter: Clone>, bandwidth: u64) {
+        self.book::<true>(routes.into_iter(), bandwidth);
+    }
+
+    /// Undoes an [`Self::add`] of the same routes and bandwidth.
+    pub fn remove<'a>(
+        &mut self,
+        routes: impl IntoIterator<Item = &'a Route, IntoIter: Clone>,
+        bandwidth: u64,
+    ) {
+        self.book::<false>(routes.into_iter(), bandwidth);
+    }
+
+    /// All that is reserved on a hop.
+    pub fn load(&self, hop: Hop) -> u64 {
+        self.hops[hop.index()].active + self.hops[hop.index()].spare
+    }
+
+    /// The part of the load that active paths carry.
+    pub fn active(&self, hop: Hop) -> u64 {
+        self.hops[hop.index()].active
+    }
+
+    /// How many LSPs have a path on a hop.
+    pub fn lsps(&self, hop: Hop) -> u32 {
+        self.hops[hop.index()].lsps
+    }
+
+    /// The load of a link's busier direction, or `None` if no path is on it.
+    pub fn peak(&self, link: LinkIx) -> Option<u64> {
+        link.hops().into_iter().filter(|&hop| self.lsps(hop) > 0).map(|hop| self.load(hop)).max()
+    }
+
+    /// The failures that cut a path, as indices for [`Self::backup_adds`]. Under dedicated backup
+    /// they do not matter, and there are none.
+    pub fn risks(&self, path: &Path) -> Vec<u32> {
+        let Some(Sharing { nodes, srlgs }) = self.sharing else { return Vec::new() };
+        let network = &self.network;
+        let first_node = network.links().len() as u32;
+        let first_srlg = first_node + network.nodes().len() as u32;
+        let mut risks: Vec<u32> = path.links().map(|link| link.0).collect();
+        if nodes {
+            risks.extend(path[1..].iter().map(|&hop| first_node + network.tail(hop).0));
+        }
+        if srlgs {
+            risks.extend(path.links().flat_map(|link| network.srlgs_of(link)).map(|srlg| first_srlg + srlg));
+        }
+        risks
+    }
+
+    /// The most by which a backup raises a hop's load, if its active path runs these risks.
+    pub fn backup_adds(&self, hop: Hop, risks: &[u32], bandwidth: u64) -> u64 {
+        let sent = &self.sent[hop.index()];
+        if sent.is_empty() {
+            return bandwidth;
+        }
+        let worst = risks.iter().map(|&risk| sent[risk as usize]).max().unwrap_or(0);
+        (worst + bandwidth).saturating_sub(self.hops[hop.index()].spare)
+    }
+
+    /// Whether a backup with these risks is among those that set a hop's load.
+    pub fn backup_binds(&self, hop: Hop, risks: &[u32]) -> bool {
+        self.backup_adds(hop, risks, 1) > 0
+    }
+
+    fn book<'a, const ADD: bool>(&mut self, routes: impl Iterator<Item = &'a Route> + Clone, bandwidth: u64) {
+        let shift = |total: &mut u64| *total = if ADD { *total + bandwidth } else { *total - bandwidth };
+        self.turn += 1;
+        for &hop in routes.clone().flat_map(|route| route.active.iter()) {
+            if self.visit::<ADD>(hop) {
+                shift(&mut self.hops[hop.index()].active);
+            }
+        }
+        let risks = self.sharing.map(|_| self.survived(routes.clone()));
+        for &hop in routes.flat_map(|route| &route.backup).flat_map(|path| path.iter()) {
+            if !self.visit::<ADD>(hop) {
+                continue;
+            }
+            let spare = &mut self.hops[hop.index()].spare;
+            let Some(risks) = &risks else {
+                shift(spare);
+                continue;
+            };
+            let sent = &mut self.sent[hop.index()];
+            sent.resize(
+                self.network.links().len() + self.network.nodes().len() + self.network.srlgs().len(),
+                0,
+            );
+            let was_worst = !ADD && risks.iter().any(|&risk| sent[risk as usize] == *spare);
+            for &risk in risks {
+                shift(&mut sent[risk as usize]);
+                *spare = sent[risk as usize].max(*spare);
+            }
+            if was_worst {
+                *spare = sent.iter().copied().max().unwrap_or(0);
+            }
+        }
+    }
+
+    /// Counts the LSP in hand on a hop, and says whether that is news.
+    fn visit<const ADD: bool>(&mut self, hop: Hop) -> bool {
+        let booking = &mut self.hops[hop.index()];
+        let is_new = std::mem::replace(&mut booking.turn, self.turn) != self.turn;
+        booking.lsps = if ADD { booking.lsps + u32::from(is_new) } else { booking.lsps - u32::from(is_new) };
+        is_new
+    }
+
+    /// The failures that send traffic to the backup of any of these routes.
+    fn survived<'a>(&self, routes: impl Iterator<Item = &'a Route>) -> Vec<u32> {
+        let mut survived = Vec::new();
+        for route in routes {
+            let Some(backup) = &route.backup else { continue };
+            let fatal = self.risks(backup);
+            survived.extend(self.risks(&route.active).into_iter().filter(|risk| !fatal.contains(risk)));
+        }
+        survived.sort_unstable();
+        survived.dedup();
+        survived
+    }
+}

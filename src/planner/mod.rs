@@ -1,0 +1,81 @@
+//! Chooses the paths of every LSP and the cables that stay on.
+
+mod greedy;
+mod ledger;
+mod placer;
+mod supply;
+
+pub(crate) use ledger::{Ledger, Sharing};
+pub(crate) use placer::Placer;
+pub(crate) use supply::{Freedom, Supply};
+
+use crate::model::Plan;
+use crate::verify::{Violation, verify};
+
+/// How to plan.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// Which planner runs.
+    pub algorithm: Algorithm,
+    /// Seeds the search.
+    pub seed: u64,
+    /// How many threads may work, or 0 for one per core.
+    pub threads: usize,
+    /// Stops after so many units of work, for a result that does not depend on the clock.
+    pub work_limit: Option<u64>,
+    /// What it costs to depart from the starting plan, if that is in force on a network.
+    pub(crate) churn: Option<Churn>,
+    /// Whether to leave out the lower bound, and spend all the time on the plan.
+    pub(crate) skip_bound: bool,
+}
+
+/// A planner.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Algorithm {
+    /// The anytime search.
+    #[default]
+    Search,
+    /// The paper's Greedy-Suurballe.
+    Gs,
+    /// The first two steps of Greedy-Suurballe.
+    Gs1,
+    /// The paper's integer model, solved by HiGHS.
+    Exact,
+}
+
+/// The price of disturbing a live network, in cables of average cost.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Churn {
+    /// For each placed LSP whose paths change.
+    pub per_move: f64,
+    /// For each cable that is switched on or off.
+    pub per_toggle: f64,
+}
+
+/// The planner's only view of the clock, and its only way to show progress.
+pub trait Monitor: Sync {
+    /// The share of the allowed time that has passed. At 1 the planner returns its best plan.
+    fn spent(&self) -> f64;
+
+    /// Hears the cost of the best plan and the lower bound, in cables or milliwatts, as they improve.
+    fn improved(&self, _cost: u64, _lower_bound: Option<u64>) {}
+}
+
+/// Why there is no plan.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum PlanError {
+    /// The verifier refused the planner's result.
+    #[error("the planner made an invalid plan, which is a bug in cablesleep: {0}")]
+    Invalid(#[from] Violation),
+}
+
+/// Plans for the inputs of `start`, beginning from its paths and cables. The result is at rest,
+/// and has passed the verifier.
+pub fn plan(start: &Plan, _options: &Options, _monitor: &dyn Monitor) -> Result<Plan, PlanError> {
+    let plan = greedy::plan(start);
+    verify(&plan)?;
+    Ok(plan)
+}

@@ -1,0 +1,159 @@
+//! Which cables are on, what they carry and what they cost.
+
+mod fit;
+
+use std::sync::Arc;
+
+pub(crate) use fit::Freedom;
+
+use crate::model::{LinkIx, LinkState, Network, Plan, Ratio};
+
+/// A choice of cables, with running totals.
+#[derive(Clone)]
+pub(crate) struct Supply {
+    network: Arc<Network>,
+    bundles: Vec<Bundle>,
+    /// By power group, its cables that are on.
+    group_cables: Vec<u32>,
+    cost: u64,
+}
+
+#[derive(Clone, Default)]
+struct Bundle {
+    cables: Vec<Member>,
+    alpha: Option<Ratio>,
+    /// Of the cables that are on and not broken: their number and capacity.
+    count: u32,
+    capacity: u64,
+    room: Option<u64>,
+    most: Option<u64>,
+    unit_price: f64,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Member {
+    on: bool,
+    broken: bool,
+    /// It is pinned, it must stay on to report a recovery, or all cables are held awake.
+    held: bool,
+}
+
+impl Supply {
+    /// The cables as `plan` commands them.
+    pub fn new(plan: &Plan) -> Self {
+        let network = plan.network.clone();
+        let mut supply = Self {
+            bundles: vec![Bundle::default(); network.links().len()],
+            group_cables: vec![0; network.power_groups().len()],
+            cost: 0,
+            network,
+        };
+        for link in supply.network.link_ixs() {
+            supply.bundles[link.index()].cables = vec![Member::default(); plan.link(link).cables.len()];
+            supply.refresh(plan, link);
+            for (n, cable) in plan.link(link).cables.iter().enumerate().filter(|(_, cable)| cable.on) {
+                supply.set(link, n, cable.on);
+            }
+        }
+        supply
+    }
+
+    /// Takes in a link's faults and its drain from `plan`. Cables that must be on are put on.
+    pub fn refresh(&mut self, plan: &Plan, link: LinkIx) {
+        let (spec, state) = (plan.network().link(link), plan.link(link));
+        let alpha = plan.policy().utilization_of(spec);
+        let (mut count, mut capacity, mut cost) = (0, 0, 0);
+        let works = state.state == LinkState::Up;
+        self.bundles[link.index()].alpha = (works && !state.drained).then_some(alpha);
+        for (n, cable) in state.cables.iter().enumerate() {
+            let on = self.is_on(link, n);
+            self.set(link, n, false);
+            let held = spec.cables[n].pinned || cable.is_broken() || plan.wake_all || (cable.on && !works);
+            self.bundles[link.index()].cables[n] = Member { on: false, broken: cable.is_broken(), held };
+            self.set(link, n, on || held);
+            if !cable.is_broken() {
+                count += 1;
+                capacity += spec.cables[n].capacity.0;
+                cost += self.network.cable_cost(link, n);
+            }
+        }
+        let most = self.usable(link, count, capacity);
+        let room = self.usable(link, self.count(link), self.capacity(link));
+        let bundle = &mut self.bundles[link.index()];
+        (bundle.most, bundle.room) = (most, room);
+        bundle.unit_price = cost as f64 / most.unwrap_or(0).max(1) as f64;
+    }
+
+    /// Turns one cable on or off, whatever the link's rules say. [`Self::fit`] minds them.
+    pub fn set(&mut self, link: LinkIx, cable: usize, on: bool) {
+        let bundle = &mut self.bundles[link.index()];
+        if std::mem::replace(&mut bundle.cables[cable].on, on) == on {
+            return;
+        }
+        let mut cost = self.network.cable_cost(link, cable);
+        for &group in self.network.groups_of(link, cable) {
+            let cables = &mut self.group_cables[group as usize];
+            *cables = if on { *cables + 1 } else { *cables - 1 };
+            if *cables == u32::from(on) {
+                cost += self.network.group_cost(group);
+            }
+        }
+        self.cost = if on { self.cost + cost } else { self.cost - cost };
+        if !bundle.cables[cable].broken {
+            let capacity = self.network.link(link).cables[cable].capacity.0;
+            bundle.count = if on { bundle.count + 1 } else { bundle.count - 1 };
+            bundle.capacity = if on { bundle.capacity + capacity } else { bundle.capacity - capacity };
+            self.bundles[link.index()].room = self.usable(link, self.count(link), self.capacity(link));
+        }
+    }
+
+    pub fn is_on(&self, link: LinkIx, cable: usize) -> bool {
+        self.bundles[link.index()].cables[cable].on
+    }
+
+    /// Whether a cable has to stay on whatever the load.
+    pub fn is_held(&self, link: LinkIx, cable: usize) -> bool {
+        self.bundles[link.index()].cables[cable].held
+    }
+
+    /// The objective: milliwatts, or cables.
+    pub fn cost(&self) -> u64 {
+        self.cost
+    }
+
+    /// How many of a link's cables are on and not broken.
+    pub fn count(&self, link: LinkIx) -> u32 {
+        self.bundles[link.index()].count
+    }
+
+    /// Their capacity.
+    pub fn capacity(&self, link: LinkIx) -> u64 {
+        self.bundles[link.index()].capacity
+    }
+
+    /// What may be reserved each way with the cables now on, or `None` if the link takes no path.
+    pub fn room(&self, link: LinkIx) -> Option<u64> {
+        self.bundles[link.index()].room
+    }
+
+    /// The room with every working cable on, or `None` if the link is failed, drained or empty.
+    pub fn most(&self, link: LinkIx) -> Option<u64> {
+        self.bundles[link.index()].most
+    }
+
+    /// What a bit/s of room costs on a link, on average over its working cables.
+    pub fn unit_price(&self, link: LinkIx) -> f64 {
+        self.bundles[link.index()].unit_price
+    }
+
+    /// The least capacity whose room holds `load`.
+    pub fn capacity_for(&self, link: LinkIx, load: u64) -> u64 {
+        let alpha = self.bundles[link.index()].alpha.unwrap_or(Ratio::ONE);
+        (u128::from(load) * u128::from(Ratio::ONE.0)).div_ceil(alpha.0.into()).try_into().unwrap_or(u64::MAX)
+    }
+
+    fn usable(&self, link: LinkIx, count: u32, capacity: u64) -> Option<u64> {
+        let alpha = self.bundles[link.index()].alpha?;
+        (capacity > 0 && count >= self.network.link(link).min_links).then(|| alpha.of(capacity))
+    }
+}

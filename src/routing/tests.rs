@@ -1,0 +1,103 @@
+//! The searches, held to brute force on small random multigraphs.
+
+use fastrand::Rng;
+use proptest::prelude::*;
+
+use super::*;
+use crate::model::testing::{self, Size, all_paths};
+
+struct Case {
+    network: Arc<Network>,
+    router: Router,
+    query: Query,
+    costs: Vec<Option<u32>>,
+    /// Every allowed path within the limit.
+    paths: Vec<Path>,
+}
+
+impl Case {
+    fn new(seed: u64, protection: Protection, limited: bool) -> Self {
+        let mut rng = Rng::with_seed(seed);
+        let nodes = rng.usize(2..8);
+        let size = Size { nodes, links: rng.usize(1..14), lsps: 0 };
+        let network = testing::random(&mut rng, size).network;
+        let costs: Vec<_> = (0..size.links * 2).map(|_| (rng.u8(..12) > 0).then(|| rng.u32(1..9))).collect();
+        let limit = limited.then(|| Micros(rng.u64(3..25)));
+        let query = Query { source: NodeIx(0), target: NodeIx(rng.u32(1..nodes as u32)), protection, limit };
+        let mut paths = all_paths(&network, query.source, query.target);
+        paths.retain(|path| path.iter().all(|hop| costs[hop.index()].is_some()));
+        paths.retain(|path| limit.is_none() || path.latency(&network) <= limit);
+        Self {
+            router: Router::new(network.clone(), Graph::new(&network, |_| true)),
+            network,
+            query,
+            costs,
+            paths,
+        }
+    }
+
+    fn cost(&self, hops: impl Iterator<Item = Hop>) -> u32 {
+        hops.map(|hop| self.costs[hop.index()].unwrap()).sum()
+    }
+
+    fn grade(&self, a: &Path, b: &Path) -> (Overlap, u32) {
+        let route = Route { active: a.clone(), backup: Some(b.clone()) };
+        (Overlap::of(&self.network, &route, self.query.protection), self.cost(route.hops()))
+    }
+
+    /// The grade of the pair found and that of the best pair, if there is any.
+    fn compare(&mut self) -> Option<[(Overlap, u32); 2]> {
+        let best = self.paths.iter().flat_map(|a| self.paths.iter().map(|b| self.grade(a, b))).min();
+        let found = self.router.pair(self.query, |hop| self.costs[hop.index()]);
+        assert_eq!(found.is_some(), best.is_some());
+        let Pair { route, overlap, proven } = found?;
+        assert!(proven, "the search gave up on a small case");
+        assert!(route.paths().all(|path| self.paths.contains(path)));
+        let backup = route.backup.as_ref().unwrap_or(&route.active);
+        assert!(route.active.latency(&self.network) <= backup.latency(&self.network));
+        let grade = self.grade(&route.active, backup);
+        assert_eq!(grade.0, overlap);
+        Some([grade, best?])
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig::with_cases(3_000))]
+
+    #[test]
+    fn suurballe_finds_the_cheapest_of_the_most_disjoint_pairs(seed: u64, nodes: bool) {
+        let protection = if nodes { Protection::Node } else { Protection::Link };
+        if let Some([found, best]) = Case::new(seed, protection, false).compare() {
+            prop_assert_eq!(found, best);
+        }
+    }
+
+    #[test]
+    fn no_pair_under_srlgs_or_a_latency_limit_is_missed(seed: u64, kind in 0..3usize, limited: bool) {
+        let protection = [Protection::Link, Protection::Node, Protection::Srlg][kind];
+        if let Some([found, best]) = Case::new(seed, protection, limited).compare() {
+            prop_assert_eq!(found.0, best.0);
+        }
+    }
+
+    #[test]
+    fn a_single_path_is_the_cheapest_within_its_limit(seed: u64, limited: bool) {
+        let mut case = Case::new(seed, Protection::None, limited);
+        let found = case.router.path(case.query, |hop| case.costs[hop.index()]);
+        prop_assert!(found.iter().all(|path| case.paths.contains(path)));
+        let cost = |path: &Path| case.cost(path.iter().copied());
+        prop_assert_eq!(found.as_ref().map(cost), case.paths.iter().map(cost).min());
+    }
+
+    #[test]
+    fn a_link_can_be_spared_when_its_ends_have_two_other_disjoint_paths(seed: u64) {
+        let network = Case::new(seed, Protection::Link, false).network;
+        let link = crate::model::LinkIx(0);
+        let expected = network.hops(link).all(|hop| {
+            let mut paths = all_paths(&network, network.tail(hop), network.head(hop));
+            paths.retain(|path| path.links().all(|other| other != link));
+            paths.iter().any(|a| paths.iter().any(|b| a.links().all(|x| b.links().all(|y| x != y))))
+        });
+        prop_assert_eq!(Connectivity::new(network).can_spare(link, 2, |_| true), expected);
+    }
+}

@@ -1,0 +1,140 @@
+//! The rules for one LSP's paths, and for what is claimed of them.
+
+use super::totals::cutting;
+use super::{Violation, require};
+use crate::model::{LinkIx, LspPlan, Micros, Network, Path, Plan, Protection, Route};
+
+pub(super) fn check(plan: &Plan, lsp: &LspPlan) -> Result<(), Violation> {
+    let (network, asked) = (plan.network(), &lsp.lsp);
+    let fail = |fault| Violation::Lsp { id: asked.id.clone(), fault };
+    for path in lsp.held().flat_map(Route::paths) {
+        walk(network, lsp, path).map_err(fail)?;
+    }
+    require!(fail, lsp.reserved <= asked.bandwidth, "reserves more than it asked for");
+    let Some(route) = &lsp.route else {
+        require!(fail, lsp.deleted || lsp.shortfall.is_some(), "is not placed, and gives no reason");
+        require!(fail, lsp.protection == Protection::None, "is not placed, but claims protection");
+        return Ok(());
+    };
+    require!(fail, !lsp.deleted, "is deleted but still has a path");
+    require!(
+        fail,
+        survives(network, route, lsp.protection),
+        "claims {:?} protection, but one failure cuts both its paths",
+        lsp.protection
+    );
+    require!(
+        fail,
+        within(network, route, lsp.latency_limit),
+        "has a path slower than the limit it was planned under"
+    );
+
+    let protected = lsp.protection == asked.protection;
+    let timely = within(network, route, asked.max_latency);
+    require!(
+        fail,
+        lsp.shortfall.is_some() || (protected && timely && lsp.reserved == asked.bandwidth),
+        "has less than it asked for, and gives no reason"
+    );
+    if plan.revision() == 0 {
+        require!(fail, protected || !asked.strict, "is strict but was admitted with less protection");
+        require!(fail, timely, "has a path slower than its latency limit");
+    }
+    Ok(())
+}
+
+/// The rules for changing an LSP from one revision to the next. `room` tells which directions of
+/// a link are within their limits.
+pub(super) fn check_step(
+    plan: &Plan,
+    was: Option<&LspPlan>,
+    is: &LspPlan,
+    mut room: impl FnMut(LinkIx) -> [bool; 2],
+) -> Result<(), Violation> {
+    let network = plan.network();
+    let fail = |fault| Violation::Lsp { id: is.lsp.id.clone(), fault };
+    let before = was.into_iter().flat_map(LspPlan::held);
+    if is.command == plan.revision() {
+        require!(fail, !is.retiring.is_empty(), "lets go of its old paths before the move is confirmed");
+    }
+    let Some(route) = &is.route else { return Ok(()) };
+    let grew = was.is_none_or(|was| is.reserved > was.reserved);
+    for path in route.paths() {
+        let known = before.clone().flat_map(Route::paths).any(|old| old == path);
+        if known && !grew {
+            continue;
+        }
+        require!(
+            fail,
+            known || is.lsp.max_latency.is_none_or(|limit| delay(network, path) <= limit),
+            "is given a path slower than its latency limit"
+        );
+        for &hop in path.iter() {
+            let held = before.clone().any(|old| old.hops().any(|other| other == hop));
+            let link = &network.link(hop.link()).id;
+            require!(fail, held || !plan.link(hop.link()).drained, "is put on link {link}, which is drained");
+            require!(
+                fail,
+                (held && !grew) || room(hop.link())[hop.index() % 2],
+                "reserves capacity that link {link} does not have"
+            );
+        }
+    }
+    if is.lsp.strict && before.clone().next().is_none() {
+        require!(fail, is.protection == is.lsp.protection, "is strict but was admitted with less protection");
+    }
+    Ok(())
+}
+
+fn walk(network: &Network, lsp: &LspPlan, path: &Path) -> Result<(), String> {
+    let fail = |fault| fault;
+    require!(
+        fail,
+        !path.is_empty() && path.links().all(|link| link.index() < network.links().len()),
+        "has a path that is empty or leaves the network"
+    );
+    let mut at = network.tail(path[0]);
+    require!(
+        fail,
+        network.node(at).id == lsp.lsp.source,
+        "has a path that starts at {}",
+        network.node(at).id
+    );
+    for (n, &hop) in path.iter().enumerate() {
+        let enters = network.tail(hop) == at && network.hops(hop.link()).any(|way| way == hop);
+        require!(
+            fail,
+            enters,
+            "cannot enter link {} at {}",
+            network.link(hop.link()).id,
+            network.node(at).id
+        );
+        at = network.head(hop);
+        require!(
+            fail,
+            path[..=n].iter().all(|&earlier| network.tail(earlier) != at),
+            "visits {} twice",
+            network.node(at).id
+        );
+    }
+    require!(fail, network.node(at).id == lsp.lsp.target, "has a path that ends at {}", network.node(at).id);
+    Ok(())
+}
+
+fn survives(network: &Network, route: &Route, protection: Protection) -> bool {
+    let kinds = (protection == Protection::Node, protection == Protection::Srlg);
+    let apart = |backup| {
+        let fatal: Vec<_> = cutting(network, backup, kinds).collect();
+        cutting(network, &route.active, kinds).all(|failure| !fatal.contains(&failure))
+    };
+    protection == Protection::None || route.backup.as_ref().is_some_and(apart)
+}
+
+fn within(network: &Network, route: &Route, limit: Option<Micros>) -> bool {
+    limit.is_none_or(|limit| route.paths().all(|path| delay(network, path) <= limit))
+}
+
+/// A link of unknown latency meets no limit.
+fn delay(network: &Network, path: &Path) -> Micros {
+    path.latency(network).unwrap_or(Micros(u64::MAX))
+}

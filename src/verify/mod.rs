@@ -1,0 +1,173 @@
+//! Is this plan safe?
+//!
+//! The verifier shares no logic with the planner or the controller, so that one mistake cannot
+//! both make a bad plan and pass it. A plan made offline (revision 0) must be at rest. A live plan
+//! may also show what a failure or a rollout leaves for a while, if it says so.
+
+mod connectivity;
+mod link;
+mod lsp;
+mod totals;
+
+#[cfg(test)]
+mod tests;
+
+use crate::model::{Id, LinkIx, LspPlan, Plan};
+use link::Load;
+use totals::{Failures, Totals};
+
+/// The first rule that a plan breaks.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Violation {
+    /// An LSP's paths, or what is claimed of them.
+    #[error("LSP {id} {fault}")]
+    Lsp {
+        /// The LSP at fault.
+        id: Id,
+        /// What is wrong with it.
+        fault: String,
+    },
+    /// A link's cables or its load.
+    #[error("link {id} {fault}")]
+    Link {
+        /// The link at fault.
+        id: Id,
+        /// What is wrong with it.
+        fault: String,
+    },
+    /// The lower bound is above the cost of the plan itself.
+    #[error("the lower bound is above the plan's own cost")]
+    Bound,
+}
+
+/// Checks a whole plan.
+pub fn verify(plan: &Plan) -> Result<(), Violation> {
+    Verifier::new(plan).map(drop)
+}
+
+/// Checks a sequence of revisions, each at a cost that follows the size of its change.
+#[derive(Clone)]
+pub(crate) struct Verifier {
+    plan: Plan,
+    failures: Failures,
+    /// Of the commanded routes.
+    steady: Totals,
+    /// Of the commanded and retiring routes together.
+    passage: Totals,
+}
+
+impl Verifier {
+    /// Checks a whole plan, and starts from it.
+    pub fn new(plan: &Plan) -> Result<Self, Violation> {
+        let mut failures = Failures::default();
+        for lsp in plan.lsps() {
+            lsp::check(plan, lsp)?;
+            failures.count(lsp, true);
+        }
+        let totals = Totals::new(plan, failures);
+        let mut verifier = Self { plan: plan.clone(), failures, steady: totals.clone(), passage: totals };
+        for lsp in plan.lsps() {
+            verifier.count(lsp, true);
+        }
+        for link in plan.network().link_ixs() {
+            link::check(plan, link, verifier.load(link))?;
+        }
+        connectivity::check(plan)?;
+        check_bound(plan)?;
+        Ok(verifier)
+    }
+
+    /// Checks `new`, and that it may follow the plan before. After an error the verifier is spent.
+    pub fn advance(&mut self, new: &Plan) -> Result<(), Violation> {
+        let old = std::mem::replace(&mut self.plan, new.clone());
+        if !new.same_network(&old) {
+            *self = Self::new(new)?;
+            return Ok(());
+        }
+        let changed: Vec<_> = new.lsps_changed(&old).collect();
+        let mut failures = self.failures;
+        for &(was, is) in &changed {
+            was.inspect(|was| failures.count(was, false));
+            is.inspect(|is| failures.count(is, true));
+        }
+        let relinked: Vec<LinkIx> = new.links_changed(&old).collect();
+        if new.policy() != old.policy() || failures.kinds() != self.failures.kinds() {
+            *self = Self::new(new)?;
+        } else {
+            self.failures = failures;
+            self.recount(&old, &changed, &relinked)?;
+        }
+
+        for link in relinked {
+            link::check_step(&old, new, link, self.load(link))?;
+        }
+        let mut room = vec![None; new.network().links().len()];
+        for (was, is) in changed {
+            let Some(is) = is else { continue };
+            let has_room = |link: LinkIx| {
+                *room[link.index()].get_or_insert_with(|| link::room(new, link, self.load(link)))
+            };
+            lsp::check_step(new, was.filter(|was| was.lsp.id == is.lsp.id), is, has_room)?;
+        }
+        Ok(())
+    }
+
+    fn recount(
+        &mut self,
+        old: &Plan,
+        changed: &[(Option<&LspPlan>, Option<&LspPlan>)],
+        relinked: &[LinkIx],
+    ) -> Result<(), Violation> {
+        let mut touched = vec![false; old.network().links().len()];
+        for &(was, is) in changed {
+            if let Some(is) = is {
+                lsp::check(&self.plan, is)?;
+            }
+            for (lsp, add) in [(was, false), (is, true)] {
+                let Some(lsp) = lsp else { continue };
+                self.count(lsp, add);
+                lsp.held().flat_map(|route| route.hops()).for_each(|hop| touched[hop.link().index()] = true);
+            }
+        }
+        let new = &self.plan;
+        relinked.iter().for_each(|link| touched[link.index()] = true);
+        for link in new.network().link_ixs().filter(|link| touched[link.index()]) {
+            link::check(new, link, self.load(link))?;
+        }
+        if relinked.iter().any(|&link| connectivity::role(old, link) != connectivity::role(new, link)) {
+            connectivity::check(new)?;
+        }
+        if !relinked.is_empty() || new.lower_bound != old.lower_bound {
+            check_bound(new)?;
+        }
+        Ok(())
+    }
+
+    fn count(&mut self, lsp: &LspPlan, add: bool) {
+        self.steady.count(self.plan.network(), lsp.route.iter(), lsp.reserved, add);
+        self.passage.count(self.plan.network(), lsp.held(), lsp.reserved, add);
+    }
+
+    fn load(&self, link: LinkIx) -> Load {
+        Load { steady: self.steady.on(link), passage: self.passage.on(link) }
+    }
+}
+
+fn check_bound(plan: &Plan) -> Result<(), Violation> {
+    match plan.lower_bound {
+        Some(bound) if bound > plan.summary().cost => Err(Violation::Bound),
+        _ => Ok(()),
+    }
+}
+
+/// Returns `$fail(message)` as an error unless the condition holds.
+macro_rules! require {
+    ($fail:ident, $holds:expr, $($message:tt)+) => {
+        let holds: bool = $holds;
+        if !holds {
+            return Err($fail(format!($($message)+)));
+        }
+    };
+}
+use require;

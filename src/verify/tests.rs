@@ -1,0 +1,193 @@
+//! Each kind of broken plan, made from a valid one by a single change.
+
+use std::sync::Arc;
+
+use super::*;
+use crate::model::testing::{self, links, lsp, path};
+use crate::model::*;
+
+/// A ring `a b c d` with a sleeping chord, and an LSP from a to c on both halves.
+fn ring(edit: impl FnOnce(&mut [Link])) -> Plan {
+    let mut links = links("ab bc cd da bd", 2, 10);
+    links.iter_mut().for_each(|link| link.latency = Some(Micros(5)));
+    edit(&mut links);
+    let mut plan = testing::found(links, vec![lsp("ac", 8)]);
+    for link in plan.network.link_ixs() {
+        plan.link_mut(link).cables[1] = CablePlan::ASLEEP;
+    }
+    plan.link_mut(LinkIx(4)).cables[0] = CablePlan::ASLEEP;
+    put(&mut plan, 0, "ab bc", "da cd");
+    plan
+}
+
+fn put(plan: &mut Plan, slot: usize, active: &str, backup: &str) {
+    let network = plan.network.clone();
+    let lsp = plan.lsps[slot].as_mut().unwrap();
+    let along = |links| path(&network, &lsp.lsp.id, links);
+    let route = Route { active: along(active), backup: (!backup.is_empty()).then(|| along(backup)) };
+    lsp.place(&network, Some(route), Shortfall::Capacity);
+}
+
+fn first(plan: &mut Plan) -> &mut LspPlan {
+    plan.lsps[0].as_mut().unwrap()
+}
+
+fn set_active(plan: &mut Plan, hops: &[u32]) {
+    first(plan).route.as_mut().unwrap().active =
+        hops.iter().map(|&hop| Hop(hop)).collect::<Vec<_>>().as_slice().into();
+}
+
+fn add(plan: &mut Plan, id: &str, bandwidth: u64, active: &str, backup: &str) {
+    plan.lsps.push(Some(LspPlan::unplaced(lsp(id, bandwidth))));
+    put(plan, plan.lsps.len() - 1, active, backup);
+}
+
+#[track_caller]
+fn assert_fault(result: Result<(), Violation>, fault: &str) {
+    let message = result.expect_err(fault).to_string();
+    assert!(message.contains(fault), "{message:?} does not say {fault:?}");
+}
+
+#[track_caller]
+fn rejects(fault: &str, damage: impl FnOnce(&mut Plan)) {
+    let mut plan = ring(|_| ());
+    verify(&plan).unwrap();
+    damage(&mut plan);
+    assert_fault(verify(&plan), fault);
+}
+
+#[track_caller]
+fn rejects_step(fault: &str, setup: impl FnOnce(&mut Plan), damage: impl FnOnce(&mut Plan)) {
+    let mut plan = ring(|_| ());
+    plan.revision = 1;
+    setup(&mut plan);
+    let mut verifier = Verifier::new(&plan).unwrap();
+    plan.revision = 2;
+    damage(&mut plan);
+    assert_fault(verifier.advance(&plan), fault);
+}
+
+#[test]
+fn a_path_must_be_a_simple_walk_between_the_ends() {
+    rejects("empty", |plan| set_active(plan, &[]));
+    rejects("leaves the network", |plan| set_active(plan, &[0, 99]));
+    rejects("starts at b", |plan| set_active(plan, &[2]));
+    rejects("ends at b", |plan| set_active(plan, &[0]));
+    rejects("cannot enter link cd at b", |plan| set_active(plan, &[0, 4]));
+    rejects("visits a twice", |plan| set_active(plan, &[0, 1, 0, 2]));
+    let mut plan = ring(|_| ());
+    let mut links = plan.network.links().to_vec();
+    links[3].one_way = true;
+    plan.network = Arc::new(testing::network(links));
+    assert_fault(verify(&plan), "cannot enter link da at a");
+}
+
+#[test]
+fn a_path_needs_working_cables() {
+    rejects("too few cables up", |plan| plan.link_mut(LinkIx(2)).cables[0] = CablePlan::ASLEEP);
+    rejects("too few cables up", |plan| plan.link_mut(LinkIx(2)).cables[0].state = CableState::Waking);
+    rejects("too few cables up", |plan| plan.link_mut(LinkIx(0)).state = LinkState::Failed);
+    rejects("too few cables up", |plan| add(plan, "bd", 0, "bd", ""));
+    rejects("is drained", |plan| plan.link_mut(LinkIx(0)).drained = true);
+}
+
+#[test]
+fn load_must_fit_the_limit_in_each_direction() {
+    rejects("holds 11 bit/s", |plan| add(plan, "ab", 3, "ab", ""));
+    rejects("past its utilisation limit", |plan| plan.policy.max_utilization = Ratio(799_999));
+    assert_fault(
+        verify(&ring(|links| links[2].max_utilization = Some(Ratio(500_000)))),
+        "link cd is booked past",
+    );
+    let mut full = ring(|_| ());
+    add(&mut full, "ab", 2, "ab", "");
+    add(&mut full, "ba", 10, "ab", "");
+    verify(&full).unwrap();
+}
+
+#[test]
+fn shared_backups_must_fit_under_each_failure_that_counts() {
+    let plan = |protection, second_active| {
+        let mut links = links("ab ab2 ab3", 1, 10);
+        links[0].cables[0].capacity = Rate(20);
+        links[..2].iter_mut().for_each(|link| link.srlgs = vec!["duct".into()]);
+        let mut plan = testing::found(links, vec![Lsp { protection, ..lsp("ab", 8) }]);
+        plan.policy.backup = Backup::Shared;
+        put(&mut plan, 0, "ab", "ab3");
+        add(&mut plan, "ab2", 8, second_active, "ab3");
+        plan
+    };
+    verify(&plan(Protection::Link, "ab2")).unwrap();
+    assert_fault(verify(&plan(Protection::Link, "ab")), "link ab3 holds 16");
+    assert_fault(verify(&plan(Protection::Srlg, "ab2")), "link ab3 holds 16");
+}
+
+#[test]
+fn protection_is_never_weaker_than_claimed() {
+    rejects("claims Link", |plan| set_active(plan, &[7, 5]));
+    rejects("claims Link", |plan| first(plan).route.as_mut().unwrap().backup = None);
+    rejects("gives no reason", |plan| first(plan).protection = Protection::None);
+    rejects("gives no reason", |plan| first(plan).reserved = Rate(1));
+    rejects("gives no reason", |plan| first(plan).route = None);
+    rejects("is strict", |plan| {
+        first(plan).lsp.strict = true;
+        put(plan, 0, "ab bc", "");
+    });
+    let mut ducted = ring(|links| links.iter_mut().for_each(|link| link.srlgs = vec!["duct".into()]));
+    first(&mut ducted).protection = Protection::Srlg;
+    assert_fault(verify(&ducted), "claims Srlg");
+    let mut eight = testing::found(links("ab ab2 bc bc2", 1, 10), vec![lsp("ac", 1)]);
+    put(&mut eight, 0, "ab bc", "ab2 bc2");
+    first(&mut eight).protection = Protection::Node;
+    assert_fault(verify(&eight), "claims Node");
+}
+
+#[test]
+fn latency_limits_hold() {
+    rejects("slower than the limit", |plan| first(plan).latency_limit = Some(Micros(9)));
+    rejects("less than it asked for", |plan| first(plan).lsp.max_latency = Some(Micros(9)));
+}
+
+#[test]
+fn cables_that_must_be_on_are_on() {
+    assert_fault(verify(&ring(|links| links[0].cables[1].pinned = true)), "pinned cable ab/2");
+    assert_fault(verify(&ring(|links| links[4].floor = 1)), "below its floor");
+    assert_fault(verify(&ring(|links| links[0].min_links = 2)), "below its min-links");
+    rejects("cannot report its recovery", |plan| {
+        plan.link_mut(LinkIx(0)).cables[1].state = CableState::Failed
+    });
+    rejects("held awake", |plan| plan.wake_all = true);
+    rejects("keep-connected asks for 3", |plan| plan.policy.keep_connected = 3);
+    rejects("lower bound", |plan| plan.lower_bound = Some(5));
+}
+
+#[test]
+fn a_revision_may_not_outrun_its_confirmations() {
+    let wake_chord = |plan: &mut Plan| plan.link_mut(LinkIx(4)).cables[0] = CablePlan::ON;
+    rejects_step("before it is confirmed up", |_| (), wake_chord);
+    rejects_step("lets go of its old paths", |_| (), |plan| first(plan).command = 2);
+    rejects_step(
+        "before its traffic is gone",
+        |plan| {
+            let old = Retiring { command: 0, route: first(plan).route.clone() };
+            first(plan).retiring.push(old);
+            put(plan, 0, "ab bc", "");
+        },
+        |plan| plan.link_mut(LinkIx(2)).cables[0].on = false,
+    );
+}
+
+#[test]
+fn an_overloaded_or_drained_link_takes_nothing_new() {
+    let overload = |plan: &mut Plan| {
+        plan.policy.max_utilization = Ratio(500_000);
+        (0..4).for_each(|link| plan.link_mut(LinkIx(link)).overloaded = true);
+    };
+    rejects_step("capacity that link ab does not have", overload, |plan| add(plan, "ab", 1, "ab", ""));
+    rejects_step(
+        "which is drained",
+        |plan| plan.link_mut(LinkIx(0)).drained = true,
+        |plan| add(plan, "ab", 1, "ab", ""),
+    );
+    rejects_step("holds 11 bit/s", |_| (), |plan| add(plan, "ab", 3, "ab", ""));
+}
