@@ -1,11 +1,13 @@
 //! Turns a draft into a checked plan: applies the options, and traces faults back to lines.
 
 mod links;
+mod names;
+mod state;
 
-use super::draft::{Draft, counted};
+use super::draft::{Draft, DraftLink, counted};
 use super::text::{Source, Spot};
-use super::{Input, ReadError, ReadOptions};
-use crate::model::{InvalidInput, Lsp, Network, Objective, Place, Plan, Policy, Rate, Ratio};
+use super::{Input, ReadError, ReadOptions, gravity};
+use crate::model::{CablePlan, InvalidInput, Lsp, Network, Objective, Place, Plan, Policy, Rate, Ratio};
 
 /// `demands` is the file that the draft's LSPs came from.
 pub(super) fn assemble(
@@ -15,51 +17,82 @@ pub(super) fn assemble(
     options: &ReadOptions,
 ) -> Result<Input, ReadError> {
     links::shape(&mut draft, options).map_err(|fault| fault.within(source))?;
+    let network = network(&draft, source)?;
+    if let Some(load) = options.gravity {
+        let lsps = gravity::demands(&network, load, options.gravity_seed);
+        draft.lsps = lsps.into_iter().map(|lsp| (Spot::NOWHERE, lsp)).collect();
+        draft.notes.push(format!(
+            "the demands are synthetic: a gravity model (seed {}) that loads the busiest link to {}%",
+            options.gravity_seed,
+            Ratio(load.0.saturating_mul(100)),
+        ));
+    }
     let skipped = tidy_lsps(&mut draft.lsps, options.demand_scale);
     if skipped > 0 {
         draft.notes.push(format!("skipped {} from a node to itself", counted(skipped, "demand")));
     }
-    let policy = Policy {
-        max_utilization: options.max_utilization.unwrap_or(draft.policy.max_utilization),
-        backup: options.backup.unwrap_or(draft.policy.backup),
-        keep_connected: options.keep_connected.unwrap_or(draft.policy.keep_connected),
-        max_stretch: options.max_stretch.or(draft.policy.max_stretch),
-    };
 
-    let (node_spots, nodes): (Vec<_>, _) = draft.nodes.into_iter().unzip();
-    let (group_spots, groups): (Vec<_>, _) = draft.groups.into_iter().unzip();
-    let (link_spots, links): (Vec<_>, _) = draft.links.into_iter().map(|it| (it.spot, it.link)).unzip();
-    let (lsp_spots, lsps): (Vec<_>, _) = draft.lsps.into_iter().unzip();
-    let locate = |invalid: InvalidInput| {
-        ReadError::all(invalid.faults().iter().map(|fault| {
-            let (spot, file) = match fault.place {
-                Place::Node(n) => (node_spots[n], source),
-                Place::PowerGroup(n) => (group_spots[n], source),
-                Place::Link(n) => (link_spots[n], source),
-                Place::Lsp(n) => (lsp_spots[n], demands),
-                Place::Whole | Place::Policy => (Spot::NOWHERE, source),
-            };
-            spot.fault(&fault.message).within(file)
-        }))
-    };
-    let network = Network::new(nodes, links, groups).map_err(locate)?;
-    let plan = Plan::new(network, lsps, policy).map_err(locate)?;
+    let described = draft.describe();
+    let (spots, lsps): (Vec<_>, _) = draft.lsps.into_iter().unzip();
+    let mut plan = Plan::new(network, lsps, policy(draft.policy, options)).map_err(|invalid| {
+        locate(&invalid, |place| match place {
+            Place::Lsp(n) => (spots[n], demands),
+            Place::Whole => (Spot::NOWHERE, demands),
+            _ => (Spot::NOWHERE, source),
+        })
+    })?;
+    for (link, DraftLink { drained, asleep, .. }) in plan.network().link_ixs().zip(draft.links) {
+        let state = plan.link_mut(link);
+        state.drained = drained;
+        asleep.into_iter().for_each(|cable| state.cables[cable] = CablePlan::ASLEEP);
+    }
+    state::place(&mut plan, &spots, &draft.routes).or((), demands)?;
 
-    let unit = draft.unit.rounded().replace("1 ", "");
-    let mut notes = vec![format!("read {} ({}, bare rates in {unit})", census(&plan), draft.format)];
+    let mut notes = vec![format!("read {} ({described})", census(&plan))];
     notes.extend(draft.notes);
     notes.extend(caveats(&plan));
     Ok(Input { plan, notes })
 }
 
-/// Scales the LSPs, and drops and counts those from a node to itself.
+/// Names and scales the LSPs, and drops and counts those from a node to itself.
 pub(super) fn tidy_lsps(lsps: &mut Vec<(Spot, Lsp)>, scale: Option<Ratio>) -> usize {
     let before = lsps.len();
     lsps.retain(|(_, lsp)| lsp.source != lsp.target);
+    names::name_lsps(lsps);
     if let Some(scale) = scale {
         lsps.iter_mut().for_each(|(_, lsp)| lsp.bandwidth = Rate(scale.of(lsp.bandwidth.0)));
     }
     before - lsps.len()
+}
+
+/// Gives each of the model's faults the file and line of its item.
+pub(super) fn locate<'a>(invalid: &InvalidInput, find: impl Fn(Place) -> (Spot, &'a Source)) -> ReadError {
+    ReadError::all(invalid.faults().iter().map(|fault| {
+        let (spot, source) = find(fault.place);
+        spot.fault(&fault.message).within(source)
+    }))
+}
+
+fn network(draft: &Draft, source: &Source) -> Result<Network, ReadError> {
+    let nodes = draft.nodes.iter().map(|(_, node)| node.clone()).collect();
+    let links = draft.links.iter().map(|edge| edge.link.clone()).collect();
+    let groups = draft.groups.iter().map(|(_, group)| group.clone()).collect();
+    let spot = |place| match place {
+        Place::Node(n) => draft.nodes[n].0,
+        Place::Link(n) => draft.links[n].spot,
+        Place::PowerGroup(n) => draft.groups[n].0,
+        _ => Spot::NOWHERE,
+    };
+    Network::new(nodes, links, groups).map_err(|invalid| locate(&invalid, |place| (spot(place), source)))
+}
+
+fn policy(given: Policy, options: &ReadOptions) -> Policy {
+    Policy {
+        max_utilization: options.max_utilization.unwrap_or(given.max_utilization),
+        backup: options.backup.unwrap_or(given.backup),
+        keep_connected: options.keep_connected.unwrap_or(given.keep_connected),
+        max_stretch: options.max_stretch.or(given.max_stretch),
+    }
 }
 
 fn census(plan: &Plan) -> String {
@@ -77,6 +110,9 @@ fn census(plan: &Plan) -> String {
 /// What the plan will rest on that the user may not expect.
 fn caveats(plan: &Plan) -> Vec<String> {
     let (network, mut notes) = (plan.network(), Vec::new());
+    if plan.lsps().next().is_none() {
+        notes.push("there are no demands; give some with --demands FILE, or --gravity 10%".to_owned());
+    }
     let limited = plan.policy().max_stretch.is_some() || plan.lsps().any(|it| it.lsp.max_latency.is_some());
     let derived = network.links().iter().filter(|link| link.latency.is_none()).count();
     if limited && derived > 0 {
@@ -84,6 +120,10 @@ fn caveats(plan: &Plan) -> Vec<String> {
         notes.push(format!("derived the latency of {links} from coordinates; real fibre is longer"));
     }
     let cables = || network.links().iter().flat_map(|link| &link.cables);
+    if let Some(first) = cables().find(|cable| cable.capacity.0 == 0) {
+        let empty = counted(cables().filter(|cable| cable.capacity.0 == 0).count(), "cable");
+        notes.push(format!("warning: found {empty} with a capacity of 0, the first {}", first.id));
+    }
     if network.objective() == Objective::Cables
         && cables().any(|cable| cable.power.is_some())
         && let Some(bare) = cables().find(|cable| cable.power.is_none())

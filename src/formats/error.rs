@@ -68,6 +68,11 @@ impl Faults {
         result.map_err(|fault| self.push(fault)).ok()
     }
 
+    /// The values that are sound. It stops reading once further faults would go unreported.
+    pub fn gather<T>(&mut self, results: impl Iterator<Item = Result<T, Fault>>) -> Vec<T> {
+        results.map_while(|result| (!self.is_full()).then(|| self.keep(result))).flatten().collect()
+    }
+
     /// `value` if nothing was at fault.
     pub fn or<T>(self, value: T, source: &Source) -> Result<T, ReadError> {
         if self.0.is_empty() {

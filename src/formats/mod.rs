@@ -4,32 +4,50 @@
 //! tidying and checks are then the same for every format.
 
 mod assemble;
+mod detect;
 mod draft;
 mod error;
+pub(crate) mod export;
+mod graph;
+mod gravity;
+mod native;
+mod options;
 mod repetita;
+mod scalar;
+mod sheet;
 mod sndlib;
 pub(crate) mod text;
+pub(crate) mod trace;
+mod tree;
+mod xml;
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use crate::model::{Backup, Plan, Ratio};
+use crate::model::Plan;
 use draft::Draft;
 pub use error::ReadError;
+pub(crate) use native::write::{Syntax, write};
+pub use options::ReadOptions;
 use text::Source;
 
-/// Reads a network and its LSPs from a file in any supported format.
+/// Reads a network and its LSPs from a file in any supported format, which its content shows.
+///
+/// ```
+/// use cablesleep::formats::{ReadOptions, read};
+///
+/// let mut options = ReadOptions::default();
+/// options.keep_connected = Some(1);
+/// let input = read("examples/backbone.toml".as_ref(), &options)?;
+/// assert_eq!(input.plan.network().nodes().len(), 25);
+/// # Ok::<(), cablesleep::formats::ReadError>(())
+/// ```
 pub fn read(path: &Path, options: &ReadOptions) -> Result<Input, ReadError> {
-    let source = Source::open(path)?;
-    let mut draft = parse(&source)?;
-    let demands = options.demands.as_deref().map(Source::open).transpose()?;
-    if let Some(demands) = &demands {
-        draft.lsps = if demands.text.starts_with("DEMANDS") && !demands.text.starts_with("DEMANDS (") {
-            repetita::demands(demands, &draft.nodes)?
-        } else {
-            sndlib::parse(demands)?.lsps
-        };
-    }
-    assemble::assemble(draft, &source, demands.as_ref().unwrap_or(&source), options)
+    read_source(&Source::open(path)?, options)
+}
+
+/// Like [`read`], for text that is already in memory. Errors call it `name`.
+pub(crate) fn read_text(name: &str, text: &str, options: &ReadOptions) -> Result<Input, ReadError> {
+    read_source(&Source::from_bytes(name, text.as_bytes())?, options)
 }
 
 /// What a file holds.
@@ -42,36 +60,29 @@ pub struct Input {
     pub notes: Vec<String>,
 }
 
-/// What to add to a file or change in it. The default takes the file as it is.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct ReadOptions {
-    /// A file of demands, which replace the network file's own.
-    pub demands: Option<PathBuf>,
-    /// Replaces every link's capacity, for the whole bundle and per direction. A bare number is in
-    /// the file's own unit; `400G` is absolute.
-    pub capacity: Option<String>,
-    /// Splits every link into so many equal cables.
-    pub bundle_size: Option<usize>,
-    /// Multiplies every LSP's bandwidth.
-    pub demand_scale: Option<Ratio>,
-    /// Reads each duplex link as two one-way links.
-    pub one_way: bool,
-    /// Replaces the policy's utilisation limit.
-    pub max_utilization: Option<Ratio>,
-    /// Replaces the policy's way of reserving for backups.
-    pub backup: Option<Backup>,
-    /// Replaces the policy's `keep_connected`.
-    pub keep_connected: Option<u32>,
-    /// Replaces the policy's stretch limit.
-    pub max_stretch: Option<Ratio>,
+fn read_source(source: &Source, options: &ReadOptions) -> Result<Input, ReadError> {
+    let demands = options.demands.as_deref().map(Source::open).transpose()?;
+    sheet::check_mapping(options, [source].into_iter().chain(&demands))?;
+    let mut draft = detect::network(source, options)?;
+    draft.notes.extend(source.note.clone());
+    if let Some(demands) = &demands {
+        replace_demands(&mut draft, demands, options)?;
+    }
+    assemble::assemble(draft, source, demands.as_ref().unwrap_or(source), options)
 }
 
-fn parse(source: &Source) -> Result<Draft, ReadError> {
-    let mut words = source.text.split_whitespace();
-    if words.next() == Some("NODES") && words.next().is_some_and(|count| count.parse::<usize>().is_ok()) {
-        repetita::graph(source)
-    } else {
-        sndlib::parse(source)
+fn replace_demands(draft: &mut Draft, source: &Source, options: &ReadOptions) -> Result<(), ReadError> {
+    let nodes = draft.node_ids();
+    nodes.iter().for_each(|node| drop(draft.aliases.remove(node)));
+    let unit = options.unit.or(draft.lends_unit.then_some(draft.unit));
+    let mut demands = detect::demands(source, &nodes, unit, options)?;
+    for end in demands.lsps.iter_mut().flat_map(|(_, lsp)| [&mut lsp.source, &mut lsp.target]) {
+        if let Some(node) = draft.aliases.get(end) {
+            *end = node.clone();
+        }
     }
+    draft.notes.push(format!("took the demands from {} ({})", source.name, demands.describe()));
+    draft.notes.extend(demands.notes.into_iter().chain(source.note.clone()));
+    (draft.lsps, draft.routes) = (demands.lsps, demands.routes);
+    Ok(())
 }

@@ -1,43 +1,43 @@
 //! Repetita's `.graph` and `.demands` files: counted tables, in kbit/s and microseconds.
 
 use super::ReadError;
-use super::draft::{Direction, Draft, DraftLink, KBIT, number, rate};
+use super::draft::{Direction, Draft, DraftLink, KBIT};
 use super::error::{Fault, Faults};
 use super::text::{Source, Spot};
-use crate::model::{Id, Lsp, Micros, Node, Position};
+use crate::model::{Id, Lsp, Node, Position};
 
 pub(super) fn graph(source: &Source) -> Result<Draft, ReadError> {
     let mut draft = Draft::new("Repetita", KBIT, Direction::TwinsOrOneWay);
     let mut tables = Tables::new(source);
     draft.nodes = tables.read("NODES", "label x y", |spot, [label, x, y]| {
-        let position = Position::Plane { x: number(spot, "x", x)?, y: number(spot, "y", y)? };
+        let position = Position::Plane { x: spot.read("x", x)?, y: spot.read("y", y)? };
         Ok((spot, Node { position: Some(position), ..Node::new(label) }))
     })?;
     draft.guess_geography();
+    let nodes = draft.node_ids();
     let columns = "label src dest weight bw delay";
     draft.links = tables.read("EDGES", columns, |spot, [label, from, to, _, capacity, delay]| {
-        let ends = [node(spot, &draft.nodes, from)?, node(spot, &draft.nodes, to)?];
-        let mut edge = DraftLink::single(spot, label, ends, Some(rate(spot, "bw", capacity, KBIT)?));
-        let delay = format!("{delay}us").parse::<Micros>();
-        edge.link.latency = Some(delay.map_err(|error| spot.fault(format_args!("delay {error}")))?);
+        let ends = [node(spot, &nodes, from)?, node(spot, &nodes, to)?];
+        let mut edge = DraftLink::single(spot, label, ends, Some(spot.rate("bw", capacity, KBIT)?));
+        edge.link.latency = Some(spot.read("delay", &format!("{delay}us"))?);
         Ok(edge)
     })?;
     tables.finish(draft)
 }
 
 /// Demands name their ends by position in `nodes`.
-pub(super) fn demands(source: &Source, nodes: &[(Spot, Node)]) -> Result<Vec<(Spot, Lsp)>, ReadError> {
+pub(super) fn demands(source: &Source, nodes: &[Id]) -> Result<Draft, ReadError> {
     let mut tables = Tables::new(source);
     let lsps = tables.read("DEMANDS", "label src dest bw", |spot, [label, from, to, bandwidth]| {
         let (from, to) = (node(spot, nodes, from)?, node(spot, nodes, to)?);
-        Ok((spot, Lsp::new(label, from, to, rate(spot, "bw", bandwidth, KBIT)?)))
+        Ok((spot, Lsp::new(label, from, to, spot.rate("bw", bandwidth, KBIT)?)))
     })?;
-    tables.finish(lsps)
+    tables.finish(Draft { lsps, ..Draft::new("Repetita", KBIT, Direction::AsGiven) })
 }
 
-fn node(spot: Spot, nodes: &[(Spot, Node)], index: &str) -> Result<Id, Fault> {
+fn node(spot: Spot, nodes: &[Id], index: &str) -> Result<Id, Fault> {
     let found = index.parse().ok().and_then(|index: usize| nodes.get(index));
-    found.map(|(_, node)| node.id.clone()).ok_or_else(|| {
+    found.cloned().ok_or_else(|| {
         spot.fault(format_args!("`{index}` is not a node; give an index from 0 and below {}", nodes.len()))
     })
 }

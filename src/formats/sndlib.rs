@@ -1,7 +1,9 @@
 //! SNDlib's native text: sections in brackets, with one item a line.
 
+pub(super) mod xml;
+
 use super::ReadError;
-use super::draft::{Direction, Draft, DraftLink, MBIT, counted, number, rate};
+use super::draft::{Direction, Draft, DraftLink, MBIT, counted};
 use super::error::{Fault, Faults};
 use super::text::{Source, Spot};
 use crate::model::{Lsp, Node, Position, Rate};
@@ -11,22 +13,29 @@ struct Section<'a> {
     lines: Vec<&'a str>,
 }
 
-pub(super) fn parse(source: &Source) -> Result<Draft, ReadError> {
+/// A file that lacks one of the `needed` sections is taken to be cut off.
+pub(super) fn parse(source: &Source, needed: &[&str]) -> Result<Draft, ReadError> {
     let sections = sections(source).map_err(|fault| fault.within(source))?;
     let lines = |name: &'static str| {
         let named = sections.iter().filter(move |section| section.name.eq_ignore_ascii_case(name));
         named.flat_map(|section| &section.lines).map(|line| (source.spot(line), *line))
     };
     let mut faults = Faults::default();
-    let stated = lines("META").find_map(|(spot, line)| {
-        let (key, value) = line.split_once('=')?;
-        key.trim().eq_ignore_ascii_case("unit").then(|| unit(spot, value))
-    });
-    let unit = stated.and_then(|unit| faults.keep(unit)).unwrap_or(MBIT);
+    for name in needed.iter().filter(|name| !sections.iter().any(|it| it.name.eq_ignore_ascii_case(name))) {
+        faults.push(source.end().fault(format_args!(
+            "the file has no {name} section, so it may be cut off; if there are none, write `{name} ( )`"
+        )));
+    }
+    let meta = |wanted| {
+        let mut pairs = lines("META").filter_map(|(spot, line)| Some((spot, line.split_once('=')?)));
+        pairs.find(|(_, (key, _))| key.trim().eq_ignore_ascii_case(wanted)).map(|(spot, (_, it))| (spot, it))
+    };
+    let unit = meta("unit").and_then(|(spot, name)| faults.keep(unit(spot, name))).unwrap_or(MBIT);
     let mut draft = Draft::new("SNDlib", unit, Direction::TwinsOrDuplex);
-    draft.nodes.extend(lines("NODES").filter_map(|(spot, line)| faults.keep(node(spot, line))));
-    draft.links.extend(lines("LINKS").filter_map(|(spot, line)| faults.keep(link(spot, line, unit))));
-    draft.lsps.extend(lines("DEMANDS").filter_map(|(spot, line)| faults.keep(demand(spot, line, unit))));
+    draft.time = meta("time").map(|(_, time)| time.trim().to_owned());
+    draft.nodes = faults.gather(lines("NODES").map(|(spot, line)| node(spot, line)));
+    draft.links = faults.gather(lines("LINKS").map(|(spot, line)| link(spot, line, unit)));
+    draft.lsps = faults.gather(lines("DEMANDS").map(|(spot, line)| demand(spot, line, unit)));
     draft.guess_geography();
     let limited = lines("DEMANDS").filter(|(_, line)| !line.to_uppercase().ends_with("UNLIMITED")).count();
     note_ignored(&mut draft, limited, lines("ADMISSIBLE_PATHS").next().is_some());
@@ -34,7 +43,7 @@ pub(super) fn parse(source: &Source) -> Result<Draft, ReadError> {
 }
 
 /// The unit that a file's meta data names.
-pub(super) fn unit(spot: Spot, name: &str) -> Result<Rate, Fault> {
+fn unit(spot: Spot, name: &str) -> Result<Rate, Fault> {
     let name = name.trim().to_uppercase();
     let prefix = name.strip_suffix("BITPERSEC").or_else(|| name.strip_suffix("BITSPERSEC"));
     prefix.and_then(|prefix| format!("1{prefix}").parse().ok()).ok_or_else(|| {
@@ -43,11 +52,11 @@ pub(super) fn unit(spot: Spot, name: &str) -> Result<Rate, Fault> {
 }
 
 /// A link's capacity is its pre-installed one, or else that of its first module.
-pub(super) fn capacity(installed: Option<Rate>, first_module: Option<Rate>) -> Option<Rate> {
+fn capacity(installed: Option<Rate>, first_module: Option<Rate>) -> Option<Rate> {
     installed.filter(|rate| rate.0 > 0).or(first_module)
 }
 
-pub(super) fn note_ignored(draft: &mut Draft, hop_limits: usize, admissible_paths: bool) {
+fn note_ignored(draft: &mut Draft, hop_limits: usize, admissible_paths: bool) {
     if hop_limits > 0 {
         draft.notes.push(format!("ignored the hop limits of {}", counted(hop_limits, "demand")));
     }
@@ -103,7 +112,7 @@ fn node(spot: Spot, line: &str) -> Result<(Spot, Node), Fault> {
     let (id, position) = match words(line)[..] {
         [id] | [id, "(", ")"] => (id, None),
         [id, "(", x, y, ")"] => {
-            let (x, y) = (number(spot, "the longitude", x)?, number(spot, "the latitude", y)?);
+            let (x, y) = (spot.read("the longitude", x)?, spot.read("the latitude", y)?);
             (id, Some(Position::Plane { x, y }))
         }
         _ => return Err(spot.fault("expected a node, like `Bern ( 7.45 46.95 )`")),
@@ -116,8 +125,8 @@ fn link(spot: Spot, line: &str, unit: Rate) -> Result<DraftLink, Fault> {
     else {
         return Err(spot.fault("expected a link, like `L1 ( Bern Basel ) 1000 0 0 0 ( )`"));
     };
-    let installed = rate(spot, "the capacity", installed, unit)?;
-    let module = modules.first().map(|size| rate(spot, "the module capacity", size, unit)).transpose()?;
+    let installed = spot.rate("the capacity", installed, unit)?;
+    let module = modules.first().map(|size| spot.rate("the module capacity", size, unit)).transpose()?;
     Ok(DraftLink::single(spot, id, [source.into(), target.into()], capacity(Some(installed), module)))
 }
 
@@ -125,5 +134,5 @@ fn demand(spot: Spot, line: &str, unit: Rate) -> Result<(Spot, Lsp), Fault> {
     let [id, "(", source, target, ")", _, value, _] = words(line)[..] else {
         return Err(spot.fault("expected a demand, like `D1 ( Bern Basel ) 1 250 UNLIMITED`"));
     };
-    Ok((spot, Lsp::new(id, source, target, rate(spot, "the demand", value, unit)?)))
+    Ok((spot, Lsp::new(id, source, target, spot.rate("the demand", value, unit)?)))
 }

@@ -2,13 +2,19 @@
 
 use std::collections::{HashMap, VecDeque};
 
+use super::names::name_links;
 use crate::formats::ReadOptions;
-use crate::formats::draft::{Direction, Draft, DraftLink, counted, rate};
+use crate::formats::draft::{Direction, Draft, DraftLink, counted};
 use crate::formats::error::Fault;
 use crate::formats::text::Spot;
-use crate::model::{Id, Rate, limits};
+use crate::model::{Cable, Id, Power, Rate, limits};
 
 pub(super) fn shape(draft: &mut Draft, options: &ReadOptions) -> Result<(), Fault> {
+    if draft.links.is_empty() {
+        return Err(Spot::NOWHERE.fault(
+            "the file has no links; if it holds demands, give it with --demands beside a network file",
+        ));
+    }
     let edges = draft.links.len();
     draft.links.retain(|edge| edge.link.source != edge.link.target);
     if edges > draft.links.len() {
@@ -18,11 +24,16 @@ pub(super) fn shape(draft: &mut Draft, options: &ReadOptions) -> Result<(), Faul
         join_twins(draft);
     }
     resize(draft, options)?;
+    name_links(&mut draft.links);
     if options.one_way {
         let reverses: Vec<_> = draft.links.iter_mut().filter(|it| !it.link.one_way).map(split).collect();
         draft.links.extend(reverses);
     }
     Ok(())
+}
+
+pub(super) fn reverse_id(id: &Id) -> String {
+    format!("{id}~rev")
 }
 
 /// Makes one duplex link of each two opposite edges, if that leaves no edge over.
@@ -37,76 +48,88 @@ fn join_twins(draft: &mut Draft) {
     }
     if let Some(&lone) = waiting.values().flatten().min() {
         if draft.direction == Direction::TwinsOrOneWay {
-            let id = &draft.links[lone].link.id;
-            draft.notes.push(format!("edge {id} has no opposite, so every edge is a one-way link"));
+            let (from, to) = (&draft.links[lone].link.source, &draft.links[lone].link.target);
+            draft.notes.push(format!("the edge from {from} to {to} has no opposite, so all are one-way"));
             draft.links.iter_mut().for_each(|edge| edge.link.one_way = true);
         }
         return;
     }
     twins.sort_unstable();
     let joined = twins.iter().map(|&(first, second)| {
-        let (first, second) = (&draft.links[first], &draft.links[second]);
-        let lesser = if second.sized && (!first.sized || second.capacity() < first.capacity()) {
-            second
-        } else {
-            first
-        };
-        let each = lesser.link.cables.first().map_or(Rate(0), |cable| cable.capacity);
-        let mut link = first.link.clone().with_cables(lesser.link.cables.len(), each);
-        link.latency = first.link.latency.max(second.link.latency);
-        DraftLink { spot: first.spot, link, sized: lesser.sized }
+        let (mut joined, second) = (draft.links[first].clone(), &draft.links[second]);
+        if second.sized && (!joined.sized || second.capacity() < joined.capacity()) {
+            (joined.link.cables, joined.sized) = (second.link.cables.clone(), true);
+        }
+        joined.link.latency = joined.link.latency.max(second.link.latency);
+        let risks = second.link.srlgs.iter().filter(|srlg| !draft.links[first].link.srlgs.contains(srlg));
+        joined.link.srlgs.extend(risks.take(limits::MEMBERSHIPS + 1).cloned());
+        joined
     });
     draft.links = joined.collect();
     if !twins.is_empty() {
-        draft
-            .notes
-            .push(format!("merged {} of opposite edges into duplex links", counted(twins.len(), "pair")));
+        let pairs = counted(twins.len(), "pair");
+        draft.notes.push(format!("merged {pairs} of opposite edges into duplex links"));
     }
 }
 
-/// Applies `--capacity` and `--bundle-size`.
+/// Applies `--capacity`, `--default-capacity` and `--bundle-size`.
 fn resize(draft: &mut Draft, options: &ReadOptions) -> Result<(), Fault> {
-    let capacity = options.capacity.as_deref();
-    let capacity = capacity.map(|text| rate(Spot::NOWHERE, "--capacity", text, draft.unit)).transpose()?;
+    let flag = |name, text: &Option<String>| {
+        text.as_deref().map(|text| Spot::NOWHERE.rate(name, text, draft.unit)).transpose()
+    };
+    let forced = flag("--capacity", &options.capacity)?;
+    let fallback = flag("--default-capacity", &options.default_capacity)?;
     let mut lacking = draft.links.iter().filter(|edge| !edge.sized);
-    if let (None, Some(first)) = (capacity, lacking.next()) {
-        return Err(first.spot.fault(format_args!(
-            "link {} has no capacity ({} of {} have none); give every link one with --capacity, like \
-             `--capacity 400G`",
-            first.link.id,
-            1 + lacking.count(),
-            draft.links.len(),
+    if let (None, Some(DraftLink { spot, link, .. })) = (forced.or(fallback), lacking.next()) {
+        let (lacking, all) = (1 + lacking.count(), draft.links.len());
+        let others = if lacking < all { ", or only those without with --default-capacity" } else { "" };
+        return Err(spot.fault(format_args!(
+            "{lacking} of {all} links have no capacity, the first from {} to {}; set every link's \
+             with --capacity, like `--capacity 400G`{others}",
+            link.source, link.target,
         )));
     }
-    if let Some(size) = options.bundle_size {
-        let most = limits::CABLES_PER_LINK.min(limits::CABLES / draft.links.len().max(1));
-        if !(1..=most).contains(&size) {
-            return Err(Spot::NOWHERE.fault(format_args!("--bundle-size must be from 1 to {most}")));
-        }
-    } else if capacity.is_none() {
-        return Ok(());
+    let most = limits::CABLES_PER_LINK.min(limits::CABLES / draft.links.len().max(1)).max(1);
+    if options.bundle_size.is_some_and(|size| !(1..=most).contains(&size)) {
+        return Err(Spot::NOWHERE.fault(format_args!("--bundle-size must be from 1 to {most}")));
     }
+    let mut stripped = 0;
     for edge in &mut draft.links {
+        let capacity = forced.or(fallback.filter(|_| !edge.sized));
+        if capacity.is_none() && options.bundle_size.is_none() {
+            continue;
+        }
         let count = options.bundle_size.unwrap_or(edge.link.cables.len());
         let each = Rate(capacity.unwrap_or(edge.capacity()).0 / count.max(1) as u64);
-        if count == edge.link.cables.len() {
-            edge.link.cables.iter_mut().for_each(|cable| cable.capacity = each);
-        } else {
-            edge.link = edge.link.clone().with_cables(count, each);
+        edge.link.cables.iter_mut().for_each(|cable| cable.capacity = each);
+        if count != edge.link.cables.len() {
+            let plain = Cable::new("", each);
+            stripped +=
+                usize::from(!edge.asleep.is_empty() || edge.link.cables.iter().any(|it| *it != plain));
+            (edge.link.cables, edge.asleep) = (vec![plain; count], Vec::new());
         }
+    }
+    if stripped > 0 {
+        draft.notes.push(format!(
+            "warning: --bundle-size replaced the cables of {}, with their ports, watts and other details",
+            counted(stripped, "link")
+        ));
     }
     Ok(())
 }
 
-/// Makes a duplex link one-way, and returns its reverse.
+/// Makes a duplex link one-way, and returns its reverse. The two share each cable's watts.
 fn split(edge: &mut DraftLink) -> DraftLink {
     edge.link.one_way = true;
-    let mut link = edge.link.clone();
-    link.id = format!("{}~rev", link.id).into();
+    let mut reverse = edge.clone();
+    let link = &mut reverse.link;
+    link.id = reverse_id(&link.id).into();
     std::mem::swap(&mut link.source, &mut link.target);
-    for (cable, n) in link.cables.iter_mut().zip(1..) {
-        cable.id = format!("{}/{n}", link.id).into();
-        std::mem::swap(&mut cable.source_port, &mut cable.target_port);
+    for ((back, forth), n) in link.cables.iter_mut().zip(&mut edge.link.cables).zip(1..) {
+        back.id = format!("{}/{n}", link.id).into();
+        std::mem::swap(&mut back.source_port, &mut back.target_port);
+        back.power = forth.power.map(|power| Power(power.0 / 2));
+        forth.power = forth.power.map(|power| Power(power.0.div_ceil(2)));
     }
-    DraftLink { link, ..*edge }
+    reverse
 }

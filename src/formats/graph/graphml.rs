@@ -1,0 +1,79 @@
+//! GraphML: attributes are declared once as keys, and then given as data.
+
+use std::collections::HashMap;
+
+use roxmltree::Node as Element;
+
+use super::{Graph, the_only};
+use crate::formats::error::Fault;
+use crate::formats::tree::{Kind, Value};
+use crate::formats::xml::{children, descend, spot, text};
+
+/// Each default is copied to every node or edge.
+const MOST_DEFAULTS: usize = 64;
+
+struct Keys<'a> {
+    /// By key id, the attribute's name.
+    names: HashMap<&'a str, &'a str>,
+    /// What each default is for (`node`, `edge` or `all`), its attribute and its value.
+    defaults: Vec<(&'a str, &'a str, String)>,
+}
+
+pub(in crate::formats) fn parse(root: Element<'_, '_>) -> Result<Graph, Fault> {
+    let graph = the_only(children(root, "graph"))?;
+    let mut inner = graph.descendants().skip(1);
+    if let Some(odd) = inner.find(|it| ["graph", "hyperedge"].contains(&it.tag_name().name())) {
+        return Err(spot(odd).fault("nested graphs and hyperedges are not read; ungroup the nodes first"));
+    }
+    let mut keys = Keys { names: HashMap::new(), defaults: Vec::new() };
+    for key in children(root, "key") {
+        let id = key.attribute("id").unwrap_or_default();
+        let name = key.attribute("attr.name").unwrap_or(id);
+        keys.names.insert(id, name);
+        let default = descend(key, &["default"]).map(text);
+        keys.defaults.extend(default.map(|value| (key.attribute("for").unwrap_or("all"), name, value)));
+        if keys.defaults.len() > MOST_DEFAULTS {
+            return Err(spot(key).fault(format_args!("more than {MOST_DEFAULTS} keys have a default")));
+        }
+    }
+
+    let by_default = graph.attribute("edgedefault") == Some("directed");
+    let is_directed =
+        |edge: Element<'_, '_>| edge.attribute("directed").map_or(by_default, |it| it == "true" || it == "1");
+    let directed = children(graph, "edge").next().is_some_and(is_directed);
+    if let Some(odd) = children(graph, "edge").find(|&edge| is_directed(edge) != directed) {
+        return Err(spot(odd).fault("the graph mixes directed and undirected edges; make them all alike"));
+    }
+    let tables = |kind| children(graph, kind).map(|element| keys.table(element)).collect::<Result<_, _>>();
+    Ok(Graph { format: "GraphML", directed, nodes: tables("node")?, edges: tables("edge")?, demands: None })
+}
+
+impl Keys<'_> {
+    /// An element's XML attributes, then its data, then the defaults: the first of a name wins.
+    fn table(&self, element: Element<'_, '_>) -> Result<Value, Fault> {
+        let value = |at, text| Value { spot: spot(at), kind: Kind::Text(text) };
+        let own =
+            element.attributes().map(|it| (it.name().to_owned(), value(element, it.value().to_owned())));
+        let mut entries: Vec<_> = own.collect();
+        let attributes = entries.len();
+        for data in children(element, "data") {
+            let key = data.attribute("key").unwrap_or_default();
+            let name = self.names.get(key).ok_or_else(|| {
+                spot(data).fault(format_args!("the key {key:?} is not declared; add a <key> with that id"))
+            })?;
+            // yEd keeps a node's label inside its drawing instructions.
+            let drawn = data.descendants().find(|it| it.tag_name().name() == "NodeLabel");
+            let (name, data) = drawn.map_or((*name, data), |label| ("label", label));
+            if !entries[..attributes].iter().any(|(given, _)| given == name) {
+                entries.push((name.to_owned(), value(data, text(data))));
+            }
+        }
+        for (kind, name, default) in &self.defaults {
+            let applies = ["all", element.tag_name().name()].contains(kind);
+            if applies && !entries.iter().any(|(given, _)| given == name) {
+                entries.push(((*name).to_owned(), value(element, default.clone())));
+            }
+        }
+        Ok(Value { spot: spot(element), kind: Kind::Table(entries) })
+    }
+}

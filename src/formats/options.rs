@@ -1,0 +1,41 @@
+//! What the user adds to a file or changes in it.
+
+use std::path::PathBuf;
+
+use crate::model::{Backup, Rate, Ratio};
+
+/// What to add to a file or change in it. The default takes the file as it is.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// A file of demands, which replace the network file's own.
+    pub demands: Option<PathBuf>,
+    /// Replaces all demands with synthetic ones, whose shortest paths fill the busiest link to
+    /// this share of its capacity.
+    pub gravity: Option<Ratio>,
+    /// Picks one of the many sets of synthetic demands.
+    pub gravity_seed: u64,
+    /// Multiplies every LSP's bandwidth.
+    pub demand_scale: Option<Ratio>,
+    /// Replaces every link's capacity, for the whole bundle and per direction. A bare number is in
+    /// the file's own unit; `400G` is absolute.
+    pub capacity: Option<String>,
+    /// Like `capacity`, but only for the links to which the file gives none.
+    pub default_capacity: Option<String>,
+    /// Splits every link into so many equal cables.
+    pub bundle_size: Option<usize>,
+    /// Reads each duplex link as two one-way links.
+    pub one_way: bool,
+    /// The unit of bare rates in a CSV or graph file that names none.
+    pub unit: Option<Rate>,
+    /// Pairs of a field, such as `source`, and the CSV column or edge attribute that holds it.
+    pub columns: Vec<(String, String)>,
+    /// Replaces the policy's utilisation limit.
+    pub max_utilization: Option<Ratio>,
+    /// Replaces the policy's way of reserving for backups.
+    pub backup: Option<Backup>,
+    /// Replaces the policy's `keep_connected`.
+    pub keep_connected: Option<u32>,
+    /// Replaces the policy's stretch limit.
+    pub max_stretch: Option<Ratio>,
+}

@@ -1,0 +1,106 @@
+//! CSV as spreadsheets export it: finds the delimiter and the header, and splits the rows.
+
+mod cells;
+mod columns;
+pub(super) mod demands;
+pub(super) mod links;
+mod numbers;
+
+pub(super) use columns::check_mapping;
+
+use super::ReadError;
+use super::error::{Fault, Faults};
+use super::text::{Source, Spot};
+
+const DELIMITERS: [u8; 4] = *b",;\t|";
+/// How far down the header is looked for, in rows that are not empty.
+const MOST_TITLE_ROWS: usize = 20;
+
+/// A header, and rows that are exactly as wide.
+pub(super) struct Sheet {
+    pub header: Row,
+    pub rows: Vec<Row>,
+    /// None if the rows are not from a CSV file, and so their numbers have no local spelling.
+    pub delimiter: Option<u8>,
+}
+
+pub(super) struct Row {
+    pub spot: Spot,
+    pub cells: Vec<String>,
+}
+
+impl Sheet {
+    /// `expected` says what a header looks like, for when no row passes `is_header`.
+    fn split(
+        source: &Source,
+        is_header: impl Fn(&[String]) -> bool,
+        expected: &str,
+    ) -> Result<Self, ReadError> {
+        let found = DELIMITERS.into_iter().find_map(|delimiter| {
+            let mut rows = rows(&source.text, delimiter);
+            let header = rows.by_ref().take(MOST_TITLE_ROWS).find(|row| is_header(&row.cells))?;
+            Some((delimiter, header, rows))
+        });
+        let Some((delimiter, header, rows)) = found else {
+            let first = source.text.trim_start().lines().next().unwrap_or_default();
+            let shown: String = first.chars().take(80).collect();
+            return Err(source
+                .spot(first)
+                .fault(format_args!("found `{shown}`, but {expected}"))
+                .within(source));
+        };
+        let mut faults = Faults::default();
+        // Exports that were joined end to end repeat their header.
+        let rows = rows.filter(|row| row.cells != header.cells);
+        let rows = faults.gather(rows.map(|row| row.fitted(&header.cells)));
+        let last = source.text.trim_end().rsplit(char::from(delimiter)).next().unwrap_or_default();
+        if last.starts_with('"')
+            && last.matches('"').count() % 2 == 1
+            && source.text.matches('"').count() % 2 == 1
+        {
+            faults.push(source.end().fault("the file is cut off: a quote is not closed"));
+        }
+        faults.or(Self { header, rows, delimiter: Some(delimiter) }, source)
+    }
+}
+
+impl Row {
+    fn fitted(mut self, header: &[String]) -> Result<Self, Fault> {
+        let filled =
+            |cells: &[String]| cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
+        let (found, wanted) = (self.cells.len(), filled(header));
+        let advice = match () {
+            () if found < wanted => "it is cut off, or lacks a cell",
+            () if filled(&self.cells) > header.len() => "put quotes round a cell that holds the delimiter",
+            () => {
+                self.cells.resize(header.len(), String::new());
+                return Ok(self);
+            }
+        };
+        Err(self.spot.fault(format_args!("the row has {found} cells and the header {wanted}; {advice}")))
+    }
+}
+
+/// The rows that are neither empty nor comments.
+fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
+    let mut reader = csv::ReaderBuilder::new();
+    reader.delimiter(delimiter).has_headers(false).flexible(true);
+    // Text in memory, split at ASCII bytes into rows of any width, leaves the reader no way to fail.
+    let records = reader.from_reader(text.as_bytes()).into_records().map_while(Result::ok);
+    let rows = records.map(|record| {
+        let start = record.position().map_or(0, |position| position.byte() as usize);
+        let blank_lines = text.bytes().skip(start).take_while(|&byte| byte == b'\n').count();
+        Row { spot: Spot::at(start + blank_lines), cells: record.iter().map(clean).collect() }
+    });
+    rows.filter(|row| {
+        let filled = row.cells.iter().filter(|cell| !cell.is_empty()).count();
+        filled > usize::from(row.cells.first().is_some_and(|cell| cell.starts_with('#')))
+    })
+}
+
+/// Drops what the eye cannot see, and the quotes that a space after the delimiter hid.
+fn clean(cell: &str) -> String {
+    let trimmed = cell.trim_matches(|c: char| c.is_whitespace() || ['\u{200b}', '\u{feff}'].contains(&c));
+    let unquoted = trimmed.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
+    unquoted.unwrap_or(trimmed).replace(['\u{a0}', '\u{202f}'], " ")
+}

@@ -1,0 +1,145 @@
+//! Typed values from a sheet's cells, in the units that its headings name.
+
+use super::columns::{self, Column, Field};
+use super::numbers::Spelling;
+use super::{Row, Sheet};
+use crate::formats::ReadOptions;
+use crate::formats::draft::{Draft, MBIT, unit_name};
+use crate::formats::error::Fault;
+use crate::formats::scalar::{Named, Scalar};
+use crate::model::{Id, Rate};
+
+/// As Mbit/s this would be 10 Tbit/s on one row, so a column that reaches it is in bit/s.
+const SURELY_BITS: f64 = 1e7;
+
+/// What exports put in a cell that has no value.
+const BLANKS: [&str; 8] = ["", "-", "–", "n/a", "#n/a", "na", "null", "\\n"];
+
+/// Reads the rows of one sheet.
+pub(super) struct Cells<'a> {
+    header: &'a Row,
+    columns: Vec<Column>,
+    spelling: Option<Spelling>,
+    /// The unit of bare rates, if there are any or a heading names it.
+    unit: Option<Rate>,
+    notes: Vec<String>,
+}
+
+impl<'a> Cells<'a> {
+    /// Looks for `fields` in the header. `unit` is for rates whose heading names none.
+    pub fn new(
+        sheet: &'a Sheet,
+        fields: &[Field],
+        unit: Option<Rate>,
+        options: &ReadOptions,
+    ) -> Result<Self, Fault> {
+        let mut cells = Self::of(sheet, columns::find(&sheet.header, fields, options)?, unit);
+        let unused = sheet.header.cells.iter().enumerate().filter(|(index, heading)| {
+            !heading.is_empty() && cells.columns.iter().all(|column| column.index != *index)
+        });
+        let unused: Vec<_> = unused.map(|(_, heading)| format!("{heading:?}")).take(20).collect();
+        if !unused.is_empty() {
+            cells.notes.push(format!("ignored columns: {}", unused.join(", ")));
+        }
+        Ok(cells)
+    }
+
+    pub fn of(sheet: &'a Sheet, mut columns: Vec<Column>, unit: Option<Rate>) -> Self {
+        let texts = |index: usize| sheet.rows.iter().map(move |row| row.cells[index].as_str());
+        let numeric =
+            columns.iter().filter(|column| is_rate(column.field) || usual_unit(column.field).is_some());
+        let spelling =
+            sheet.delimiter.map(|it| Spelling::of(numeric.flat_map(|column| texts(column.index)), it));
+        let bare = |index| texts(index).filter_map(|text| plain(spelling, text).ok()?.parse::<f64>().ok());
+
+        let unlabelled = columns.iter().filter(|column| is_rate(column.field) && column.unit.is_none());
+        let largest = unlabelled.flat_map(|column| bare(column.index)).reduce(f64::max);
+        let assumed = largest.map(|most| unit.unwrap_or(if most >= SURELY_BITS { Rate(1) } else { MBIT }));
+        let mut notes = Vec::new();
+        if let (Some(assumed), None) = (assumed, unit) {
+            notes.push(format!("assumed that bare rates are in {}; if not, give --unit", unit_name(assumed)));
+        }
+        let mut stated = columns.iter().filter(|column| is_rate(column.field));
+        let stated = stated.find_map(|column| format!("1{}", column.unit.as_ref()?).parse().ok());
+        for column in columns.iter_mut().filter(|column| column.unit.is_none()) {
+            if is_rate(column.field) {
+                column.unit = assumed.map(unit_name);
+            } else if let Some(usual) =
+                usual_unit(column.field).filter(|_| bare(column.index).next().is_some())
+            {
+                notes.push(format!("assumed that {:?} is in {usual}", sheet.header.cells[column.index]));
+                column.unit = Some(usual.to_owned());
+            }
+        }
+        Self { header: &sheet.header, columns, spelling, unit: stated.or(assumed), notes }
+    }
+
+    /// Records the unit, and what was assumed or ignored.
+    pub fn report(self, draft: &mut Draft) {
+        draft.lends_unit = self.unit.is_some();
+        draft.unit = self.unit.unwrap_or(draft.unit);
+        draft.notes.extend(self.notes);
+    }
+
+    pub fn columns(&self) -> &[Column] {
+        &self.columns
+    }
+
+    pub fn heading(&self, field: Field) -> Option<&str> {
+        self.column(field).map(|column| self.header.cells[column.index].as_str())
+    }
+
+    /// A name as it stands, even one like `NA`; empty if there is none.
+    pub fn name(&self, row: &Row, field: Field) -> Id {
+        self.column(field).map(|column| row.cells[column.index].as_str().into()).unwrap_or_default()
+    }
+
+    pub fn ends(&self, row: &Row) -> Result<[Id; 2], Fault> {
+        let end =
+            |field: Field| row.spot.read(self.heading(field).unwrap_or(field.name()), &self.name(row, field));
+        Ok([end(Field::Source)?, end(Field::Target)?])
+    }
+
+    pub fn get<T: Scalar>(&self, row: &Row, field: Field) -> Result<Option<T>, Fault> {
+        self.column(field).map_or(Ok(None), |column| self.at(row, column))
+    }
+
+    pub fn at<T: Scalar>(&self, row: &Row, column: &Column) -> Result<Option<T>, Fault> {
+        let (heading, text) = (&self.header.cells[column.index], &row.cells[column.index]);
+        if BLANKS.iter().any(|blank| blank.eq_ignore_ascii_case(text)) {
+            return Ok(None);
+        }
+        let read = || {
+            if [Field::Id, Field::Link, Field::SourcePort, Field::TargetPort, Field::Srlgs]
+                .contains(&column.field)
+            {
+                return T::from_text(text);
+            }
+            let text = plain(self.spelling, text)?;
+            let unit = column.unit.as_deref().filter(|_| text.parse::<f64>().is_ok_and(f64::is_finite));
+            T::from_text(&unit.map_or(text.clone(), |unit| format!("{text} {unit}")))
+        };
+        read().map(Some).map_err(|cause| row.spot.fault(format_args!("{heading} {cause}")))
+    }
+
+    fn column(&self, field: Field) -> Option<&Column> {
+        self.columns.iter().find(|column| column.field == field)
+    }
+}
+
+fn plain(spelling: Option<Spelling>, text: &str) -> Result<String, String> {
+    spelling.map_or_else(|| Ok(text.to_owned()), |spelling| spelling.plain(text))
+}
+
+fn is_rate(field: Field) -> bool {
+    matches!(field, Field::Capacity | Field::CableCapacity | Field::Bandwidth)
+}
+
+fn usual_unit(field: Field) -> Option<&'static str> {
+    match field {
+        Field::Latency | Field::MaxLatency => Some("ms"),
+        Field::WakeTime => Some("s"),
+        Field::Power => Some("W"),
+        _ => None,
+    }
+}
