@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use super::shared_vec::SharedVec;
 use super::{
-    Id, InvalidInput, LinkIx, Lsp, Micros, Network, Place, Policy, Protection, Rate, Route, Summary, limits,
+    Id, InvalidInput, Link, LinkIx, Lsp, Micros, Network, Place, Policy, Protection, Rate, Route, Summary,
+    limits,
 };
 
 /// One whole plan. Cloning it is cheap.
@@ -19,7 +20,7 @@ pub struct Plan {
     pub(crate) lsps: SharedVec<Option<LspPlan>>,
     /// In milliwatts or cables: no plan that places and protects as much costs less.
     pub(crate) lower_bound: Option<u64>,
-    /// What has been reported down and not yet up.
+    /// The links, nodes and SRLGs reported down and not yet up. A cable has a state of its own.
     pub(crate) down: Arc<BTreeSet<Element>>,
     /// Counts accepted changes to the inputs.
     pub(crate) input_version: u64,
@@ -27,14 +28,17 @@ pub struct Plan {
     pub(crate) election_id: u64,
     /// Whether an operator holds every cable awake.
     pub(crate) wake_all: bool,
+    /// Whether the optimiser has nothing more to gain for these inputs and faults.
+    pub(crate) optimized: bool,
 }
 
-/// A part of the network that can be reported down as a whole.
+/// A part of the network that can fail.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Element {
     Link(Id),
     Node(Id),
     Srlg(Id),
+    Cable(Id),
 }
 
 /// The plan for one link.
@@ -143,7 +147,7 @@ pub enum Shortfall {
     Capacity,
     /// It has not been planned yet, or it waits for cables to wake or for a move to be confirmed.
     Pending,
-    /// The executor refused its better paths, which will be offered again.
+    /// The executor refused its latest command, which will be offered again.
     Refused,
 }
 
@@ -211,6 +215,21 @@ impl Plan {
         Summary::of(self)
     }
 
+    /// What a link carries each way on the cables that are confirmed up, in bit/s.
+    pub(crate) fn capacity(&self, link: LinkIx) -> u64 {
+        self.capacity_of(link, |_, cable| cable.is_up())
+    }
+
+    /// What it would carry on the cables that pass `counts`: nothing if they are too few, or if the
+    /// link is out of use.
+    pub(crate) fn capacity_of(&self, link: LinkIx, counts: impl Fn(usize, &CablePlan) -> bool) -> u64 {
+        let (spec, state) = (self.network.link(link), self.link(link));
+        let cables = state.cables.iter().enumerate().filter(|(n, cable)| counts(*n, cable));
+        let (count, sum) =
+            cables.fold((0, 0), |(count, sum), (n, _)| (count + 1, sum + spec.cables[n].capacity.0));
+        if state.state == LinkState::Up && count >= spec.min_links { sum } else { 0 }
+    }
+
     pub(crate) fn link_mut(&mut self, link: LinkIx) -> &mut LinkPlan {
         &mut self.links[link.index()]
     }
@@ -241,6 +260,22 @@ impl Plan {
             .written_since(&old.links)
             .map(|n| LinkIx(n as u32))
             .filter(|&link| self.link(link) != old.link(link))
+    }
+
+    /// Whether every link of `old` has the same index, ends and SRLGs here.
+    pub(crate) fn keeps_indices_of(&self, old: &Self) -> bool {
+        let (ours, theirs) = (self.network.links(), old.network.links());
+        let alike = |(a, b): (&Link, &Link)| {
+            (&a.id, &a.source, &a.target, &a.srlgs) == (&b.id, &b.source, &b.target, &b.srlgs)
+        };
+        self.same_network(old) || (ours.len() >= theirs.len() && ours.iter().zip(theirs).all(alike))
+    }
+
+    /// The same plan with its LSPs in the order of their ids, shorter ids first so that `D2` comes
+    /// before `D10`. Slots depend on the history of a daemon, and this order does not.
+    pub(crate) fn sorted(&self) -> Self {
+        let key = |lsp: &Option<LspPlan>| lsp.as_ref().map(|lsp| (lsp.lsp.id.len(), lsp.lsp.id.clone()));
+        Self { lsps: self.lsps.sorted_by(key), ..self.clone() }
     }
 
     /// Whether indices mean the same in both plans because they share one network.

@@ -35,6 +35,16 @@ impl<T: Clone> SharedVec<T> {
         }
     }
 
+    /// The items that have a key, in its order.
+    pub fn sorted_by<K: Ord>(&self, key: impl Fn(&T) -> Option<K>) -> Self {
+        let items = self.chunks.iter().flat_map(|chunk| chunk.iter());
+        let mut keyed: Vec<_> = items.filter_map(|item| Some((key(item)?, item))).collect();
+        keyed.sort_by(|a, b| a.0.cmp(&b.0));
+        let share =
+            |chunk: &[(K, &Arc<T>)]| Arc::new(chunk.iter().map(|(_, item)| Arc::clone(item)).collect());
+        Self { chunks: keyed.chunks(CHUNK).map(share).collect() }
+    }
+
     /// The indices at which an item was written, or exists in only one of the two. A written item
     /// may still be equal.
     pub fn written_since<'a>(&'a self, old: &'a Self) -> impl Iterator<Item = usize> + 'a {

@@ -56,6 +56,13 @@ impl Ledger {
         }
     }
 
+    /// What the commanded routes of `plan` have reserved.
+    pub fn of(plan: &Plan) -> Self {
+        let mut ledger = Self::new(plan);
+        plan.lsps().for_each(|lsp| ledger.add(&lsp.route, lsp.reserved.0));
+        ledger
+    }
+
     pub fn sharing(&self) -> Option<Sharing> {
         self.sharing
     }

@@ -1,0 +1,217 @@
+//! Plans and tables, for people and for programs.
+
+use std::io::{self, BufWriter, Write};
+use std::process::ExitCode;
+
+use clap::{Args, ValueEnum};
+
+use super::Failure;
+use crate::model::{CableState, LinkIx, LinkState, LspPlan, Path, Plan, Rate};
+use crate::planner::Ledger;
+use crate::wire::{self, encode, proto as pb};
+
+/// Without `--lsps`, so many LSPs that fall short are listed.
+const LSPS_LISTED: usize = 20;
+
+#[derive(Args)]
+pub struct PlanOutput {
+    /// How to print the plan
+    #[arg(long, value_enum, default_value = "text")]
+    format: PlanFormat,
+    /// In text, list every LSP and not only those with less than they asked for
+    #[arg(long)]
+    lsps: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum PlanFormat {
+    /// Tables and a summary
+    Text,
+    /// The API's own JSON
+    Json,
+}
+
+impl PlanOutput {
+    pub fn print(&self, plan: &Plan) -> Result<(), Failure> {
+        let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
+        match self.format {
+            PlanFormat::Text => write_text(plan, self.lsps, &mut out)?,
+            PlanFormat::Json => wire::write_json(plan, &mut out)?,
+        }
+        Ok(out.flush()?)
+    }
+}
+
+/// 3 for a plan that falls short.
+pub fn exit_code(plan: &Plan) -> ExitCode {
+    ExitCode::from(if plan.lsps().any(LspPlan::falls_short) { 3 } else { 0 })
+}
+
+/// Writes rows under a heading, each column as wide as its widest cell. No rows, no table.
+pub fn write_table<const N: usize>(
+    out: &mut impl Write,
+    heading: [&str; N],
+    rows: Vec<[String; N]>,
+) -> io::Result<()> {
+    if rows.is_empty() {
+        return Ok(());
+    }
+    let rows: Vec<_> = [heading.map(String::from)].into_iter().chain(rows).collect();
+    let widths: [usize; N] =
+        std::array::from_fn(|n| rows.iter().map(|row| row[n].chars().count()).max().unwrap_or(0));
+    for row in rows {
+        let cells: Vec<String> =
+            row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}")).collect();
+        writeln!(out, "{}", cells.join("  ").trim_end())?;
+    }
+    writeln!(out)
+}
+
+/// An enum value's name without its prefix, as in `not found` for `SHORTFALL_NOT_FOUND`.
+pub fn plain(name: &str, prefix: &str) -> String {
+    name.trim_start_matches(prefix).replace('_', " ").trim().to_lowercase()
+}
+
+/// The saving, in one line.
+pub fn saving(summary: &pb::Summary) -> String {
+    let pb::Summary { cables_on, cables_total, objective, objective_all_on: all, .. } = *summary;
+    let share = if all > 0.0 { 100.0 * (1.0 - objective / all) } else { 0.0 };
+    match summary.objective_unit() {
+        pb::ObjectiveUnit::Watts => format!(
+            "{cables_on} of {cables_total} cables on, saving {:.0} W of {all:.0} W ({share:.1}%)",
+            all - objective
+        ),
+        _ => format!("{cables_on} of {cables_total} cables on, saving {share:.1}%"),
+    }
+}
+
+pub fn write_summary(out: &mut impl Write, summary: &pb::Summary) -> io::Result<()> {
+    let counts = |counts: &[(u32, &str)]| {
+        counts
+            .iter()
+            .filter(|(count, _)| *count > 0)
+            .map(|(count, what)| format!(", {count} {what}"))
+            .collect::<String>()
+    };
+    writeln!(
+        out,
+        "Power   {}{}",
+        saving(summary),
+        counts(&[(summary.cables_waking, "waking"), (summary.cables_failed, "failed")])
+    )?;
+    if let Some(bound) = summary.lower_bound {
+        let unit = if summary.objective_unit() == pb::ObjectiveUnit::Watts { "W" } else { "cables" };
+        match summary.objective - bound {
+            gap if gap > 0.0 => writeln!(
+                out,
+                "Bound   no plan needs less than {bound:.0} {unit}: a gap of {:.1}%",
+                100.0 * gap / summary.objective
+            )?,
+            _ => writeln!(out, "Bound   no plan needs less: this one is optimal")?,
+        }
+    }
+    let protected = summary.lsps_total - summary.lsps_unplaced - summary.lsps_exposed;
+    let rest = [
+        (summary.lsps_exposed, "less protected"),
+        (summary.lsps_unplaced, "unplaced"),
+        (summary.lsps_short, "short of what the topology allows"),
+        (summary.lsps_moving, "moving"),
+    ];
+    writeln!(out, "LSPs    {protected} of {} protected as asked{}", summary.lsps_total, counts(&rest))
+}
+
+fn write_text(plan: &Plan, every_lsp: bool, out: &mut impl Write) -> io::Result<()> {
+    let ledger = Ledger::of(plan);
+    let links = plan.network().link_ixs().map(|link| link_row(plan, &ledger, link)).collect();
+    write_table(out, ["LINK", "ENDS", "ON", "CABLES", "RESERVED", "OF POWERED", "STATE"], links)?;
+
+    let mut lsps: Vec<&LspPlan> = plan.lsps().filter(|lsp| every_lsp || lsp.shortfall.is_some()).collect();
+    let unlisted = if every_lsp { 0 } else { lsps.len().saturating_sub(LSPS_LISTED) };
+    if !every_lsp {
+        lsps.sort_by_key(|lsp| (lsp.route.is_some(), !lsp.falls_short()));
+        lsps.truncate(LSPS_LISTED);
+    }
+    write_table(
+        out,
+        ["LSP", "BANDWIDTH", "ACTIVE", "BACKUP", "PROTECTION"],
+        lsps.into_iter().map(|lsp| lsp_row(plan, lsp)).collect(),
+    )?;
+    if unlisted > 0 {
+        writeln!(out, "{unlisted} more LSPs have less than they asked for; --lsps lists all.\n")?;
+    }
+    if plan.revision() > 0 {
+        writeln!(
+            out,
+            "Plan    revision {}{}",
+            plan.revision(),
+            if plan.wake_all { ", all cables held awake" } else { "" }
+        )?;
+    }
+    write_summary(out, &encode::summary(&plan.summary()))
+}
+
+fn link_row(plan: &Plan, ledger: &Ledger, link: LinkIx) -> [String; 7] {
+    let (spec, state) = (plan.network().link(link), plan.link(link));
+    let symbols = state.cables.iter().map(|cable| match cable.state {
+        _ if !cable.on => '.',
+        CableState::Waking => '^',
+        CableState::Failed | CableState::Recovering => 'x',
+        CableState::Up | CableState::Asleep => '#',
+    });
+    let (load, capacity) = (ledger.peak(link), plan.capacity(link));
+    let flags = [
+        (state.state == LinkState::Failed, "failed"),
+        (state.state == LinkState::Recovering, "recovering"),
+        (state.drained, "drained"),
+        (state.overloaded, "overloaded"),
+    ];
+    [
+        spec.id.to_string(),
+        format!("{} {} {}", spec.source, if spec.one_way { "->" } else { "-" }, spec.target),
+        format!("{}/{}", state.cables.iter().filter(|cable| cable.on).count(), state.cables.len()),
+        symbols.take(32).collect(),
+        load.map(|load| Rate(load).rounded()).unwrap_or_default(),
+        load.filter(|_| capacity > 0)
+            .map(|load| format!("{:.0}%", 100.0 * load as f64 / capacity as f64))
+            .unwrap_or_default(),
+        flags.iter().filter(|(set, _)| *set).map(|(_, flag)| *flag).collect::<Vec<_>>().join(", "),
+    ]
+}
+
+fn lsp_row(plan: &Plan, lsp: &LspPlan) -> [String; 5] {
+    let spell = |path: Option<&Path>| {
+        path.map_or_else(|| "-".to_owned(), |path| encode::strings(path.ids(plan.network())).join(" "))
+    };
+    let route = lsp.route.as_ref();
+    let protection = describe(&encode::lsp(plan.network(), lsp));
+    [
+        lsp.lsp.id.to_string(),
+        lsp.lsp.bandwidth.rounded(),
+        spell(route.map(|route| &route.active)),
+        spell(route.and_then(|route| route.backup.as_ref())),
+        protection,
+    ]
+}
+
+/// What an LSP got, and why if that is less than it asked for.
+pub fn describe(lsp: &pb::Lsp) -> String {
+    let mut text = match &lsp.active {
+        None if lsp.deleted => "deleted".to_owned(),
+        None => "unplaced".to_owned(),
+        Some(_) if lsp.backup.is_some() && lsp.protected() == pb::Protection::None => "partial".to_owned(),
+        Some(_) => plain(lsp.protected().as_str_name(), "PROTECTION"),
+    };
+    if lsp.active.is_some() && lsp.reserved_bps < lsp.bandwidth_bps {
+        text += &format!(", {} reserved", Rate(lsp.reserved_bps).rounded());
+    }
+    if let Some(exposure) = lsp.exposure.as_ref().filter(|_| lsp.backup.is_some()) {
+        text += &format!(
+            ", exposed to {}",
+            [&exposure.links[..], &exposure.nodes, &exposure.srlgs].concat().join(" ")
+        );
+    }
+    if lsp.shortfall.is_some() {
+        text += &format!(" ({})", plain(lsp.shortfall().as_str_name(), "SHORTFALL"));
+    }
+    text
+}

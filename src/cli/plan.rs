@@ -1,0 +1,88 @@
+//! `plan`: one plan for one file.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Args, ValueEnum};
+
+use super::Failure;
+use super::input::InputArgs;
+use super::output::{self, PlanOutput};
+use super::progress::Progress;
+use crate::model::Micros;
+use crate::planner::{self, Algorithm, Options};
+
+/// Plan a network file: paths for every LSP, and the cables that may sleep
+///
+/// Exits 0 when every LSP is placed and as well protected as the topology allows, 3 when the plan
+/// falls short of that, and 1 or 2 when there is no plan. Ctrl-C prints the best plan so far.
+#[derive(Args)]
+#[command(after_help = "Examples:
+  cablesleep plan examples/backbone.toml
+  cablesleep plan germany50.txt --capacity 10G --bundle-size 5 --time-limit 10s --format json")]
+pub struct PlanCommand {
+    /// The network file
+    file: PathBuf,
+    /// The planner
+    #[arg(long, value_enum, default_value = "search")]
+    algorithm: AlgorithmArg,
+    /// Time for the search and the bound together [default: 2s, or none with --work-limit]
+    #[arg(long, value_name = "TIME")]
+    time_limit: Option<Micros>,
+    /// Stop after so much work, for a plan that depends only on the seed and the threads
+    #[arg(long, value_name = "N")]
+    work_limit: Option<u64>,
+    /// Seeds the search
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// Threads to use [default: one per core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+    #[command(flatten)]
+    output: PlanOutput,
+    #[command(flatten)]
+    input: InputArgs,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum AlgorithmArg {
+    /// An anytime search, with a lower bound
+    Search,
+    /// The paper's Greedy-Suurballe
+    Gs,
+    /// Its first two steps
+    Gs1,
+    /// The paper's integer model, solved by HiGHS
+    Exact,
+}
+
+const DEFAULT_TIME_LIMIT: Micros = Micros::from_secs(2);
+
+impl PlanCommand {
+    pub fn run(self) -> Result<ExitCode, Failure> {
+        let found = self.input.read(&self.file)?;
+        let algorithm = match self.algorithm {
+            AlgorithmArg::Search => Algorithm::Search,
+            AlgorithmArg::Gs => Algorithm::Gs,
+            AlgorithmArg::Gs1 => Algorithm::Gs1,
+            AlgorithmArg::Exact => Algorithm::Exact,
+        };
+        let options = Options {
+            algorithm,
+            seed: self.seed,
+            threads: self.threads.unwrap_or(0).into(),
+            work_limit: self.work_limit,
+            ..Options::default()
+        };
+        // The other planners end by themselves.
+        let is_endless = algorithm == Algorithm::Search && self.work_limit.is_none();
+        let limit = self.time_limit.or(is_endless.then_some(DEFAULT_TIME_LIMIT));
+        let plan = planner::plan(
+            &found,
+            &options,
+            &Progress::start(limit.map(Into::into), found.network().objective())?,
+        )?;
+        self.output.print(&plan)?;
+        Ok(output::exit_code(&plan))
+    }
+}

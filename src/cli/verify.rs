@@ -1,0 +1,78 @@
+//! `verify`: an independent check of a plan's JSON.
+
+use std::collections::HashMap;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use clap::Args;
+
+use super::input::InputArgs;
+use super::{Failure, output};
+use crate::model::Plan;
+use crate::wire::{Replica, encode, proto as pb};
+
+/// Check that a plan is safe
+///
+/// A plan holds its own inputs, so it can be checked alone. Exits 0 for a valid plan, 3 for a valid
+/// plan that falls short, and 1 for an invalid one.
+#[derive(Args)]
+#[command(after_help = "Examples:
+  cablesleep show --format json | cablesleep verify -
+  cablesleep verify plan.json --network examples/backbone.toml")]
+pub struct Verify {
+    /// The plan as JSON, or - for standard input
+    plan: PathBuf,
+    /// Also check that it is a plan for this network file
+    #[arg(long, value_name = "FILE")]
+    network: Option<PathBuf>,
+    #[command(flatten)]
+    input: InputArgs,
+}
+
+impl Verify {
+    pub fn run(self) -> Result<ExitCode, Failure> {
+        let message: pb::Plan = read_json(&self.plan)?;
+        let stated = message.summary.ok_or("this is not a plan: it has no summary")?;
+        let plan = Replica::assemble([message]).map_err(|bad| format!("invalid plan: {bad}"))?;
+        crate::verify::verify(&plan).map_err(|violation| format!("invalid plan: {violation}"))?;
+        let summary = encode::summary(&plan.summary());
+        if stated != summary {
+            return Err("invalid plan: its summary does not match its cables and LSPs".into());
+        }
+        if let Some(file) = &self.network
+            && let Some(what) = difference(&plan, &self.input.read(file)?)
+        {
+            return Err(format!("the plan is not for {}: they differ in {what}", file.display()).into());
+        }
+        println!("The plan is valid.");
+        output::write_summary(&mut io::stdout(), &summary)?;
+        Ok(output::exit_code(&plan))
+    }
+}
+
+/// Reads JSON from a file, or for `-` from standard input.
+pub fn read_json<T: serde::de::DeserializeOwned>(path: &Path) -> Result<T, Failure> {
+    let name = path.display();
+    let mut bytes = Vec::new();
+    let read = match path.to_str() {
+        Some("-") => io::stdin().read_to_end(&mut bytes),
+        _ => std::fs::File::open(path).and_then(|mut file| file.read_to_end(&mut bytes)),
+    };
+    read.map_err(|error| format!("{name}: {error}"))?;
+    Ok(serde_json::from_slice(&bytes).map_err(|error| format!("{name}: {error}"))?)
+}
+
+fn difference(plan: &Plan, file: &Plan) -> Option<String> {
+    let (ours, theirs) = (plan.network(), file.network());
+    let mut planned: HashMap<_, _> =
+        plan.lsps().filter(|lsp| !lsp.deleted).map(|lsp| (&lsp.lsp.id, &lsp.lsp)).collect();
+    let lsp =
+        file.lsps().map(|lsp| &lsp.lsp).find(|&lsp| planned.remove(&lsp.id) != Some(lsp)).map(|lsp| &lsp.id);
+    let link = ours.links().iter().zip(theirs.links()).find(|(a, b)| a != b);
+    let whole = |differs: bool, what: &str| differs.then(|| what.to_owned());
+    link.map(|(link, _)| format!("link {}", link.id))
+        .or_else(|| whole(ours != theirs, "their nodes, links or power groups"))
+        .or_else(|| lsp.or(planned.into_keys().min()).map(|id| format!("LSP {id}")))
+        .or_else(|| whole(plan.policy() != file.policy(), "the policy"))
+}

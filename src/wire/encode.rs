@@ -1,0 +1,195 @@
+//! From the model to messages.
+
+use super::proto as pb;
+use crate::model::{
+    Backup, CableState, Element, Id, LinkIx, LinkState, LspPlan, Network, Node, Objective, Path, Plan,
+    Policy, Position, PowerGroup, Protection, Ratio, Route, Shortfall, Summary,
+};
+
+/// A plan without its lists.
+pub fn header(plan: &Plan, totals: &Summary) -> pb::Plan {
+    pb::Plan {
+        revision: plan.revision,
+        input_version: plan.input_version,
+        summary: Some(summary(totals)),
+        policy: Some(policy(&plan.policy)),
+        wake_all: plan.wake_all,
+        optimized: plan.optimized,
+        election_id: plan.election_id,
+        ..Default::default()
+    }
+}
+
+pub fn summary(summary: &Summary) -> pb::Summary {
+    let value = |cost| summary.objective.value(cost);
+    let unit = match summary.objective {
+        Objective::Cables => pb::ObjectiveUnit::Cables,
+        Objective::Watts => pb::ObjectiveUnit::Watts,
+    };
+    pb::Summary {
+        cables_on: summary.cables_on,
+        cables_total: summary.cables_total,
+        cables_waking: summary.cables_waking,
+        cables_failed: summary.cables_failed,
+        objective_unit: unit.into(),
+        objective: value(summary.cost),
+        objective_all_on: value(summary.cost_all_on),
+        lower_bound: summary.lower_bound.map(value),
+        lsps_total: summary.lsps_total,
+        lsps_unplaced: summary.lsps_unplaced,
+        lsps_exposed: summary.lsps_exposed,
+        lsps_short: summary.lsps_short,
+        lsps_moving: summary.lsps_moving,
+    }
+}
+
+fn policy(policy: &Policy) -> pb::Policy {
+    pb::Policy {
+        max_utilization: Some(policy.max_utilization.as_f64()),
+        backup: backup(policy.backup).into(),
+        keep_connected: Some(policy.keep_connected),
+        max_stretch: Some(policy.max_stretch.map_or(0.0, Ratio::as_f64)),
+    }
+}
+
+pub fn backup(backup: Backup) -> pb::Backup {
+    match backup {
+        Backup::Dedicated => pb::Backup::Dedicated,
+        Backup::Shared => pb::Backup::Shared,
+    }
+}
+
+pub fn element(element: &Element) -> pb::Element {
+    let kind = match element {
+        Element::Link(id) => pb::element::Kind::Link(id.into()),
+        Element::Node(id) => pb::element::Kind::Node(id.into()),
+        Element::Srlg(id) => pb::element::Kind::Srlg(id.into()),
+        Element::Cable(id) => pb::element::Kind::Cable(id.into()),
+    };
+    pb::Element { kind: Some(kind) }
+}
+
+pub fn node(node: &Node) -> pb::Node {
+    let position = node.position.map(|position| match position {
+        Position::Geographic { longitude, latitude } => {
+            pb::Position { x: longitude, y: latitude, geographic: true }
+        }
+        Position::Plane { x, y } => pb::Position { x, y, geographic: false },
+    });
+    pb::Node { id: (&node.id).into(), position }
+}
+
+pub fn power_group(group: &PowerGroup) -> pb::PowerGroup {
+    pb::PowerGroup { id: (&group.id).into(), power_mw: group.power.0 }
+}
+
+pub fn link(plan: &Plan, link: LinkIx) -> pb::Link {
+    let (spec, state) = (plan.network().link(link), plan.link(link));
+    let cables = spec.cables.iter().zip(&state.cables).map(|(cable, command)| pb::Cable {
+        id: (&cable.id).into(),
+        on: command.on,
+        state: match command.state {
+            CableState::Up => pb::CableState::Up,
+            CableState::Waking => pb::CableState::Waking,
+            CableState::Asleep => pb::CableState::Asleep,
+            CableState::Failed => pb::CableState::Failed,
+            CableState::Recovering => pb::CableState::Recovering,
+        }
+        .into(),
+        command: command.command,
+        capacity_bps: cable.capacity.0,
+        power_mw: cable.power.map(|power| power.0),
+        wake_time_us: cable.wake_time.map(|time| time.0),
+        source_port: cable.source_port.as_ref().map(String::from).unwrap_or_default(),
+        target_port: cable.target_port.as_ref().map(String::from).unwrap_or_default(),
+        power_groups: strings(&cable.groups),
+        pinned: cable.pinned,
+    });
+    pb::Link {
+        id: (&spec.id).into(),
+        source: (&spec.source).into(),
+        target: (&spec.target).into(),
+        one_way: spec.one_way,
+        cables: cables.collect(),
+        latency_us: spec.latency.map(|time| time.0),
+        srlgs: strings(&spec.srlgs),
+        max_utilization: spec.max_utilization.map(Ratio::as_f64),
+        min_links: spec.min_links,
+        floor: spec.floor,
+        state: match state.state {
+            LinkState::Up => pb::LinkState::Up,
+            LinkState::Failed => pb::LinkState::Failed,
+            LinkState::Recovering => pb::LinkState::Recovering,
+        }
+        .into(),
+        drained: state.drained,
+        overloaded: state.overloaded,
+    }
+}
+
+pub fn lsp(network: &Network, plan: &LspPlan) -> pb::Lsp {
+    let (lsp, route) = (&plan.lsp, plan.route.as_ref());
+    let path = |path: &Path| pb::Path { links: strings(path.ids(network)) };
+    let positions =
+        |path: Option<&Path>| path.map_or_else(Vec::new, |path| path.links().map(|link| link.0).collect());
+    // A switch-over leaves thousands of LSPs pending with one path, and must be quick to send.
+    let is_awaiting_backup =
+        |route: &Route| route.backup.is_none() && plan.shortfall == Some(Shortfall::Pending);
+    let exposed = route.filter(|route| plan.protection != lsp.protection && !is_awaiting_backup(route));
+    let exposure =
+        exposed.map(|route| route.exposure(network, lsp.protection)).map(|exposure| pb::Exposure {
+            links: strings(exposure.links.iter().map(|&link| &network.link(link).id)),
+            nodes: strings(exposure.nodes.iter().map(|&node| &network.node(node).id)),
+            srlgs: strings(&exposure.srlgs),
+        });
+    let retiring = plan.retiring.iter().map(|old| pb::Retiring {
+        command: old.command,
+        active: positions(old.route.as_ref().map(|route| &route.active)),
+        backup: positions(old.route.as_ref().and_then(|route| route.backup.as_ref())),
+    });
+    pb::Lsp {
+        id: (&lsp.id).into(),
+        source: (&lsp.source).into(),
+        target: (&lsp.target).into(),
+        bandwidth_bps: lsp.bandwidth.0,
+        protection: protection(lsp.protection).into(),
+        strict: lsp.strict,
+        priority: lsp.priority.into(),
+        max_latency_us: lsp.max_latency.map(|time| time.0),
+        active: route.map(|route| path(&route.active)),
+        backup: route.and_then(|route| route.backup.as_ref()).map(path),
+        reserved_bps: plan.reserved.0,
+        protected: protection(plan.protection).into(),
+        shortfall: plan.shortfall.map(|reason| shortfall(reason).into()),
+        exposure,
+        latency_limit_us: plan.latency_limit.map(|time| time.0),
+        command: plan.command,
+        retiring: retiring.collect(),
+        deleted: plan.deleted,
+    }
+}
+
+pub fn protection(protection: Protection) -> pb::Protection {
+    match protection {
+        Protection::None => pb::Protection::None,
+        Protection::Link => pb::Protection::Link,
+        Protection::Node => pb::Protection::Node,
+        Protection::Srlg => pb::Protection::Srlg,
+    }
+}
+
+fn shortfall(shortfall: Shortfall) -> pb::Shortfall {
+    match shortfall {
+        Shortfall::Unreachable => pb::Shortfall::Unreachable,
+        Shortfall::Topology => pb::Shortfall::Topology,
+        Shortfall::Latency => pb::Shortfall::Latency,
+        Shortfall::NotFound => pb::Shortfall::NotFound,
+        Shortfall::Capacity => pb::Shortfall::Capacity,
+        Shortfall::Pending => pb::Shortfall::Pending,
+        Shortfall::Refused => pb::Shortfall::Refused,
+    }
+}
+
+pub fn strings<'a>(ids: impl IntoIterator<Item = &'a Id>) -> Vec<String> {
+    ids.into_iter().map(String::from).collect()
+}

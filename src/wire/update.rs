@@ -1,0 +1,142 @@
+//! Plans and revisions, cut into messages that a default gRPC client accepts.
+
+use prost::Message;
+use prost::bytes::{Buf, BufMut, Bytes};
+use prost::encoding::{DecodeContext, WireType};
+
+use super::{encode, proto as pb};
+use crate::model::{LinkIx, LspPlan, Plan, Summary};
+
+/// A part is closed once it passes this size. With the largest possible item on top it stays far
+/// below gRPC's 4 MiB, and a client can decode one part while the next is on its way.
+const PART_BYTES: usize = 256 << 10;
+
+/// Spreads the items of lists over as many messages as they need.
+pub(crate) struct Parts<M, F> {
+    open: M,
+    bytes: usize,
+    emit: F,
+}
+
+/// A `WatchResponse` that is already encoded, so that all watchers and the store can share it.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Encoded(pub Bytes);
+
+impl<M: Default, F: FnMut(M, bool)> Parts<M, F> {
+    /// `emit` gets each part, and whether it is the last.
+    pub fn new(first: M, emit: F) -> Self {
+        Self { open: first, bytes: 0, emit }
+    }
+
+    pub fn extend<T: Message>(
+        &mut self,
+        items: impl IntoIterator<Item = T>,
+        list: impl Fn(&mut M) -> &mut Vec<T>,
+    ) {
+        for item in items {
+            if self.bytes > PART_BYTES {
+                (self.emit)(std::mem::take(&mut self.open), false);
+                self.bytes = 0;
+            }
+            self.bytes += item.encoded_len() + 4;
+            list(&mut self.open).push(item);
+        }
+    }
+
+    pub fn finish(mut self) {
+        (self.emit)(self.open, true);
+    }
+}
+
+/// The whole of a plan.
+pub(crate) fn plan_parts(plan: &Plan, summary: &Summary, mut emit: impl FnMut(pb::Plan, bool)) {
+    cut(None, plan, summary, |update, last| emit(update.plan.unwrap_or_default(), last));
+}
+
+/// The revision that leads from `old` to `new`, or with no `old` a snapshot of `new`.
+pub(crate) fn updates(old: Option<&Plan>, new: &Plan, summary: &Summary, store_id: &str) -> Vec<Encoded> {
+    let mut parts = Vec::new();
+    cut(old, new, summary, |mut update, last| {
+        update.snapshot = old.is_none();
+        update.whole_topology = old.is_none_or(|old| !new.same_network(old));
+        update.cursor = last.then(|| pb::Cursor { store_id: store_id.to_owned(), revision: new.revision });
+        parts.push(pb::watch_response::Event::Update(update).into());
+    });
+    parts
+}
+
+fn cut(old: Option<&Plan>, new: &Plan, summary: &Summary, emit: impl FnMut(pb::Update, bool)) {
+    let network = new.network();
+    let mut parts =
+        Parts::new(pb::Update { plan: Some(encode::header(new, summary)), ..Default::default() }, emit);
+    parts.extend(new.down.iter().map(encode::element), |part| &mut part.plan.get_or_insert_default().down);
+    let links: Vec<LinkIx> = match old.filter(|old| new.same_network(old)) {
+        Some(old) => new.links_changed(old).collect(),
+        None => {
+            parts.extend(network.nodes().iter().map(encode::node), |part| {
+                &mut part.plan.get_or_insert_default().nodes
+            });
+            parts.extend(network.power_groups().iter().map(encode::power_group), |part| {
+                &mut part.plan.get_or_insert_default().power_groups
+            });
+            network.link_ixs().collect()
+        }
+    };
+    parts.extend(links.into_iter().map(|link| encode::link(new, link)), |part| {
+        &mut part.plan.get_or_insert_default().links
+    });
+
+    let lsps: Vec<&LspPlan> = match old {
+        None => new.lsps().collect(),
+        Some(old) => {
+            let changed: Vec<_> = new.lsps_changed(old).collect();
+            let gone = changed
+                .iter()
+                .filter_map(|(was, is)| was.filter(|was| is.is_none_or(|is| is.lsp.id != was.lsp.id)));
+            parts.extend(gone.map(|was| String::from(&was.lsp.id)), |part| &mut part.removed_lsps);
+            // Once links are renumbered, equal indices no longer mean equal paths.
+            if new.keeps_indices_of(old) {
+                changed.iter().filter_map(|(_, is)| *is).collect()
+            } else {
+                new.lsps().collect()
+            }
+        }
+    };
+    parts.extend(lsps.into_iter().map(|lsp| encode::lsp(network, lsp)), |part| {
+        &mut part.plan.get_or_insert_default().lsps
+    });
+    parts.finish();
+}
+
+impl From<pb::watch_response::Event> for Encoded {
+    fn from(event: pb::watch_response::Event) -> Self {
+        Self(pb::WatchResponse { event: Some(event) }.encode_to_vec().into())
+    }
+}
+
+impl Message for Encoded {
+    fn encode_raw(&self, buf: &mut impl BufMut) {
+        buf.put_slice(&self.0);
+    }
+
+    fn encoded_len(&self) -> usize {
+        self.0.len()
+    }
+
+    fn merge_field(
+        &mut self,
+        tag: u32,
+        wire_type: WireType,
+        buf: &mut impl Buf,
+        context: DecodeContext,
+    ) -> Result<(), prost::DecodeError> {
+        let mut message = pb::WatchResponse::decode(self.0.clone())?;
+        message.merge_field(tag, wire_type, buf, context)?;
+        self.0 = message.encode_to_vec().into();
+        Ok(())
+    }
+
+    fn clear(&mut self) {
+        self.0.clear();
+    }
+}
