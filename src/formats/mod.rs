@@ -16,6 +16,8 @@ mod repetita;
 mod scalar;
 mod sheet;
 mod sndlib;
+#[cfg(test)]
+mod tests;
 pub(crate) mod text;
 pub(crate) mod trace;
 mod tree;
@@ -42,12 +44,15 @@ use text::Source;
 /// # Ok::<(), cablesleep::formats::ReadError>(())
 /// ```
 pub fn read(path: &Path, options: &ReadOptions) -> Result<Input, ReadError> {
-    read_source(&Source::open(path)?, options)
+    let source = Source::open(path)?;
+    let demands = options.demands.as_deref().map(Source::open).transpose()?;
+    read_sources(&source, demands.as_ref(), options)
 }
 
 /// Like [`read`], for text that is already in memory. Errors call it `name`.
 pub(crate) fn read_text(name: &str, text: &str, options: &ReadOptions) -> Result<Input, ReadError> {
-    read_source(&Source::from_bytes(name, text.as_bytes())?, options)
+    let demands = options.demands.as_deref().map(Source::open).transpose()?;
+    read_sources(&Source::from_bytes(name, text.as_bytes())?, demands.as_ref(), options)
 }
 
 /// What a file holds.
@@ -60,15 +65,18 @@ pub struct Input {
     pub notes: Vec<String>,
 }
 
-fn read_source(source: &Source, options: &ReadOptions) -> Result<Input, ReadError> {
-    let demands = options.demands.as_deref().map(Source::open).transpose()?;
-    sheet::check_mapping(options, [source].into_iter().chain(&demands))?;
+fn read_sources(
+    source: &Source,
+    demands: Option<&Source>,
+    options: &ReadOptions,
+) -> Result<Input, ReadError> {
+    sheet::check_mapping(options, [source].into_iter().chain(demands))?;
     let mut draft = detect::network(source, options)?;
     draft.notes.extend(source.note.clone());
-    if let Some(demands) = &demands {
+    if let Some(demands) = demands {
         replace_demands(&mut draft, demands, options)?;
     }
-    assemble::assemble(draft, source, demands.as_ref().unwrap_or(source), options)
+    assemble::assemble(draft, source, demands.unwrap_or(source), options)
 }
 
 fn replace_demands(draft: &mut Draft, source: &Source, options: &ReadOptions) -> Result<(), ReadError> {

@@ -53,12 +53,8 @@ impl Sheet {
         // Exports that were joined end to end repeat their header.
         let rows = rows.filter(|row| row.cells != header.cells);
         let rows = faults.gather(rows.map(|row| row.fitted(&header.cells)));
-        let last = source.text.trim_end().rsplit(char::from(delimiter)).next().unwrap_or_default();
-        if last.starts_with('"')
-            && last.matches('"').count() % 2 == 1
-            && source.text.matches('"').count() % 2 == 1
-        {
-            faults.push(source.end().fault("the file is cut off: a quote is not closed"));
+        if let Some(quote) = open_quote(&source.text, delimiter) {
+            faults.push(quote.fault("this quote is never closed; the file may be cut off"));
         }
         faults.or(Self { header, rows, delimiter: Some(delimiter) }, source)
     }
@@ -96,6 +92,22 @@ fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
         let filled = row.cells.iter().filter(|cell| !cell.is_empty()).count();
         filled > usize::from(row.cells.first().is_some_and(|cell| cell.starts_with('#')))
     })
+}
+
+/// A quoted cell that runs to the end of the text, which the `csv` crate accepts.
+fn open_quote(text: &str, delimiter: u8) -> Option<Spot> {
+    let (mut open, mut previous, mut just_closed) = (None, b'\n', None);
+    for (at, byte) in text.bytes().enumerate() {
+        (open, just_closed) = match (byte, open) {
+            (b'"', Some(_)) => (None, open),
+            (b'"', None) if previous == b'\n' || previous == delimiter => (Some(at), None),
+            // Two quotes in a row stand for one, and the cell goes on.
+            (b'"', None) => (just_closed, None),
+            _ => (open, None),
+        };
+        previous = byte;
+    }
+    open.map(Spot::at)
 }
 
 /// Drops what the eye cannot see, and the quotes that a space after the delimiter hid.

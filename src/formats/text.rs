@@ -44,6 +44,12 @@ impl Source {
         if !source.text.is_ascii() && !is_nfc(&source.text) {
             source.text = source.text.nfc().collect();
         }
+        // XML allows nothing before its declaration. Moving the space behind it keeps every line.
+        let start = source.text.len() - source.text.trim_start().len();
+        if start > 0 && source.text[start..].starts_with("<?xml ") {
+            let moved = format!("<?xml {}", &source.text[..start]);
+            source.text.replace_range(..moved.len(), &moved);
+        }
         Ok(source)
     }
 
@@ -142,7 +148,7 @@ fn recognise(bytes: &[u8]) -> Option<&'static Encoding> {
 }
 
 fn declared(bytes: &[u8]) -> Option<&'static Encoding> {
-    let declaration = bytes.strip_prefix(b"<?xml")?.split(|&byte| byte == b'>').next()?;
+    let declaration = bytes.trim_ascii_start().strip_prefix(b"<?xml")?.split(|&byte| byte == b'>').next()?;
     let (_, rest) = str::from_utf8(declaration).ok()?.split_once("encoding")?;
     Encoding::for_label(rest.split(['"', '\'']).nth(1)?.as_bytes()).map(Encoding::output_encoding)
 }

@@ -10,10 +10,6 @@ use super::tree::{DEEPEST, too_deep};
 const MOST_ATTRIBUTES: usize = 256;
 
 pub(super) fn parse(source: &Source) -> Result<Document<'_>, Fault> {
-    let text = source.text.trim_start();
-    if text.len() < source.text.len() && text.starts_with("<?xml") {
-        return Err(source.spot(text).fault("`<?xml` must be the very first text; remove what precedes it"));
-    }
     check_shape(source)?;
     Document::parse(&source.text).map_err(|error| match error {
         Error::UnclosedRootNode | Error::UnexpectedEndOfStream | Error::NoRootNode => cut_off(source),

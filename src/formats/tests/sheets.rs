@@ -1,0 +1,133 @@
+//! CSV: headings, units, bundles and demands.
+
+use super::*;
+use crate::model::{Micros, Power, Protection, Rate};
+
+#[test]
+fn the_usual_headings_are_understood() {
+    let headers = [
+        "src,dst,bandwidth",
+        "From,To,Speed",
+        "node_1,node_2,link_capacity",
+        "A End,Z End,Rate",
+        "Router A,Router B,BW",
+        "local_device,remote_device,capacity_in_mbps",
+        "origin,destination,Mbps",
+    ];
+    for header in headers {
+        assert_eq!(links(&read(&format!("{header}\nx,y,2500\n")).plan), ["x-y x y 2.5G"], "{header}");
+    }
+}
+
+#[test]
+fn other_headings_can_be_mapped_and_keep_their_unit() {
+    let text = "von;nach;Kapazität [Gbit/s];capacity\nx;y;2,5;7\n";
+    let mapped = |pairs: &[(&str, &str)]| ReadOptions {
+        columns: pairs.iter().map(|&(field, heading)| (field.into(), heading.into())).collect(),
+        ..ReadOptions::default()
+    };
+    let input =
+        with(text, mapped(&[("source", "Von"), ("target", "nach"), ("capacity", "Kapazität [Gbit/s]")]));
+    assert_eq!(links(&input.plan), ["x-y x y 2.5G"]);
+    assert_notes(&input, &["ignored columns: \"capacity\""]);
+    assert_says(&error_with(text, mapped(&[("sorce", "von")])), &["`sorce` is not one of", "source"]);
+    assert_says(&error_with(text, mapped(&[("source", "vom")])), &["no file has a column `vom`"]);
+}
+
+#[test]
+fn two_columns_for_one_field_are_refused_with_the_flag_that_chooses() {
+    let message = error("site_a,device_a,device_b,capacity\nx,x1,y1,1G\n");
+    assert_says(&message, &["net:1", "`site_a` and `device_a`", "--column 'source=site_a'"]);
+}
+
+#[test]
+fn an_assumed_unit_is_printed_and_can_be_overruled() {
+    let small = "from,to,capacity\nx,y,100\n";
+    assert_eq!(links(&read(small).plan), ["x-y x y 100M"]);
+    assert_notes(&read(small), &["assumed that bare rates are in Mbit/s", "--unit"]);
+    let large = read("from,to,capacity\nx,y,5e+09\ny,z,400 Gbps\n");
+    assert_eq!(links(&large.plan), ["x-y x y 5G", "y-z y z 400G"]);
+    assert_notes(&large, &["assumed that bare rates are in bit/s"]);
+    let giga = ReadOptions { unit: Some(Rate(1_000_000_000)), ..ReadOptions::default() };
+    assert_eq!(links(&with(small, giga).plan), ["x-y x y 100G"]);
+}
+
+#[test]
+fn demands_without_a_unit_take_the_networks() {
+    let demands = "from,to,demand\nBern,Genève,2\n";
+    assert_eq!(lsps(&with_demands(sample("ring.csv"), demands).unwrap().plan), ["Bern Genève 2G"]);
+    assert_eq!(lsps(&with_demands(sample("ring.toml"), demands).unwrap().plan), ["Bern Genève 2M"]);
+}
+
+#[test]
+fn bytes_a_second_are_not_taken_for_bits() {
+    assert_says(&error("from,to,capacity (GB/s)\nx,y,1\n"), &["no capacity"]);
+}
+
+#[test]
+fn a_count_splits_a_capacity_and_multiplies_a_speed() {
+    let whole = read("from,to,capacity,cables\nx,y,400G,2\n");
+    assert_eq!(links(&whole.plan), ["x-y x y 200G+200G"]);
+    assert_notes(&whole, &["capacity of the whole bundle"]);
+    assert_eq!(links(&read("from,to,speed,members\nx,y,400G,2.0\n").plan), ["x-y x y 400G+400G"]);
+}
+
+#[test]
+fn rows_without_ports_are_separate_links_unless_all_come_in_opposite_pairs() {
+    assert_eq!(links(&read("from,to,bw\nx,y,1G\nx,y,2G\n").plan), ["x-y x y 1G", "x-y.2 x y 2G"]);
+    assert_eq!(links(&read("from,to,bw\nx,y,2G\ny,x,1G\n").plan), ["x-y x y 1G"]);
+}
+
+#[test]
+fn rows_with_ports_form_bundles_whichever_end_comes_first() {
+    let input = read(sample("cables.csv"));
+    assert_eq!(links(&input.plan)[0], "Zürich-Bern Zürich Bern 100G+400G");
+    let bundle = &input.plan.network().links()[0];
+    let second = &bundle.cables[1];
+    assert_eq!(
+        (second.source_port.as_deref(), second.target_port.as_deref()),
+        (Some("et-0/0/2"), Some("et-1/0/2"))
+    );
+    assert_eq!((bundle.cables[0].power, bundle.latency), (Some(Power(18_500)), Some(Micros(800))));
+    assert_eq!(bundle.srlgs, ["a1".into(), "rail".into()]);
+    assert_notes(&input, &["found 1 bundle of several", "skipped 1 row of a cable already listed"]);
+}
+
+#[test]
+fn a_lag_column_parts_bundles_between_the_same_routers() {
+    let input = read("from,to,lag,speed\nx,y,ae0,1G\nx,y,ae1,2G\ny,x,ae0,3G\nv,w,ae0,4G\n");
+    assert_eq!(links(&input.plan), ["x-y.ae0 x y 1G+3G", "ae1 x y 2G", "v-w.ae0 v w 4G"]);
+}
+
+#[test]
+fn a_port_with_two_cables_is_refused() {
+    let text = "a,a_port,b,b_port,speed\nx,p1,y,p1,1G\nx,p1,z,p1,1G\n";
+    assert_says(&error(text), &["net:3: port p1 of x already has a cable, to y"]);
+}
+
+#[test]
+fn a_list_of_demands_may_ask_for_protection_priority_and_latency() {
+    let list = "lsp,from,to,bw,protection,strict,priority,max_latency\nv,Bern,Genève,1G,Node,yes,6,12.5\n";
+    let input = with_demands(sample("ring.txt"), list).unwrap();
+    let lsp = &input.plan.lsps().next().unwrap().lsp;
+    assert_eq!((&*lsp.id, lsp.protection, lsp.strict, lsp.priority), ("v", Protection::Node, true, 6));
+    assert_eq!(lsp.max_latency, Some(Micros(12_500)));
+    assert_notes(&input, &["\"max_latency\" is in ms", "derived the latency of 3 links"]);
+}
+
+#[test]
+fn a_matrix_may_order_its_rows_freely_and_leave_cells_blank() {
+    let matrix = ",Zürich,Genève,Bern\nGenève,,,\nZürich,-,,1.2505G\nBern,0,300M,-\n";
+    assert_eq!(lsps(&with_demands(sample("ring.csv"), matrix).unwrap().plan), RING_LSPS);
+    let misspelt = with_demands(sample("ring.csv"), matrix.replacen("Bern", "Berne", 1));
+    assert_says(&misspelt.unwrap_err().to_string(), &["demands:1", "did you mean \"Bern\"?"]);
+}
+
+#[test]
+fn doubtful_things_get_a_warning() {
+    let input = read("from,to,bw,watts\nx,y,0,5\nY,z,1G,\n");
+    assert_notes(
+        &input,
+        &["y and Y differ only in letter case", "capacity of 0", "only some cables give watts"],
+    );
+}
