@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::model::{Backup, Hop, LinkIx, Network, Path, Plan, Protection, Route};
+use crate::model::{Backup, Hop, LinkIx, Network, Plan, Protection, Route};
 
 /// Running totals of reserved bandwidth, under dedicated or shared backup.
 #[derive(Clone)]
@@ -15,7 +15,13 @@ pub(crate) struct Ledger {
     sent: Vec<Vec<u64>>,
     /// Tells the hops already booked for the LSP in hand.
     turn: u64,
+    /// Working memory: the failures that the LSP in hand survives, and those that cut its backup.
+    survived: Vec<u32>,
+    fatal: Vec<u32>,
 }
+
+/// An active path, and a backup that is empty if there is none.
+pub(super) type Paths<'a> = [&'a [Hop]; 2];
 
 /// The failures that shared backups are sized for, besides those of links. Routers switch over
 /// whatever cut the active path, so a kind that one LSP asks to survive counts for all.
@@ -53,6 +59,8 @@ impl Ledger {
             hops: vec![Booking::default(); hops],
             sent: vec![Vec::new(); hops],
             turn: 0,
+            survived: Vec::new(),
+            fatal: Vec::new(),
         }
     }
 
@@ -69,7 +77,7 @@ impl Ledger {
 
     /// Books one LSP whose traffic may follow any of `routes`. A hop counts once.
     pub fn add<'a>(&mut self, routes: impl IntoIterator<Item = &'a Route, IntoIter: Clone>, bandwidth: u64) {
-        self.book::<true>(routes.into_iter(), bandwidth);
+        self.book::<true>(routes.into_iter().map(paths), bandwidth);
     }
 
     /// Undoes an [`Self::add`] of the same routes and bandwidth.
@@ -78,7 +86,7 @@ impl Ledger {
         routes: impl IntoIterator<Item = &'a Route, IntoIter: Clone>,
         bandwidth: u64,
     ) {
-        self.book::<false>(routes.into_iter(), bandwidth);
+        self.book::<false>(routes.into_iter().map(paths), bandwidth);
     }
 
     /// All that is reserved on a hop.
@@ -103,29 +111,41 @@ impl Ledger {
 
     /// The failures that cut a path, as indices for [`Self::backup_adds`]. Under dedicated backup
     /// they do not matter, and there are none.
-    pub fn risks(&self, path: &Path) -> Vec<u32> {
-        let Some(Sharing { nodes, srlgs }) = self.sharing else { return Vec::new() };
+    pub fn risks(&self, path: &[Hop]) -> Vec<u32> {
+        let mut risks = Vec::new();
+        self.list_risks(path, &mut risks);
+        risks
+    }
+
+    /// Appends [`Self::risks`] to a list.
+    pub(super) fn list_risks(&self, path: &[Hop], risks: &mut Vec<u32>) {
+        let Some(Sharing { nodes, srlgs }) = self.sharing else { return };
         let network = &self.network;
         let first_node = network.links().len() as u32;
         let first_srlg = first_node + network.nodes().len() as u32;
-        let mut risks: Vec<u32> = path.links().map(|link| link.0).collect();
+        risks.extend(path.iter().map(|hop| hop.link().0));
         if nodes {
             risks.extend(path[1..].iter().map(|&hop| first_node + network.tail(hop).0));
         }
         if srlgs {
-            risks.extend(path.links().flat_map(|link| network.srlgs_of(link)).map(|srlg| first_srlg + srlg));
+            risks.extend(
+                path.iter().flat_map(|hop| network.srlgs_of(hop.link())).map(|srlg| first_srlg + srlg),
+            );
         }
-        risks
     }
 
     /// The most by which a backup raises a hop's load, if its active path runs these risks.
     pub fn backup_adds(&self, hop: Hop, risks: &[u32], bandwidth: u64) -> u64 {
+        bandwidth.saturating_sub(self.backup_slack(hop, risks))
+    }
+
+    /// How much of a hop's load is idle under the worst of these risks, and free for a backup.
+    pub(super) fn backup_slack(&self, hop: Hop, risks: &[u32]) -> u64 {
         let sent = &self.sent[hop.index()];
         if sent.is_empty() {
-            return bandwidth;
+            return 0;
         }
-        let worst = risks.iter().map(|&risk| sent[risk as usize]).max().unwrap_or(0);
-        (worst + bandwidth).saturating_sub(self.hops[hop.index()].spare)
+        self.hops[hop.index()].spare - risks.iter().fold(0, |worst, &risk| sent[risk as usize].max(worst))
     }
 
     /// Whether a backup with these risks is among those that set a hop's load.
@@ -133,25 +153,32 @@ impl Ledger {
         self.backup_adds(hop, risks, 1) > 0
     }
 
-    fn book<'a, const ADD: bool>(&mut self, routes: impl Iterator<Item = &'a Route> + Clone, bandwidth: u64) {
+    /// [`Self::add`] or [`Self::remove`], for paths that are not in a [`Route`].
+    pub(super) fn book<'a, const ADD: bool>(
+        &mut self,
+        routes: impl Iterator<Item = Paths<'a>> + Clone,
+        bandwidth: u64,
+    ) {
         let shift = |total: &mut u64| *total = if ADD { *total + bandwidth } else { *total - bandwidth };
         self.turn += 1;
-        for &hop in routes.clone().flat_map(|route| route.active.iter()) {
+        for &hop in routes.clone().flat_map(|[active, _]| active) {
             if self.visit::<ADD>(hop) {
                 shift(&mut self.hops[hop.index()].active);
             }
         }
-        let risks = self.sharing.map(|_| self.survived(routes.clone()));
-        for &hop in routes.flat_map(|route| &route.backup).flat_map(|path| path.iter()) {
+        if self.sharing.is_some() {
+            self.list_survived(routes.clone());
+        }
+        for &hop in routes.flat_map(|[_, backup]| backup) {
             if !self.visit::<ADD>(hop) {
                 continue;
             }
             let spare = &mut self.hops[hop.index()].spare;
-            let Some(risks) = &risks else {
+            if self.sharing.is_none() {
                 shift(spare);
                 continue;
-            };
-            let sent = &mut self.sent[hop.index()];
+            }
+            let (sent, risks) = (&mut self.sent[hop.index()], &self.survived);
             sent.resize(
                 self.network.links().len() + self.network.nodes().len() + self.network.srlgs().len(),
                 0,
@@ -175,16 +202,23 @@ impl Ledger {
         is_new
     }
 
-    /// The failures that send traffic to the backup of any of these routes.
-    fn survived<'a>(&self, routes: impl Iterator<Item = &'a Route>) -> Vec<u32> {
-        let mut survived = Vec::new();
-        for route in routes {
-            let Some(backup) = &route.backup else { continue };
-            let fatal = self.risks(backup);
-            survived.extend(self.risks(&route.active).into_iter().filter(|risk| !fatal.contains(risk)));
+    /// Finds the failures that send traffic to the backup of any of these routes.
+    fn list_survived<'a>(&mut self, routes: impl Iterator<Item = Paths<'a>>) {
+        let (mut survived, mut fatal) = (std::mem::take(&mut self.survived), std::mem::take(&mut self.fatal));
+        survived.clear();
+        for [active, backup] in routes.filter(|[_, backup]| !backup.is_empty()) {
+            fatal.clear();
+            self.list_risks(backup, &mut fatal);
+            let known = survived.len();
+            self.list_risks(active, &mut survived);
+            survived.extract_if(known.., |risk| fatal.contains(risk)).for_each(drop);
         }
         survived.sort_unstable();
         survived.dedup();
-        survived
+        (self.survived, self.fatal) = (survived, fatal);
     }
+}
+
+fn paths(route: &Route) -> Paths<'_> {
+    [&route.active, route.backup.as_deref().unwrap_or_default()]
 }

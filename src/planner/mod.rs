@@ -1,15 +1,23 @@
 //! Chooses the paths of every LSP and the cables that stay on.
 
+mod finish;
 mod greedy;
 mod ledger;
+mod pace;
+mod paper;
 mod placer;
+mod region;
+mod search;
 mod supply;
+
+#[cfg(test)]
+mod tests;
 
 pub(crate) use ledger::{Ledger, Sharing};
 pub(crate) use placer::Placer;
 pub(crate) use supply::{Freedom, Supply};
 
-use crate::model::Plan;
+use crate::model::{Id, Plan};
 use crate::verify::{Violation, verify};
 
 /// How to plan.
@@ -22,7 +30,8 @@ pub struct Options {
     pub seed: u64,
     /// How many threads may work, or 0 for one per core.
     pub threads: usize,
-    /// Stops after so many units of work, for a result that does not depend on the clock.
+    /// Stops each thread after so many units of work, for a result that does not depend on the
+    /// clock. A unit takes about a microsecond.
     pub work_limit: Option<u64>,
     /// What it costs to depart from the starting plan, if that is in force on a network.
     pub(crate) churn: Option<Churn>,
@@ -70,12 +79,34 @@ pub enum PlanError {
     /// The verifier refused the planner's result.
     #[error("the planner made an invalid plan, which is a bug in cablesleep: {0}")]
     Invalid(#[from] Violation),
+    /// The inputs use features that the paper's model lacks.
+    #[error("{user} does not model {features}; the default planner, search, does")]
+    Unmodelled {
+        /// The planner or the command that refuses.
+        user: &'static str,
+        /// Each feature, with a place where it is used.
+        features: String,
+    },
+    /// Greedy-Suurballe came to an LSP that did not fit, and it never goes back.
+    #[error("Greedy-Suurballe finds no room for LSP {0}; the default planner, search, may")]
+    NoRoom(Id),
+    /// The exact planner was asked for, and is not in this build.
+    #[error(
+        "this build has no exact solver; build with `--features exact`, which needs cmake, a C++ compiler and libclang, or use `export` with a solver of your own"
+    )]
+    NoSolver,
 }
 
 /// Plans for the inputs of `start`, beginning from its paths and cables. The result is at rest,
 /// and has passed the verifier.
-pub fn plan(start: &Plan, _options: &Options, _monitor: &dyn Monitor) -> Result<Plan, PlanError> {
-    let plan = greedy::plan(start);
+pub fn plan(start: &Plan, options: &Options, monitor: &dyn Monitor) -> Result<Plan, PlanError> {
+    let pace = pace::Pace { monitor, work_limit: options.work_limit };
+    let plan = match options.algorithm {
+        Algorithm::Search => search::plan(start, options, pace),
+        Algorithm::Gs => paper::check(start, "gs").and_then(|()| greedy::plan(start, Some(pace)))?,
+        Algorithm::Gs1 => paper::check(start, "gs1").and_then(|()| greedy::plan(start, None))?,
+        Algorithm::Exact => return Err(PlanError::NoSolver),
+    };
     verify(&plan)?;
     Ok(plan)
 }

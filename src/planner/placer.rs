@@ -51,6 +51,21 @@ impl Placer {
         }
     }
 
+    /// By link: whether every path that takes it has to.
+    pub fn bridges(&self) -> &[bool] {
+        &self.bridges
+    }
+
+    /// See [`Router::work`].
+    pub fn work(&self) -> u64 {
+        self.router.work()
+    }
+
+    /// See [`Router::delay`].
+    pub fn delay(&self, path: &[Hop]) -> u64 {
+        self.router.delay(path)
+    }
+
     /// Costs a search the first time it is asked for these ends.
     pub fn offer(&mut self, demand: &Demand) -> Offer {
         let query = Query {
@@ -163,6 +178,13 @@ impl Placer {
         let turned = turned.map(|active| Route { active, backup: Some(best.active.clone()) });
         let cost = |route: &Route| Self::cost(demand, route, ledger, &price).unwrap_or(u64::MAX);
         Some(turned.filter(|turned| cost(turned) <= cost(&best)).unwrap_or(best))
+    }
+
+    /// The quickest of the routes that are ideal, whatever the capacity.
+    pub fn quickest(&mut self, demand: &Demand) -> Option<Route> {
+        self.offer(demand).overlap?;
+        let query = Query { limit: demand.max_latency, ..self.query(demand) };
+        self.router.pair(query, |hop| Some(by_latency(&self.network, hop))).map(|pair| pair.route)
     }
 
     /// A cheap active path with no backup.

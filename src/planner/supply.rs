@@ -116,6 +116,16 @@ impl Supply {
         self.bundles[link.index()].cables[cable].held
     }
 
+    /// A cable's own cost, and its part of that of its power groups if it is on beside those
+    /// that are on now.
+    pub fn share(&self, link: LinkIx, cable: usize) -> f64 {
+        let parts = self.network.groups_of(link, cable).iter().map(|&group| {
+            let sharers = self.group_cables[group as usize] + u32::from(!self.is_on(link, cable));
+            self.network.group_cost(group) as f64 / f64::from(sharers)
+        });
+        self.network.cable_cost(link, cable) as f64 + parts.sum::<f64>()
+    }
+
     /// The objective: milliwatts, or cables.
     pub fn cost(&self) -> u64 {
         self.cost

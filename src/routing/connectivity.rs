@@ -15,6 +15,8 @@ pub(crate) struct Connectivity {
     reached: Vec<(u64, Hop)>,
     search: u64,
     queue: Vec<NodeIx>,
+    /// By link: the units that flow from its source to its target, less those that flow back.
+    flow: Vec<i8>,
 }
 
 impl Connectivity {
@@ -22,6 +24,7 @@ impl Connectivity {
         let graph = Graph::of_hops(&network, network.link_ixs().flat_map(LinkIx::hops));
         Self {
             reached: vec![(0, Hop(0)); network.nodes().len()],
+            flow: vec![0; network.links().len()],
             network,
             graph,
             search: 0,
@@ -33,13 +36,8 @@ impl Connectivity {
     /// `keep-connected` holds exactly when this is true of every working link that is asleep.
     pub fn can_spare(&mut self, link: LinkIx, k: u32, powered: impl Fn(LinkIx) -> bool) -> bool {
         let network = self.network.clone();
-        let carries = |hop: Hop| {
-            hop.link() != link && powered(hop.link()) && network.hops(hop.link()).any(|way| way == hop)
-        };
-        network.hops(link).all(|hop| {
-            let mut flow = Vec::new();
-            (0..k).all(|_| self.augment(hop, &mut flow, carries))
-        })
+        let width = |other| u8::from(other != link && powered(other));
+        network.hops(link).all(|hop| self.narrows(network.tail(hop), network.head(hop), k, width).is_none())
     }
 
     /// Whether every path that takes `link` has to. That is so if nothing else among `working`
@@ -51,14 +49,31 @@ impl Connectivity {
             let ends = |hop| (network.tail(hop), network.head(hop));
             network.link(link).one_way && network.link(other).one_way && ends(other.hops()[0]) == ends(back)
         };
-        !self.augment(forward, &mut Vec::new(), |hop| {
-            hop.link() != link && working(hop.link()) && !is_twin(hop.link())
+        self.flow.fill(0);
+        !self.augment(network.tail(forward), network.head(forward), |hop| {
+            u8::from(hop.link() != link && working(hop.link()) && !is_twin(hop.link()))
         })
     }
 
-    /// Adds a path from the tail of `ends` to its head to `flow`, if there is one more.
-    fn augment(&mut self, ends: Hop, flow: &mut Vec<Hop>, carries: impl Fn(Hop) -> bool) -> bool {
-        let (from, mut to) = (self.network.tail(ends), self.network.head(ends));
+    /// If fewer than `k` paths can join two nodes, with at most `width` on each link: the nodes
+    /// on the near side of a narrowest cut.
+    pub fn narrows(
+        &mut self,
+        from: NodeIx,
+        to: NodeIx,
+        k: u32,
+        width: impl Fn(LinkIx) -> u8,
+    ) -> Option<&[NodeIx]> {
+        let network = self.network.clone();
+        let width =
+            |hop: Hop| if network.hops(hop.link()).any(|way| way == hop) { width(hop.link()) } else { 0 };
+        self.flow.fill(0);
+        (!(0..k).all(|_| self.augment(from, to, width))).then_some(&self.queue)
+    }
+
+    /// Adds one unit to the flow, if there is a way.
+    fn augment(&mut self, from: NodeIx, mut to: NodeIx, width: impl Fn(Hop) -> u8) -> bool {
+        let sign = |hop: Hop| if hop == hop.link().hops()[0] { 1 } else { -1 };
         self.search += 1;
         self.reached[from.index()].0 = self.search;
         self.queue.clear();
@@ -69,7 +84,7 @@ impl Connectivity {
             next += 1;
             for &(hop, far) in self.graph.leaving(node) {
                 if self.reached[far.index()].0 != self.search
-                    && ((carries(hop) && !flow.contains(&hop)) || flow.contains(&hop.opposite()))
+                    && sign(hop) * self.flow[hop.link().index()] < width(hop) as i8
                 {
                     self.reached[far.index()] = (self.search, hop);
                     self.queue.push(far);
@@ -78,10 +93,7 @@ impl Connectivity {
         }
         while to != from {
             let hop = self.reached[to.index()].1;
-            match flow.iter().position(|&used| used == hop.opposite()) {
-                Some(n) => drop(flow.swap_remove(n)),
-                None => flow.push(hop),
-            }
+            self.flow[hop.link().index()] += sign(hop);
             to = self.network.tail(hop);
         }
         true

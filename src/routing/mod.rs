@@ -5,6 +5,7 @@
 
 mod conflicts;
 mod connectivity;
+mod fan;
 mod graph;
 mod shortest;
 mod suurballe;
@@ -15,6 +16,7 @@ mod tests;
 use std::sync::Arc;
 
 pub(crate) use connectivity::Connectivity;
+pub(crate) use fan::{Fan, Root};
 pub(crate) use graph::Graph;
 
 use crate::model::{Hop, Micros, Network, NodeIx, Path, Protection, Route};
@@ -69,8 +71,9 @@ impl Router {
         Self { network, graph, tree: shortest::Tree::new(nodes), residual: suurballe::Residual::new(nodes) }
     }
 
-    pub fn graph(&self) -> &Graph {
-        &self.graph
+    /// How many hops all searches so far have looked at, roughly.
+    pub fn work(&self) -> u64 {
+        self.tree.work
     }
 
     /// The most disjoint pair, quicker path first. `None` means that there is not even one path.

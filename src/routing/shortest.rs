@@ -15,13 +15,14 @@ const LABELS_PER_NODE: usize = 32;
 pub(super) struct Tree {
     /// By node. Exact for those nearer than the target, and no less than the target's for the rest.
     pub distance: Vec<u64>,
+    pub work: u64,
     via: Vec<Hop>,
     queue: BinaryHeap<Reverse<(u64, NodeIx)>>,
 }
 
 impl Tree {
     pub fn new(nodes: usize) -> Self {
-        Self { distance: vec![0; nodes], via: vec![Hop(0); nodes], queue: BinaryHeap::new() }
+        Self { distance: vec![0; nodes], work: 0, via: vec![Hop(0); nodes], queue: BinaryHeap::new() }
     }
 
     /// Grows the tree until it holds the target, and returns the hops that lead there.
@@ -44,6 +45,7 @@ impl Tree {
             if distance > self.distance[node.index()] {
                 continue;
             }
+            self.work += graph.leaving(node).len() as u64;
             for &(hop, far) in graph.leaving(node) {
                 if self.distance[far.index()] > distance
                     && let Some(through) = cost(hop).map(|cost| distance.saturating_add(cost))

@@ -81,6 +81,44 @@ proptest! {
     }
 
     #[test]
+    fn one_fan_gives_every_pair_that_suurballe_does(seed: u64, inward: bool) {
+        let mut rng = Rng::with_seed(seed);
+        let size = Size { nodes: rng.usize(2..16), links: rng.usize(1..40), lsps: 0 };
+        let network = testing::random(&mut rng, size).network;
+        let costs: Vec<_> = (0..size.links * 2).map(|_| (rng.u8(..12) > 0).then(|| rng.u32(1..5))).collect();
+        let cost = |hop: Hop| costs[hop.index()];
+        let total = |hops: &mut dyn Iterator<Item = Hop>| hops.map(|hop| u64::from(cost(hop).unwrap())).sum();
+        let mut connectivity = Connectivity::new(network.clone());
+        let bridges: Vec<_> = network.link_ixs().map(|link| connectivity.is_bridge(link, |_| true)).collect();
+        let on_bridges = |route: &Route| {
+            route.exposure(&network, Protection::Link).links.iter().all(|link| bridges[link.index()])
+        };
+        let mut router = Router::new(network.clone(), Graph::new(&network, |_| true));
+        let mut fan = Fan::new(&network, bridges.clone());
+        fan.price(cost);
+        fan.grow(if inward { Root::Target(NodeIx(0)) } else { Root::Source(NodeIx(0)) });
+        for far in (1..size.nodes as u32).map(NodeIx) {
+            let (source, target) = if inward { (far, NodeIx(0)) } else { (NodeIx(0), far) };
+            let query = Query { source, target, protection: Protection::Link, limit: None };
+            let expected = router.pair(query, cost).map(|pair| pair.route).filter(on_bridges).map(|route| {
+                total(&mut route.active.iter().chain(route.backup.as_ref().unwrap_or(&route.active).iter()).copied())
+            });
+            prop_assert_eq!(fan.pair_cost(far), expected);
+            if expected.is_some() {
+                let mut paths = Default::default();
+                fan.pair(far, &mut paths);
+                let [active, backup] = paths.map(|hops| {
+                    let ids = hops.iter().map(|hop| &*network.link(hop.link()).id);
+                    Path::resolve(&network, source, target, ids).unwrap()
+                });
+                let route = Route { active, backup: Some(backup) };
+                prop_assert!(on_bridges(&route));
+                prop_assert_eq!(Some(total(&mut route.hops())), expected);
+            }
+        }
+    }
+
+    #[test]
     fn a_single_path_is_the_cheapest_within_its_limit(seed: u64, limited: bool) {
         let mut case = Case::new(seed, Protection::None, limited);
         let found = case.router.path(case.query, |hop| case.costs[hop.index()]);

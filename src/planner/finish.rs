@@ -1,0 +1,64 @@
+//! Turns chosen routes and cables into a plan at rest.
+
+use super::{Freedom, Ledger, Placer, Supply};
+use crate::model::{CablePlan, LinkState, Plan, Route, Shortfall};
+use crate::routing::Connectivity;
+
+/// `start` with these cables and, by slot, these routes.
+pub(super) fn assemble(
+    start: &Plan,
+    supply: &Supply,
+    placer: &mut Placer,
+    mut route_of: impl FnMut(usize) -> Option<Route>,
+) -> Plan {
+    let network = start.network();
+    let lsps = start.lsps.iter().enumerate().map(|(slot, lsp)| {
+        let mut lsp = lsp.clone()?;
+        let (demand, route) = (lsp.lsp.demand(network), route_of(slot));
+        let limit = placer.query(&demand).limit;
+        let is_late =
+            |route: &Route| limit.is_some() && route.paths().any(|path| path.latency(network) > limit);
+        let reason = match &route {
+            Some(route) if is_late(route) => Shortfall::Latency,
+            Some(route) => placer.shortfall(&demand, route).unwrap_or(Shortfall::Capacity),
+            None => placer.why_unplaced(&demand),
+        };
+        lsp.latency_limit = limit.filter(|_| !route.as_ref().is_some_and(is_late));
+        lsp.retiring.clear();
+        lsp.place(network, route, reason);
+        Some(lsp)
+    });
+    let mut plan = Plan { lsps: lsps.collect(), lower_bound: None, ..start.clone() };
+    for link in network.link_ixs() {
+        let state = plan.link_mut(link);
+        let works = state.state == LinkState::Up;
+        state.overloaded = false;
+        for (n, cable) in state.cables.iter_mut().enumerate() {
+            let is_beyond_reach = cable.is_broken() || (cable.on && !works);
+            if !is_beyond_reach {
+                *cable = if supply.is_on(link, n) { CablePlan::ON } else { CablePlan::ASLEEP };
+            }
+        }
+    }
+    plan
+}
+
+/// The cheapest cables for the loads of `ledger`, and the further links that `keep-connected` needs.
+pub(super) fn power(start: &Plan, ledger: &Ledger) -> Supply {
+    let mut supply = Supply::new(start);
+    let links = start.network().link_ixs();
+    for link in links.clone() {
+        supply.fit(link, supply.most(link).map(|_| 0), Freedom::Wake);
+    }
+    let mut connectivity = Connectivity::new(start.network.clone());
+    let paths = start.policy().keep_connected;
+    for link in links {
+        let mut is_needed = || {
+            supply.most(link).is_some()
+                && !connectivity.can_spare(link, paths, |link| supply.room(link).is_some())
+        };
+        let load = ledger.peak(link).or_else(|| is_needed().then_some(0));
+        supply.fit(link, load.map(|load| supply.capacity_for(link, load)), Freedom::Both);
+    }
+    supply
+}

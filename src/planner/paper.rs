@@ -1,0 +1,40 @@
+//! The limits of the paper's model, which `gs1`, `gs`, `exact` and `export` share.
+
+use super::PlanError;
+use crate::model::{Backup, LinkIx, Plan, Protection};
+
+/// Refuses inputs that use anything the model has no place for, and names all of it.
+pub(crate) fn check(start: &Plan, user: &'static str) -> Result<(), PlanError> {
+    let network = start.network();
+    let lsp = |what: &str, has: fn(&crate::model::Lsp) -> bool| {
+        start
+            .lsps()
+            .find(|lsp| !lsp.deleted && has(&lsp.lsp))
+            .map(|lsp| format!("{what} (LSP {})", lsp.lsp.id))
+    };
+    let link = |what: &str, has: &dyn Fn(LinkIx) -> bool| {
+        network
+            .link_ixs()
+            .find(|&link| has(link))
+            .map(|link| format!("{what} (link {})", network.link(link).id))
+    };
+    let cables = |link| 0..network.link(link).cables.len();
+    let kind = |link, n: usize| (network.link(link).cables[n].capacity, network.cable_cost(link, n));
+    let is_grouped = |link, n| network.groups_of(link, n).iter().any(|&group| network.group_cost(group) > 0);
+    let features = [
+        (start.policy().backup == Backup::Shared).then(|| "shared backup".into()),
+        start.policy().max_stretch.map(|_| "a stretch limit".into()),
+        lsp("node protection", |lsp| lsp.protection == Protection::Node),
+        lsp("SRLG protection", |lsp| lsp.protection == Protection::Srlg),
+        lsp("latency limits", |lsp| lsp.max_latency.is_some()),
+        link("unequal cables in a bundle", &|link| cables(link).any(|n| kind(link, n) != kind(link, 0))),
+        link("min-links", &|link| network.link(link).min_links > 1),
+        link("power groups", &|link| cables(link).any(|n| is_grouped(link, n))),
+    ];
+    let features: Vec<String> = features.into_iter().flatten().collect();
+    if features.is_empty() {
+        Ok(())
+    } else {
+        Err(PlanError::Unmodelled { user, features: features.join(", ") })
+    }
+}

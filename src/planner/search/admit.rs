@@ -1,0 +1,122 @@
+//! The first plan: decides, with every cable on, what each LSP gets. The rest of the search keeps
+//! to that, and only moves LSPs and cables.
+
+use super::tuning;
+use std::cmp::Reverse;
+
+use super::Search;
+use super::choices::{Standard, UNPLACED};
+use super::repair::Patience;
+use crate::model::{Path, Route};
+use crate::planner::Freedom;
+
+impl Search<'_> {
+    pub(super) fn admit(&mut self) {
+        for link in self.task.network().link_ixs() {
+            let toll =
+                self.task.toll(link) * if self.cables.is_open(link) { 1.0 } else { tuning::ASLEEP_TOLL };
+            self.traffic.set_link(link, self.cables.supply.most(link), toll);
+        }
+        self.forgive();
+        let lsps = 0..self.task.requests.len();
+        let wanting: Vec<usize> = lsps.filter(|&lsp| !self.keep_route(lsp)).collect();
+        self.traffic.commit();
+        self.serve_all(wanting);
+        if !self.negotiate(tuning::ADMISSION) {
+            self.traffic.undo();
+            self.ration();
+        }
+        self.power_up();
+    }
+
+    /// Gives an LSP this route, and holds it to what the route gives from now on.
+    pub(super) fn place(&mut self, lsp: usize, route: Option<&Route>) {
+        let Some(route) = route else { return self.traffic.put(lsp, UNPLACED) };
+        let demand = &self.task.requests[lsp].demand;
+        let is_bare = route.backup.is_none() && !self.scout.placer.is_ideal(demand, route);
+        let overlap = if is_bare { Standard::BARE } else { self.traffic.gauge.of(route, demand.protection) };
+        let late = route.paths().any(|path| self.is_late(lsp, path));
+        self.traffic.set_standard(lsp, Standard { overlap, late });
+        let active = self.traffic.learn(lsp, &route.active);
+        let backup = route.backup.as_ref().map_or(active, |backup| self.traffic.learn(lsp, backup));
+        self.traffic.put(lsp, [active, backup]);
+    }
+
+    pub(super) fn route(&self, lsp: usize) -> Option<Route> {
+        self.traffic.lsps[lsp].route(self.traffic.lsps[lsp].now)
+    }
+
+    /// The best route that the topology has for an LSP, if it may have it and would gain by it.
+    pub(super) fn better_route(&mut self, lsp: usize) -> Option<Route> {
+        let (demand, now) = (&self.task.requests[lsp].demand, self.route(lsp));
+        let placer = &mut self.scout.placer;
+        if now.as_ref().is_some_and(|now| placer.is_ideal(demand, now)) {
+            return None;
+        }
+        let best = placer.quickest(demand).filter(|best| placer.admits(demand, best))?;
+        now.is_none_or(|now| placer.overlap(demand, &best) <= placer.overlap(demand, &now)).then_some(best)
+    }
+
+    fn is_late(&self, lsp: usize, path: &Path) -> bool {
+        self.task.requests[lsp].limit.is_some_and(|limit| self.scout.placer.delay(path) > limit.0)
+    }
+
+    /// Places an LSP on what still works of its route at the start. Returns whether that is ideal.
+    fn keep_route(&mut self, lsp: usize) -> bool {
+        let Some(old) = self.task.route_at_start(lsp) else { return false };
+        let demand = &self.task.requests[lsp].demand;
+        let mut paths = old.paths().filter(|path| {
+            path.links().all(|link| self.cables.supply.most(link).is_some())
+                && (self.task.start.revision() > 0 || !self.is_late(lsp, path))
+        });
+        let route =
+            paths.next().map(|active| Route { active: active.clone(), backup: paths.next().cloned() });
+        let Some(route) = route.filter(|route| self.scout.placer.admits(demand, route)) else { return false };
+        self.place(lsp, Some(&route));
+        if route == *old {
+            self.traffic.lsps[lsp].home = self.traffic.lsps[lsp].now;
+        }
+        self.scout.placer.is_ideal(demand, &route)
+    }
+
+    /// Gives each LSP all that the topology allows, whether or not it fits.
+    fn serve_all(&mut self, mut wanting: Vec<usize>) {
+        let demand = |lsp: usize| &self.task.requests[lsp].demand;
+        wanting.sort_by_key(|&lsp| (demand(lsp).source, Reverse(demand(lsp).bandwidth)));
+        for group in wanting.chunk_by(|&a, &b| demand(a).source == demand(b).source) {
+            let batch: Vec<u32> = group.iter().map(|&lsp| lsp as u32).collect();
+            self.scout.survey(&mut self.traffic, &batch, 1.0, &mut self.rng);
+            for &lsp in group {
+                let is_easy = self.traffic.lsps[lsp].now == UNPLACED
+                    && !demand(lsp).strict
+                    && self.rerouter.reroute(&mut self.traffic, lsp, 0.0);
+                if !is_easy && let Some(route) = self.better_route(lsp) {
+                    self.place(lsp, Some(&route));
+                    self.reroute_afresh(lsp);
+                }
+            }
+        }
+    }
+
+    /// Goes from the cables of the start to some that hold the routes and keep routers connected.
+    fn power_up(&mut self) {
+        let links = self.task.network().link_ixs();
+        links.clone().for_each(|link| self.cables.fit(link, self.traffic.ledger.peak(link), Freedom::Wake));
+        let paths = self.task.start.policy().keep_connected;
+        for link in links {
+            let is_asleep = !self.cables.is_open(link) && self.cables.can_raise(link);
+            if is_asleep && !self.cuts.connectivity.can_spare(link, paths, |link| self.cables.is_open(link)) {
+                self.cables.fit(link, Some(0), Freedom::Wake);
+            }
+            self.show(link);
+        }
+        self.trim();
+        self.commit();
+    }
+}
+
+impl Patience {
+    pub(super) const fn new(rounds: u32, until: f64) -> Self {
+        Self { rounds, until }
+    }
+}

@@ -1,0 +1,238 @@
+//! The paths known for one LSP, and which of them go together.
+//!
+//! Rerouting mostly picks two of these, which is ten times quicker than a search of the graph.
+//! Protection and latency are settled when a path is learned, so every LSP is rerouted alike.
+
+use crate::model::{Hop, Network, Protection, Route};
+use crate::routing::Overlap;
+
+/// The most paths that one LSP can hold, as a set of them is a `u32`.
+pub(super) const MOST_PATHS: usize = 32;
+
+/// The positions of the active path and the backup. They are equal if there is no backup.
+pub(super) type Pick = [u8; 2];
+
+/// The pick of an LSP that has no route.
+pub(super) const UNPLACED: Pick = [u8::MAX; 2];
+
+/// The least that an LSP's route has to give it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Standard {
+    /// Bridges are not counted.
+    pub overlap: Overlap,
+    /// Whether paths beyond the latency limit will do, as nothing better was found.
+    pub late: bool,
+}
+
+#[derive(Clone)]
+pub(super) struct Choices {
+    hops: Vec<Hop>,
+    paths: Vec<Known>,
+    standard: Standard,
+    /// The route in hand, that before the move being tried, that of the best plan, and that of
+    /// the start. The paths that they name are never forgotten.
+    pub now: Pick,
+    pub saved: Pick,
+    pub best: Pick,
+    pub home: Pick,
+    clock: u32,
+}
+
+#[derive(Clone, Copy)]
+struct Known {
+    start: u32,
+    end: u32,
+    /// The set of paths with which it meets the standard. It is in it if it does so alone.
+    partners: u32,
+    used: u32,
+    late: bool,
+}
+
+/// Measures what paths have in common with one marked path.
+#[derive(Clone)]
+pub(super) struct Gauge<'a> {
+    network: &'a Network,
+    bridges: &'a [bool],
+    protection: Protection,
+    /// By link: the turn in which it was last marked.
+    marks: Vec<u64>,
+    turn: u64,
+    /// The inner nodes or the SRLGs of the marked path.
+    others: Vec<u32>,
+}
+
+impl Standard {
+    /// Any one path will do.
+    pub const BARE: Overlap = Overlap { links: usize::MAX, others: usize::MAX };
+}
+
+impl Choices {
+    pub fn new() -> Self {
+        let [now, saved, best, home] = [UNPLACED; 4];
+        Self {
+            hops: Vec::new(),
+            paths: Vec::new(),
+            standard: Standard::default(),
+            now,
+            saved,
+            best,
+            home,
+            clock: 0,
+        }
+    }
+
+    /// The hops of all paths, one path after another.
+    pub fn hops(&self) -> &[Hop] {
+        &self.hops
+    }
+
+    /// Where each path is in [`Self::hops`].
+    pub fn spans(&self) -> impl ExactSizeIterator<Item = std::ops::Range<usize>> {
+        self.paths.iter().map(|path| path.start as usize..path.end as usize)
+    }
+
+    pub fn path(&self, path: u8) -> &[Hop] {
+        self.paths
+            .get(usize::from(path))
+            .map_or(&[], |path| &self.hops[path.start as usize..path.end as usize])
+    }
+
+    /// The active path and the backup, each empty if there is none.
+    pub fn paths(&self, [active, backup]: Pick) -> [&[Hop]; 2] {
+        [self.path(active), if backup == active { &[] } else { self.path(backup) }]
+    }
+
+    pub fn route(&self, pick: Pick) -> Option<Route> {
+        let [active, backup] = self.paths(pick).map(|path| (!path.is_empty()).then(|| path.into()));
+        Some(Route { active: active?, backup })
+    }
+
+    /// The paths that meet the standard together with this one.
+    pub fn partners(&self, path: u8) -> impl Iterator<Item = u8> + use<> {
+        let mut set = self.paths[usize::from(path)].partners;
+        std::iter::from_fn(move || {
+            let first = set.trailing_zeros() as u8;
+            (set != 0).then(|| set &= set - 1).map(|()| first)
+        })
+    }
+
+    pub fn allows(&self, [active, backup]: Pick) -> bool {
+        self.paths.get(usize::from(active)).is_some_and(|path| path.partners >> backup & 1 == 1)
+    }
+
+    pub fn standard(&self) -> Standard {
+        self.standard
+    }
+
+    pub fn set_standard(&mut self, standard: Standard, protection: Protection, gauge: &mut Gauge) {
+        if std::mem::replace(&mut self.standard, standard) != standard {
+            (0..self.paths.len() as u8).for_each(|path| self.match_up(path, protection, gauge));
+        }
+    }
+
+    /// Notes that a pick was of use, so that its paths are the last to be forgotten.
+    pub fn touch(&mut self, pick: Pick) {
+        self.clock = self.clock.wrapping_add(1);
+        for path in pick {
+            if let Some(path) = self.paths.get_mut(usize::from(path)) {
+                path.used = self.clock;
+            }
+        }
+    }
+
+    /// The position of a path, which is added if it is new. Past `limit` paths, it takes the place
+    /// of the one that has been idle longest.
+    pub fn learn(
+        &mut self,
+        hops: &[Hop],
+        late: bool,
+        limit: usize,
+        protection: Protection,
+        gauge: &mut Gauge,
+    ) -> u8 {
+        let count = self.paths.len() as u8;
+        let at = (0..count).find(|&path| self.path(path) == hops).unwrap_or_else(|| {
+            let at = if self.paths.len() < limit { count } else { self.forget() };
+            let start = self.hops.len() as u32;
+            self.hops.extend_from_slice(hops);
+            let known = Known { start, end: self.hops.len() as u32, partners: 0, used: 0, late };
+            match self.paths.get_mut(usize::from(at)) {
+                Some(place) => *place = known,
+                None => self.paths.push(known),
+            }
+            self.match_up(at, protection, gauge);
+            at
+        });
+        self.touch([at; 2]);
+        at
+    }
+
+    fn forget(&mut self) -> u8 {
+        let kept = [self.now, self.saved, self.best, self.home];
+        let loose = (0..).zip(&self.paths).filter(|(path, _)| !kept.as_flattened().contains(path));
+        let (at, &Known { start, end, .. }) =
+            loose.min_by_key(|(_, path)| path.used).expect("there is room for more paths than picks name");
+        self.hops.drain(start as usize..end as usize);
+        for path in self.paths.iter_mut().filter(|path| path.start >= end) {
+            path.start -= end - start;
+            path.end -= end - start;
+        }
+        at
+    }
+
+    fn match_up(&mut self, at: u8, protection: Protection, gauge: &mut Gauge) {
+        gauge.mark(self.path(at), protection);
+        let is_usable = |path: &Known| self.standard.late || !path.late;
+        let usable = is_usable(&self.paths[usize::from(at)]);
+        let mut partners = 0;
+        for (n, other) in self.paths.iter_mut().enumerate() {
+            let hops = &self.hops[other.start as usize..other.end as usize];
+            let suits = u32::from(usable && is_usable(other) && gauge.overlap(hops) <= self.standard.overlap);
+            other.partners = other.partners & !(1 << at) | suits << at;
+            partners |= suits << n;
+        }
+        self.paths[usize::from(at)].partners = partners;
+    }
+}
+
+impl<'a> Gauge<'a> {
+    pub fn new(network: &'a Network, bridges: &'a [bool]) -> Self {
+        let marks = vec![0; bridges.len()];
+        Self { network, bridges, protection: Protection::None, marks, turn: 0, others: Vec::new() }
+    }
+
+    /// What the two paths of a route have in common, bridges apart.
+    pub fn of(&mut self, route: &Route, protection: Protection) -> Overlap {
+        self.mark(&route.active, protection);
+        self.overlap(route.backup.as_ref().unwrap_or(&route.active))
+    }
+
+    fn mark(&mut self, path: &[Hop], protection: Protection) {
+        (self.protection, self.turn) = (protection, self.turn + 1);
+        self.others.clear();
+        match protection {
+            Protection::None => return,
+            Protection::Link => {}
+            Protection::Node => self.others.extend(path[1..].iter().map(|&hop| self.network.tail(hop).0)),
+            Protection::Srlg => {
+                self.others.extend(path.iter().flat_map(|hop| self.network.srlgs_of(hop.link())));
+                self.others.sort_unstable();
+                self.others.dedup();
+            }
+        }
+        for link in path.iter().map(|hop| hop.link().index()).filter(|&link| !self.bridges[link]) {
+            self.marks[link] = self.turn;
+        }
+    }
+
+    fn overlap(&self, path: &[Hop]) -> Overlap {
+        let runs = |hop: &Hop, risk: &u32| match self.protection {
+            Protection::Node => self.network.tail(*hop).0 == *risk,
+            _ => self.network.srlgs_of(hop.link()).contains(risk),
+        };
+        Overlap {
+            links: path.iter().filter(|hop| self.marks[hop.link().index()] == self.turn).count(),
+            others: self.others.iter().filter(|risk| path.iter().any(|hop| runs(hop, risk))).count(),
+        }
+    }
+}

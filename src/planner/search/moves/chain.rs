@@ -1,0 +1,122 @@
+//! An ejection chain: put a cable to sleep, wake what mends the cuts that this breaks, pay for that
+//! with another cable nearby, and so on until no cut objects. Its short forms are a drop, a swap
+//! and the exchange of two links for two others.
+
+use crate::model::LinkIx;
+use crate::planner::search::Search;
+use crate::planner::search::cuts::Cut;
+use crate::planner::search::tuning;
+
+/// The links that a move has changed so far. It changes none in both directions.
+#[derive(Default)]
+pub(in crate::planner::search) struct Chain {
+    pub lowered: Vec<LinkIx>,
+    pub raised: Vec<LinkIx>,
+    /// Whether a link was opened.
+    pub opened: bool,
+}
+
+impl Search<'_> {
+    /// Starts a chain, or goes on with one, by taking a cable from a link.
+    pub(in crate::planner::search) fn lower(&mut self, chain: &mut Chain, link: LinkIx) -> bool {
+        self.traffic.work += 60;
+        let lowered = self.cables.lower(link, &mut self.rng);
+        chain.lowered.extend(lowered.then_some(link));
+        lowered
+    }
+
+    pub(in crate::planner::search) fn raise(&mut self, chain: &mut Chain, link: LinkIx) {
+        self.traffic.work += 60;
+        chain.opened |= !self.cables.is_open(link);
+        self.cables.raise(link, &mut self.rng);
+        chain.raised.push(link);
+    }
+
+    /// Wakes a cable near a link, whether or not a cut asks for it.
+    pub(in crate::planner::search) fn raise_near(&mut self, chain: &mut Chain, link: LinkIx) {
+        let mut near = link;
+        for _ in 0..self.rng.u32(1..=tuning::NEAR) {
+            let node = self.task.network().tail(near.hops()[self.rng.usize(..2)]);
+            near = self.rng.choice(self.task.graph.leaving(node)).map_or(near, |(hop, _)| hop.link());
+        }
+        if self.may_raise(chain, near) {
+            self.raise(chain, near);
+        }
+    }
+
+    /// Extends a chain by at most `steps` cables, until no cut objects and the cables cost at
+    /// most `ceiling`. Returns whether it got there.
+    pub(in crate::planner::search) fn complete(
+        &mut self,
+        chain: &mut Chain,
+        ceiling: f64,
+        steps: u32,
+    ) -> bool {
+        for step in 0..=steps {
+            let supply = &self.cables.supply;
+            let mut cut = chain.lowered.iter().rev().find_map(|&link| self.cuts.recall(link, supply));
+            if cut.is_none() && self.cables.cost() <= ceiling {
+                cut = chain.lowered.iter().find_map(|&link| self.cuts.find(link, supply, &mut self.rng));
+                if cut.is_none() {
+                    return true;
+                }
+            }
+            let goes_on = step < steps
+                && match cut {
+                    Some(cut) => self.mend(chain, &cut),
+                    None => self.pay(chain),
+                };
+            if !goes_on {
+                break;
+            }
+        }
+        false
+    }
+
+    /// Where cables differ, waking one where another went to sleep is a change too.
+    pub(in crate::planner::search) fn may_raise(&self, chain: &Chain, link: LinkIx) -> bool {
+        self.cables.can_raise(link) && (!chain.lowered.contains(&link) || self.task.is_mixed(link))
+    }
+
+    /// Wakes a cable across a cut, by preference one that leaves no other known cut broken.
+    fn mend(&mut self, chain: &mut Chain, cut: &Cut) -> bool {
+        let mut links: Vec<LinkIx> =
+            cut.links.iter().copied().filter(|&link| self.may_raise(chain, link)).collect();
+        self.rng.shuffle(&mut links);
+        let tries = links.iter().copied().take(tuning::MEND_TRIES);
+        let best = tries.min_by_key(|&link| {
+            let mark = self.cables.mark();
+            self.cables.raise(link, &mut self.rng);
+            self.traffic.work += 100;
+            let supply = &self.cables.supply;
+            let broken = if self.cuts.refutes(cut, supply) {
+                2
+            } else {
+                usize::from(chain.lowered.iter().any(|&link| self.cuts.recall(link, supply).is_some()))
+            };
+            self.cables.undo_to(mark);
+            broken
+        });
+        best.map(|link| self.raise(chain, link)).is_some()
+    }
+
+    /// Takes a cable from beside one that was woken, by preference one that no known cut needs.
+    fn pay(&mut self, chain: &mut Chain) -> bool {
+        let network = self.task.network();
+        let ends = chain.raised.iter().flat_map(|link| link.hops()).map(|hop| network.tail(hop));
+        let near = ends.flat_map(|node| self.task.graph.leaving(node)).map(|(hop, _)| hop.link());
+        let mut links: Vec<LinkIx> =
+            near.filter(|link| self.cables.is_open(*link) && !chain.raised.contains(link)).collect();
+        self.rng.shuffle(&mut links);
+        let is_spare = |&link: &LinkIx| {
+            let mark = self.cables.mark();
+            self.traffic.work += 100;
+            let is_spare = self.cables.lower(link, &mut self.rng)
+                && self.cuts.recall(link, &self.cables.supply).is_none();
+            self.cables.undo_to(mark);
+            is_spare
+        };
+        let spare = links.iter().copied().take(tuning::PAY_TRIES).find(is_spare);
+        spare.or(links.first().copied()).is_some_and(|link| self.lower(chain, link))
+    }
+}

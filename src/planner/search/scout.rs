@@ -1,0 +1,109 @@
+//! Searches the graph for paths that LSPs do not know yet.
+
+use super::tuning;
+use fastrand::Rng;
+
+use super::reroute::Tariff;
+use super::task::Task;
+use super::traffic::{Lane, Traffic};
+use crate::model::{Hop, Protection};
+use crate::planner::Placer;
+use crate::routing::{Fan, Root};
+
+#[derive(Clone)]
+pub(super) struct Scout {
+    pub placer: Placer,
+    fan: Fan,
+    /// By node: how many LSPs of the batch in hand start there, and how many end there.
+    ends: Vec<[u32; 2]>,
+    rooted: Vec<(Root, u32)>,
+    paths: [Vec<Hop>; 2],
+}
+
+impl Scout {
+    pub fn new(task: &Task, placer: Placer) -> Self {
+        Self {
+            placer,
+            fan: Fan::new(task.network(), task.bridges.clone()),
+            ends: vec![[0; 2]; task.network().nodes().len()],
+            rooted: Vec::new(),
+            paths: Default::default(),
+        }
+    }
+
+    /// Teaches many LSPs a cheap link-disjoint pair each, with one search for all that share an
+    /// end. Hops cost what they would an LSP of the batch's mean size, with fines scaled by `heed`.
+    pub fn survey(&mut self, traffic: &mut Traffic, batch: &[u32], heed: f64, rng: &mut Rng) {
+        let demand = |lsp: u32| &traffic.task.requests[lsp as usize].demand;
+        let Self { fan, ends, rooted, paths, .. } = self;
+        ends.fill([0; 2]);
+        let mut total = 0;
+        for demand in batch.iter().map(|&lsp| demand(lsp)) {
+            ends[demand.source.index()][0] += 1;
+            ends[demand.target.index()][1] += 1;
+            total += demand.bandwidth;
+        }
+        let root = |lsp| match demand(lsp) {
+            lsp if ends[lsp.source.index()][0] >= ends[lsp.target.index()][1] => Root::Source(lsp.source),
+            lsp => Root::Target(lsp.target),
+        };
+        rooted.clear();
+        rooted.extend(batch.iter().map(|&lsp| (root(lsp), lsp)));
+        rooted.sort_unstable();
+        rooted.dedup();
+
+        let (tariff, salt) = (Tariff::new(total / batch.len().max(1) as u64, 0.0), rng.u32(..) | 1);
+        fan.price(|hop| {
+            let lane = &traffic.lanes[hop.index()];
+            quote(lane, lane.toll + heed * (tariff.in_full(lane) - lane.toll), hop, salt)
+        });
+        traffic.work += 8 * traffic.lanes.len() as u64;
+        for group in rooted.chunk_by(|a, b| a.0 == b.0) {
+            fan.grow(group[0].0);
+            traffic.work += 30 * fan.size() as u64;
+            for &(root, lsp) in group {
+                let demand = &traffic.task.requests[lsp as usize].demand;
+                let far = if matches!(root, Root::Source(_)) { demand.target } else { demand.source };
+                let found = if demand.protection != Protection::None && fan.pair_cost(far).is_some() {
+                    fan.pair(far, paths);
+                    2
+                } else {
+                    fan.path_cost(far).map_or(0, |_| {
+                        fan.path(far, &mut paths[0]);
+                        1
+                    })
+                };
+                for path in &paths[..found] {
+                    traffic.learn(lsp as usize, path);
+                }
+            }
+        }
+    }
+
+    /// Teaches one LSP its cheapest route under every rule of the model and at its own prices.
+    pub fn consult(&mut self, traffic: &mut Traffic, lsp: usize, rng: &mut Rng) {
+        let demand = &traffic.task.requests[lsp].demand;
+        let (tariff, salt, before) =
+            (Tariff::new(demand.bandwidth, 0.0), rng.u32(..) | 1, self.placer.work());
+        traffic.book::<false>(lsp);
+        let price = |hop: Hop, added| {
+            let lane = &traffic.lanes[hop.index()];
+            quote(lane, tariff.shared(lane, (demand.bandwidth - added) as f64), hop, salt)
+        };
+        let route = match traffic.lsps[lsp].standard().overlap {
+            super::choices::Standard::BARE => self.placer.single(demand, price),
+            _ => self.placer.route(demand, &traffic.ledger, price),
+        };
+        traffic.book::<true>(lsp);
+        traffic.work += 300 + 20 * (self.placer.work() - before);
+        for path in route.iter().flat_map(|route| route.paths()) {
+            traffic.learn(lsp, path);
+        }
+    }
+}
+
+/// A price as a whole number, with a little noise so that ties fall differently each time.
+fn quote(lane: &Lane, price: f64, hop: Hop, salt: u32) -> Option<u32> {
+    let noise = (hop.0 + 1).wrapping_mul(salt).wrapping_mul(hop.0 ^ salt) >> 28;
+    (!lane.is_closed()).then(|| ((price * tuning::PRICE_SCALE) as u32).saturating_add(noise))
+}

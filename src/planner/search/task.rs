@@ -1,0 +1,129 @@
+//! What a search is asked to do. It never changes, and all threads share it.
+
+use super::tuning;
+use std::cmp::Reverse;
+
+use crate::model::{Demand, LinkIx, Micros, Network, Plan, Protection, Route};
+use crate::planner::{Churn, Placer, Supply};
+use crate::routing::Graph;
+
+pub(super) struct Task<'a> {
+    pub start: &'a Plan,
+    /// Largest first. The search knows an LSP by its position here.
+    pub requests: Vec<Request>,
+    /// The LSPs again, those of one source together.
+    pub by_source: Vec<u32>,
+    /// Both directions of every working link.
+    pub graph: Graph,
+    /// The cables of each power group that costs anything.
+    pub groups: Vec<Vec<(LinkIx, usize)>>,
+    /// By link: the capacity of each cable, if they are all alike.
+    steps: Vec<Option<u64>>,
+    /// By link: whether every path that takes it has to.
+    pub bridges: Vec<bool>,
+    /// By link: what a bit/s on one of its hops costs, in the unit of the objective.
+    pub rates: Vec<f64>,
+    pub mean_rate: f64,
+    /// The cost of an average cable.
+    pub unit: f64,
+    /// In the unit of the objective, and zero if the start is not in force.
+    pub churn: Churn,
+}
+
+pub(super) struct Request {
+    pub slot: usize,
+    /// `strict` is unset for an LSP that is already carried.
+    pub demand: Demand,
+    pub limit: Option<Micros>,
+}
+
+impl<'a> Task<'a> {
+    pub fn new(start: &'a Plan, supply: &Supply, placer: &mut Placer, churn: Option<Churn>) -> Self {
+        let network = start.network();
+        let requests = start.slots().filter(|(_, lsp)| !lsp.deleted).map(|(slot, lsp)| {
+            let mut demand = lsp.lsp.demand(network);
+            demand.strict &= start.revision() == 0 || lsp.route.is_none();
+            Request { slot, demand, limit: placer.query(&demand).limit }
+        });
+        let mut requests: Vec<_> = requests.collect();
+        requests.sort_by_key(|request| Reverse(request.demand.bandwidth));
+
+        let rate = |link: LinkIx| supply.unit_price(link) / network.hops(link).count() as f64;
+        let working = network.link_ixs().filter(|&link| supply.most(link).is_some());
+        let summary = start.summary();
+        let unit = summary.cost_all_on.max(1) as f64 / f64::from(summary.cables_total.max(1));
+        let Churn { per_move, per_toggle } = churn.unwrap_or(Churn { per_move: 0.0, per_toggle: 0.0 });
+        let mut priced: Vec<f64> = working.clone().map(rate).filter(|&rate| rate > 0.0).collect();
+        priced.sort_by(f64::total_cmp);
+        let mut by_source: Vec<u32> = (0..requests.len() as u32).collect();
+        by_source.sort_by_key(|&lsp| requests[lsp as usize].demand.source);
+        Self {
+            start,
+            by_source,
+            graph: Graph::of_hops(network, working.flat_map(LinkIx::hops)),
+            groups: groups(network),
+            steps: network.link_ixs().map(|link| step(network, link)).collect(),
+            requests,
+            bridges: placer.bridges().to_vec(),
+            rates: network.link_ixs().map(rate).collect(),
+            mean_rate: priced.get(priced.len() / 2).copied().unwrap_or(1.0),
+            unit,
+            churn: Churn { per_move: per_move * unit, per_toggle: per_toggle * unit },
+        }
+    }
+
+    pub fn network(&self) -> &'a Network {
+        self.start.network()
+    }
+
+    /// What a bit/s costs on a link, where 1 is usual.
+    pub fn toll(&self, link: LinkIx) -> f64 {
+        (self.rates[link.index()] / self.mean_rate).powf(tuning::TOLLPOW).clamp(0.1, 10.0)
+    }
+
+    /// Whether a link's cables differ in capacity, cost or power groups.
+    pub fn is_mixed(&self, link: LinkIx) -> bool {
+        self.steps[link.index()].is_none()
+    }
+
+    /// A quick test: if it is false, no cheaper cables of the link hold this load.
+    pub fn may_shrink(&self, link: LinkIx, load: Option<u64>, supply: &Supply) -> bool {
+        let (Some(load), Some(step)) = (load, self.steps[link.index()]) else {
+            return supply.count(link) > 0;
+        };
+        supply.count(link) > 1 && supply.capacity(link) - step >= supply.capacity_for(link, load)
+    }
+
+    /// The route that an LSP has at the start.
+    pub fn route_at_start(&self, lsp: usize) -> Option<&'a Route> {
+        self.start.lsp(self.requests[lsp].slot)?.route.as_ref()
+    }
+}
+
+impl Request {
+    /// Whether any two link-disjoint paths will do, or any one.
+    pub fn is_plain(&self) -> bool {
+        self.limit.is_none() && matches!(self.demand.protection, Protection::None | Protection::Link)
+    }
+}
+
+fn groups(network: &Network) -> Vec<Vec<(LinkIx, usize)>> {
+    let mut groups = vec![Vec::new(); network.power_groups().len()];
+    for link in network.link_ixs() {
+        for cable in 0..network.link(link).cables.len() {
+            for &group in
+                network.groups_of(link, cable).iter().filter(|&&group| network.group_cost(group) > 0)
+            {
+                groups[group as usize].push((link, cable));
+            }
+        }
+    }
+    groups.retain(|cables| !cables.is_empty());
+    groups
+}
+
+fn step(network: &Network, link: LinkIx) -> Option<u64> {
+    let cables = &network.link(link).cables;
+    let kind = |n: usize| (cables[n].capacity, network.cable_cost(link, n), network.groups_of(link, n));
+    (1..cables.len()).all(|n| kind(n) == kind(0)).then(|| cables.first().map_or(0, |cable| cable.capacity.0))
+}

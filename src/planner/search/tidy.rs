@@ -1,0 +1,69 @@
+//! Takes up slack without overloading anything: shorter routes, then fewer cables.
+
+use super::Search;
+use super::tuning;
+use crate::model::LinkIx;
+use crate::planner::Freedom;
+
+impl Search<'_> {
+    /// Shortens the routes that the move in hand has bent, and those near the room that it made.
+    pub(super) fn shorten_nearby(&mut self, raised: &[LinkIx], opened: bool) {
+        let network = self.task.network();
+        let mut batch: Vec<u32> = self.traffic.changed().collect();
+        let ends = raised.iter().flat_map(|link| link.hops()).map(|hop| network.tail(hop));
+        for &(hop, _) in ends.flat_map(|node| self.task.graph.leaving(node)) {
+            self.traffic.list_riders(hop, &mut batch);
+            self.traffic.list_riders(hop.opposite(), &mut batch);
+        }
+        batch.sort_unstable();
+        batch.dedup();
+        batch.truncate(tuning::TIDIED_PER_MOVE);
+        self.shorten(&batch, opened);
+    }
+
+    /// Moves each LSP to a cheaper route where one has room, or back to the one that it started on.
+    pub(super) fn shorten(&mut self, batch: &[u32], scouts: bool) {
+        self.forgive();
+        if scouts {
+            let heed = self.rng.f64();
+            self.scout.survey(&mut self.traffic, batch, heed, &mut self.rng);
+        }
+        for lsp in batch.iter().map(|&lsp| lsp as usize) {
+            let before = self.traffic.lsps[lsp].now;
+            if before != super::choices::UNPLACED {
+                self.rerouter.reroute(&mut self.traffic, lsp, tuning::NO_OVERLOAD);
+                //stat 2
+                if self.traffic.lsps[lsp].now != before && !self.traffic.fits(lsp) {
+                    self.traffic.put(lsp, before);
+                }
+            }
+        }
+    }
+
+    /// Fits each link's cables to its load, where that is a gain.
+    pub(super) fn trim(&mut self) {
+        self.traffic.work += 4 * self.fitted.len() as u64;
+        for link in self.task.network().link_ixs() {
+            let (load, supply) = (self.traffic.ledger.peak(link), &self.cables.supply);
+            let state = Some((load, supply.capacity(link)));
+            if std::mem::replace(&mut self.fitted[link.index()], state) == state
+                || !self.task.may_shrink(link, load, supply)
+            {
+                continue;
+            }
+            let paths = self.task.start.policy().keep_connected;
+            let mut is_needed = || {
+                self.cables.is_open(link)
+                    && !self.cuts.connectivity.can_spare(link, paths, |link| self.cables.is_open(link))
+            };
+            let load = load.or_else(|| is_needed().then_some(0));
+            let (mark, cost) = (self.cables.mark(), self.cables.cost());
+            self.cables.fit(link, load, Freedom::Both);
+            self.traffic.work += 100 * self.cables.positions(link).len() as u64;
+            if self.cables.cost() >= cost || (load.is_some() && !self.cables.is_open(link)) {
+                self.cables.undo_to(mark);
+            }
+            self.show(link);
+        }
+    }
+}

@@ -1,0 +1,201 @@
+//! The route of every LSP and the load on every hop, with a journal to take changes back.
+
+use super::tuning;
+use std::iter::once;
+
+use super::choices::{Choices, Gauge, MOST_PATHS, Pick, Standard, UNPLACED};
+use super::task::Task;
+use crate::model::{Hop, LinkIx};
+use crate::planner::Ledger;
+
+#[derive(Clone)]
+pub(super) struct Traffic<'a> {
+    pub task: &'a Task<'a>,
+    pub lsps: Vec<Choices>,
+    pub ledger: Ledger,
+    pub gauge: Gauge<'a>,
+    /// By hop.
+    pub lanes: Vec<Lane>,
+    /// How many LSPs have left the route that they had at the start.
+    pub moved: usize,
+    pub work: u64,
+    /// By hop: the LSPs on it, each with its version at the time. A move only adds entries, and
+    /// those of an older version are dropped when the list is next read or has doubled.
+    riders: Vec<Vec<(u32, u32)>>,
+    versions: Vec<u32>,
+    /// The LSPs changed since the last commit, each with the standard that it had.
+    journal: Vec<(u32, Standard)>,
+    journalled: Vec<bool>,
+    path_limit: usize,
+}
+
+/// A hop, as rerouting sees it.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Lane {
+    /// What a bit/s pays to pass, where 1 is usual and more than [`Lane::CLOSED`] bars the way.
+    pub toll: f64,
+    /// What a bit/s pays on top of that if it does not fit.
+    pub fine: f64,
+    /// The room that is left, or the overload as a negative.
+    pub free: f64,
+    room: u64,
+}
+
+impl Lane {
+    /// Above what any open path can cost, and low enough to leave sums their precision.
+    pub const CLOSED: f64 = 1e11;
+
+    pub fn is_closed(&self) -> bool {
+        self.toll >= Self::CLOSED
+    }
+
+    pub fn free_at(&self, load: u64) -> f64 {
+        (self.room as i64 - load as i64) as f64
+    }
+}
+
+impl<'a> Traffic<'a> {
+    /// No LSP is placed, and every link is closed.
+    pub fn new(task: &'a Task<'a>) -> Self {
+        let (lsps, hops) = (task.requests.len(), 2 * task.bridges.len());
+        Self {
+            task,
+            lsps: vec![Choices::new(); lsps],
+            ledger: Ledger::new(task.start),
+            gauge: Gauge::new(task.network(), &task.bridges),
+            lanes: vec![Lane { toll: 2.0 * Lane::CLOSED, ..Lane::default() }; hops],
+            moved: 0,
+            work: 0,
+            riders: vec![Vec::new(); hops],
+            versions: vec![0; lsps],
+            journal: Vec::new(),
+            journalled: vec![false; lsps],
+            path_limit: (tuning::PATH_BUDGET / lsps.max(1))
+                .clamp(tuning::FEWEST_PATHS, MOST_PATHS.min(tuning::PATHS)),
+        }
+    }
+
+    /// Opens a link with this room and toll, or closes it.
+    pub fn set_link(&mut self, link: LinkIx, room: Option<u64>, toll: f64) {
+        for hop in self.task.network().hops(link) {
+            let lane = &mut self.lanes[hop.index()];
+            (lane.room, lane.toll) = room.map_or((0, 2.0 * Lane::CLOSED), |room| (room, toll));
+            lane.free = lane.free_at(self.ledger.load(hop));
+        }
+    }
+
+    /// Adds a path to an LSP's choices, and returns its position there.
+    pub fn learn(&mut self, lsp: usize, path: &[Hop]) -> u8 {
+        let request = &self.task.requests[lsp];
+        let late = request.limit.is_some_and(|limit| {
+            path.iter()
+                .filter_map(|hop| self.task.network().latency(hop.link()))
+                .map(|time| time.0)
+                .sum::<u64>()
+                > limit.0
+        });
+        self.work += 20 + self.lsps[lsp].hops().len() as u64;
+        self.lsps[lsp].learn(path, late, self.path_limit, request.demand.protection, &mut self.gauge)
+    }
+
+    pub fn set_standard(&mut self, lsp: usize, standard: Standard) {
+        self.note(lsp);
+        let protection = self.task.requests[lsp].demand.protection;
+        self.lsps[lsp].set_standard(standard, protection, &mut self.gauge);
+    }
+
+    /// Gives an LSP another route, whether or not it fits.
+    pub fn put(&mut self, lsp: usize, pick: Pick) {
+        if pick != self.lsps[lsp].now {
+            self.book::<false>(lsp);
+            self.settle(lsp, pick);
+        }
+    }
+
+    /// The second half of [`Self::put`], for an LSP that is off the books.
+    pub fn settle(&mut self, lsp: usize, pick: Pick) {
+        let Choices { now: before, home, .. } = self.lsps[lsp];
+        if pick == before {
+            return self.book::<true>(lsp);
+        }
+        self.note(lsp);
+        self.lsps[lsp].now = pick;
+        self.lsps[lsp].touch(pick);
+        self.book::<true>(lsp);
+        if home != UNPLACED {
+            self.moved = self.moved + usize::from(before == home) - usize::from(pick == home);
+        }
+        let version = self.versions[lsp].wrapping_add(1);
+        self.versions[lsp] = version;
+        for &hop in self.lsps[lsp].paths(pick).into_iter().flatten() {
+            let (riders, entry) = (&mut self.riders[hop.index()], (lsp as u32, version));
+            if riders.len() > 2 * self.ledger.lsps(hop) as usize + 32 {
+                riders.retain(|&(lsp, version)| self.versions[lsp as usize] == version);
+            }
+            if riders.last() != Some(&entry) {
+                riders.push(entry);
+            }
+        }
+    }
+
+    /// Adds an LSP's route to the loads, or takes it off.
+    pub fn book<const ADD: bool>(&mut self, lsp: usize) {
+        let paths = self.lsps[lsp].paths(self.lsps[lsp].now);
+        self.ledger.book::<ADD>(once(paths), self.task.requests[lsp].demand.bandwidth);
+        for &hop in paths.into_iter().flatten() {
+            let lane = &mut self.lanes[hop.index()];
+            lane.free = lane.free_at(self.ledger.load(hop));
+        }
+        let per_hop = if self.ledger.sharing().is_some() { 16 } else { 4 };
+        self.work += per_hop * (paths[0].len() + paths[1].len()) as u64;
+    }
+
+    /// Whether no hop of an LSP's route is overloaded.
+    pub fn fits(&self, lsp: usize) -> bool {
+        let mut hops = self.lsps[lsp].paths(self.lsps[lsp].now).into_iter().flatten();
+        hops.all(|hop| self.lanes[hop.index()].free >= 0.0)
+    }
+
+    /// Appends the LSPs that have a path on a hop.
+    pub fn list_riders(&mut self, hop: Hop, list: &mut Vec<u32>) {
+        let riders = &mut self.riders[hop.index()];
+        self.work += 2 * riders.len() as u64;
+        riders.retain(|&(lsp, version)| self.versions[lsp as usize] == version);
+        list.extend(riders.iter().map(|&(lsp, _)| lsp));
+    }
+
+    /// What all reservations would cost if cables could be split at will.
+    pub fn volume(&self) -> f64 {
+        let load = |link: LinkIx| link.hops().map(|hop| self.ledger.load(hop)).iter().sum::<u64>() as f64;
+        self.task.network().link_ixs().map(|link| load(link) * self.task.rates[link.index()]).sum()
+    }
+
+    /// The LSPs changed since the last commit.
+    pub fn changed(&self) -> impl Iterator<Item = u32> {
+        self.journal.iter().map(|&(lsp, _)| lsp)
+    }
+
+    pub fn commit(&mut self) {
+        for (lsp, _) in self.journal.drain(..) {
+            self.journalled[lsp as usize] = false;
+        }
+    }
+
+    /// Goes back to the last commit.
+    pub fn undo(&mut self) {
+        for n in 0..self.journal.len() {
+            let (lsp, standard) = self.journal[n];
+            self.set_standard(lsp as usize, standard);
+            self.put(lsp as usize, self.lsps[lsp as usize].saved);
+        }
+        self.commit();
+    }
+
+    fn note(&mut self, lsp: usize) {
+        if !std::mem::replace(&mut self.journalled[lsp], true) {
+            let choices = &mut self.lsps[lsp];
+            choices.saved = choices.now;
+            self.journal.push((lsp as u32, choices.standard()));
+        }
+    }
+}

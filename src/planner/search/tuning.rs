@@ -1,0 +1,48 @@
+//! The constants of the search.
+
+use super::repair::Patience;
+
+pub const PATH_BUDGET: usize = 1_000_000;
+pub const FEWEST_PATHS: usize = 10;
+pub const ACTIVES_TRIED: usize = 2;
+pub const LEAST_GAIN: f64 = 1e-3;
+pub const PRICE_SCALE: f64 = 128.0;
+pub const CUTS_PER_LINK: usize = 32;
+pub const LARGEST_REGION: usize = 30;
+pub const MOST_FINE: f64 = 1e4;
+pub const NO_OVERLOAD: f64 = 1e5;
+pub const RIDERS_ASKED: usize = 128;
+pub const TIDIED_PER_MOVE: usize = 700;
+pub const ASLEEP_TOLL: f64 = 4.0;
+pub const ADMISSION: Patience = Patience::new(100, 0.4);
+pub const RATIONING: Patience = Patience::new(8, 0.7);
+pub const REFUSALS: u32 = 20;
+pub const FIRST_FINE: f64 = 1.5;
+pub const KEEP_FINE: f64 = 0.0;
+pub const EVAC_POOL: f64 = 1.0;
+pub const PROGRESS: f64 = 0.9;
+pub const SCOUT_EVERY: u32 = 4;
+pub const SCOUT_AT: u32 = 2;
+pub const ASK: f64 = 4.0;
+pub const CONSULT: f64 = 0.3;
+pub const GROW_OK: f64 = 1.1;
+pub const GROW: f64 = 1.5;
+pub const PATHS: usize = 24;
+pub const VOLUME: f64 = 0.5;
+pub const SHARED_LEAST: f64 = 0.15;
+pub const FEE: f64 = 0.25;
+pub const MOST_FEE: f64 = 200.0;
+pub const GROOM: f64 = 0.1;
+pub const HOT: f64 = 0.1;
+pub const COLD: f64 = 0.02;
+pub const SLACK: f64 = 0.0;
+pub const GROUP: f64 = 0.1;
+pub const SWAP: f64 = 0.5;
+pub const STEPS: u32 = 8;
+pub const CYCLE: f64 = 4.0;
+pub const PATIENCE: u32 = 4;
+pub const HOPE: f64 = 0.5;
+pub const TOLLPOW: f64 = 1.0;
+pub const NEAR: u32 = 2;
+pub const MEND_TRIES: usize = 4;
+pub const PAY_TRIES: usize = 12;

@@ -1,0 +1,38 @@
+//! The planners, held to brute force, to real failures, and to faults that other systems have had.
+
+mod failures;
+mod live;
+mod paths;
+
+use super::{Algorithm, Monitor, Options, PlanError, plan};
+use crate::model::{LspPlan, Plan};
+
+/// A clock that stands still, so that only the work limit ends a search.
+struct Timeless;
+
+impl Monitor for Timeless {
+    fn spent(&self) -> f64 {
+        0.0
+    }
+}
+
+fn options(work: u64) -> Options {
+    Options { threads: 1, work_limit: Some(work), ..Options::default() }
+}
+
+/// Enough work to settle a network of a few nodes.
+fn search(start: &Plan) -> Plan {
+    plan(start, &options(600), &Timeless).unwrap()
+}
+
+fn run(algorithm: Algorithm, start: &Plan) -> Result<Plan, PlanError> {
+    plan(start, &Options { algorithm, threads: 1, ..Options::default() }, &Timeless)
+}
+
+fn find<'a>(plan: &'a Plan, id: &str) -> &'a LspPlan {
+    plan.lsps().find(|lsp| &*lsp.lsp.id == id).unwrap()
+}
+
+fn cables_on(plan: &Plan, link: &str) -> usize {
+    plan.link(plan.network().find_link(link).unwrap()).cables.iter().filter(|cable| cable.on).count()
+}
