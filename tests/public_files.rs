@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use cablesleep::formats::{ReadOptions, read};
 use cablesleep::model::{Id, Plan, Rate};
@@ -86,7 +87,7 @@ fn zoo_graphml_has_every_element_and_equals_its_gml_twin() {
         let links = edges.filter(|edge| edge[1] != edge[3]).count();
         assert_eq!(counts(&plan), [text.matches("<node ").count(), links, 0], "{path:?}");
 
-        // The two files list their edges in different orders.
+        // Pern's two files list their edges in different orders.
         let sorted = |plan: &Plan| {
             let mut links = plan.network().links().to_vec();
             links.sort_by(|a, b| a.id.cmp(&b.id));
@@ -137,4 +138,32 @@ fn an_isps_cable_inventory_becomes_bundles_with_ports() {
         .filter(|it| it.source_port.is_some() && it.target_port.is_some());
     let bundles = links.iter().filter(|link| link.cables.len() > 1);
     assert_eq!((plan.network().nodes().len(), bundles.count(), ported.count()), (158, 22, 261));
+}
+
+/// The cable commands of a plan for synthetic demands. `plan` prints only what the verifier accepts.
+fn commands(file: &str, flags: &str) -> String {
+    let mut plan = Command::new(env!("CARGO_BIN_EXE_cablesleep"));
+    plan.arg("plan").arg(data(file)).args(flags.split(' '));
+    let output = plan.args(["--time-limit", "1s", "--format", "cables-csv"]).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
+}
+
+#[test]
+#[ignore = "needs ../shared/data"]
+fn topologies_without_demands_are_planned_with_gravity() {
+    let (inventory, planned) = (text(&data("isp/switch.csv")), commands("isp/switch.csv", "--gravity 1%"));
+    let asleep: Vec<Vec<_>> =
+        planned.lines().filter(|row| row.ends_with(",asleep")).map(|row| row.split(',').collect()).collect();
+    assert!(!asleep.is_empty());
+    for row in asleep {
+        assert!(
+            row[2..6].chunks(2).all(|plug| inventory.contains(&format!("{},", plug.join(",")))),
+            "{row:?}"
+        );
+    }
+
+    let planned = commands("topohub/backbone-europe.json", "--capacity 400G --bundle-size 4 --gravity 10%");
+    assert_eq!(planned.lines().count(), 1 + 4 * 1287);
+    assert!(planned.contains(",asleep"));
 }

@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::{Failure, word};
 use crate::formats::{self, ReadOptions};
-use crate::model::{Backup, Plan, Ratio};
+use crate::model::{Backup, Plan, Rate, Ratio};
 
 #[derive(Args, Clone, Default)]
 #[command(next_help_heading = "Input")]
@@ -14,9 +14,18 @@ pub struct InputArgs {
     /// A file of demands, in place of the network file's own
     #[arg(long, value_name = "FILE")]
     demands: Option<PathBuf>,
+    /// Make up demands whose shortest paths fill the busiest link to this share, like 10%
+    #[arg(long, value_name = "LOAD", conflicts_with = "demands")]
+    gravity: Option<Ratio>,
+    /// Picks another set of made-up demands [default: 0]
+    #[arg(long, value_name = "N", requires = "gravity")]
+    gravity_seed: Option<u64>,
     /// Every link's capacity, for the whole bundle: 400G, or a bare number in the file's unit
     #[arg(long, value_name = "RATE")]
     capacity: Option<String>,
+    /// The capacity of only those links to which the file gives none
+    #[arg(long, value_name = "RATE", conflicts_with = "capacity")]
+    default_capacity: Option<String>,
     /// Split every link into so many equal cables
     #[arg(long, value_name = "N")]
     bundle_size: Option<usize>,
@@ -38,32 +47,31 @@ pub struct InputArgs {
     /// Limit each path's latency to this times that of the LSP's quickest pair
     #[arg(long, value_name = "FACTOR")]
     max_stretch: Option<Ratio>,
+    /// The unit of bare rates in a CSV or graph file that names none, like Gbit/s
+    #[arg(long, value_name = "UNIT", value_parser = unit)]
+    unit: Option<Rate>,
+    /// Which CSV column holds a field, like source=Von; repeat it for several
+    #[arg(long = "column", value_name = "FIELD=HEADING", value_parser = column)]
+    columns: Vec<(String, String)>,
 }
 
 impl InputArgs {
     pub fn options(&self) -> ReadOptions {
-        let Self {
-            demands,
-            capacity,
-            bundle_size,
-            max_utilization,
-            demand_scale,
-            one_way,
-            backup,
-            keep_connected,
-            max_stretch,
-        } = self.clone();
         ReadOptions {
-            demands,
-            capacity,
-            bundle_size,
-            max_utilization,
-            demand_scale,
-            one_way,
-            backup,
-            keep_connected,
-            max_stretch,
-            ..ReadOptions::default()
+            demands: self.demands.clone(),
+            gravity: self.gravity,
+            gravity_seed: self.gravity_seed.unwrap_or_default(),
+            demand_scale: self.demand_scale,
+            capacity: self.capacity.clone(),
+            default_capacity: self.default_capacity.clone(),
+            bundle_size: self.bundle_size,
+            one_way: self.one_way,
+            unit: self.unit,
+            columns: self.columns.clone(),
+            max_utilization: self.max_utilization,
+            backup: self.backup,
+            keep_connected: self.keep_connected,
+            max_stretch: self.max_stretch,
         }
     }
 
@@ -73,4 +81,14 @@ impl InputArgs {
         input.notes.iter().for_each(|note| eprintln!("{note}"));
         Ok(input.plan)
     }
+}
+
+fn unit(text: &str) -> Result<Rate, &'static str> {
+    let unit = format!("1 {text}").parse().ok().filter(|_| !text.trim().is_empty());
+    unit.ok_or("give one of bit/s, kbit/s, Mbit/s, Gbit/s and Tbit/s")
+}
+
+fn column(text: &str) -> Result<(String, String), &'static str> {
+    let pair = text.split_once('=').filter(|(_, heading)| heading.contains(char::is_alphanumeric));
+    pair.map(|(field, heading)| (field.to_owned(), heading.to_owned())).ok_or("write it like source=Von")
 }

@@ -1,5 +1,6 @@
 //! The command line. Results go to standard output, and all else to standard error.
 
+mod convert;
 mod input;
 mod output;
 mod plan;
@@ -23,6 +24,7 @@ struct Cli {
 enum Command {
     Plan(plan::PlanCommand),
     Verify(verify::Verify),
+    Convert(convert::Convert),
 }
 
 /// Why a command gave up. It is printed after `error: `, and the exit code is 1.
@@ -34,6 +36,7 @@ pub fn run_command_line() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Plan(command) => command.run(),
         Command::Verify(command) => command.run(),
+        Command::Convert(command) => command.run(),
     };
     outcome.unwrap_or_else(|failure| {
         // A reader that has seen enough, such as `head`, is no failure.

@@ -6,6 +6,7 @@ use std::process::ExitCode;
 use clap::{Args, ValueEnum};
 
 use super::Failure;
+use crate::formats::export;
 use crate::model::{CableState, LinkIx, LinkState, LspPlan, Path, Plan, Rate};
 use crate::planner::Ledger;
 use crate::wire::{self, encode, proto as pb};
@@ -29,6 +30,10 @@ enum PlanFormat {
     Text,
     /// The API's own JSON
     Json,
+    /// A row for each cable, with its ports and its command
+    CablesCsv,
+    /// A row for each LSP, with its paths
+    RoutesCsv,
 }
 
 impl PlanOutput {
@@ -37,6 +42,8 @@ impl PlanOutput {
         match self.format {
             PlanFormat::Text => write_text(plan, self.lsps, &mut out)?,
             PlanFormat::Json => wire::write_json(plan, &mut out)?,
+            PlanFormat::CablesCsv => export::cables(plan, &mut out)?,
+            PlanFormat::RoutesCsv => export::routes(plan, &mut out)?,
         }
         Ok(out.flush()?)
     }

@@ -2,6 +2,9 @@
 
 use std::collections::{HashMap, HashSet};
 
+use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::char::is_combining_mark;
+
 use super::error::Fault;
 use super::text::Spot;
 use crate::model::{Cable, Id, Link, Lsp, Node, Policy, Position, PowerGroup, Rate, limits};
@@ -94,12 +97,14 @@ impl Draft {
         for DraftLink { spot, link, .. } in &self.links {
             for end in [&link.source, &link.target].into_iter().filter(|&end| seen.insert(end)) {
                 self.nodes.push((*spot, Node::new(end.clone())));
-                alike = alike.or(folded.insert(end.to_lowercase(), end).map(|other| (other, end)));
+                alike = alike.or(folded.insert(outline(end), end).map(|other| (other, end)));
             }
         }
-        self.notes.extend(alike.map(|(one, other)| {
-            format!("warning: {one} and {other} differ only in letter case, and are read as two nodes")
-        }));
+        self.notes.extend(
+            alike.map(|(one, other)| {
+                format!("warning: {one} and {other} look alike, but are read as two nodes")
+            }),
+        );
     }
 
     /// For formats that don't say what their coordinates are: takes them as longitude and latitude
@@ -147,6 +152,12 @@ impl DraftLink {
         }
         Ok(self)
     }
+}
+
+/// What is left of a name without case, accents, letter width and a stray mark at its end.
+fn outline(name: &str) -> String {
+    let letters = name.trim_end_matches(['.', ',', ';']).nfkd().filter(|&c| !is_combining_mark(c));
+    letters.flat_map(char::to_lowercase).collect()
 }
 
 /// As in `Mbit/s`.

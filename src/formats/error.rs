@@ -58,6 +58,10 @@ impl Faults {
         }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     /// Whether further faults would go unreported.
     pub fn is_full(&self) -> bool {
         self.0.len() >= MOST_REPORTED
@@ -75,7 +79,7 @@ impl Faults {
 
     /// `value` if nothing was at fault.
     pub fn or<T>(self, value: T, source: &Source) -> Result<T, ReadError> {
-        if self.0.is_empty() {
+        if self.is_empty() {
             return Ok(value);
         }
         let more = self.is_full().then(|| ReadError::of(&source.name, "there may be more faults"));

@@ -3,7 +3,7 @@
 use std::io;
 
 use super::scalar::Named;
-use crate::model::{Id, Path, Plan};
+use crate::model::{Id, Path, Plan, Shortfall};
 
 /// One row for each cable, with its ports and whether it is to be `on` or `asleep`.
 pub(crate) fn cables(plan: &Plan, out: impl io::Write) -> io::Result<()> {
@@ -45,12 +45,24 @@ pub(crate) fn routes(plan: &Plan, out: impl io::Write) -> io::Result<()> {
             lsp.bandwidth.0.to_string(),
             lsp.protection.name().to_owned(),
             planned.protection.name().to_owned(),
-            planned.shortfall.map(|cause| format!("{cause:?}").to_lowercase()).unwrap_or_default(),
+            planned.shortfall.map_or("", cause).to_owned(),
             links(route.map(|route| &route.active)),
             links(route.and_then(|route| route.backup.as_ref())),
         ]
     });
     write(out, header, rows)
+}
+
+fn cause(shortfall: Shortfall) -> &'static str {
+    match shortfall {
+        Shortfall::Unreachable => "unreachable",
+        Shortfall::Topology => "topology",
+        Shortfall::Latency => "latency",
+        Shortfall::NotFound => "not found",
+        Shortfall::Capacity => "capacity",
+        Shortfall::Pending => "pending",
+        Shortfall::Refused => "refused",
+    }
 }
 
 fn write<const N: usize>(

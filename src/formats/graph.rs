@@ -86,6 +86,11 @@ impl Graph {
             let [from, to] = [from, to].map(|end| find(&names, cell.spot, end));
             Ok((cell.spot, Lsp::new("", from?, to?, bandwidth)))
         }));
+        let order: HashMap<Id, usize> = draft.node_ids().into_iter().zip(0..).collect();
+        // The keys of a JSON object have no order, so the plan must not depend on it.
+        draft
+            .lsps
+            .sort_by_cached_key(|(_, lsp)| [&lsp.source, &lsp.target].map(|end| order.get(end).copied()));
         draft.aliases = names;
         faults.or(draft, source)
     }

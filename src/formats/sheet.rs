@@ -4,6 +4,7 @@ mod cells;
 mod columns;
 pub(super) mod demands;
 pub(super) mod links;
+mod matrix;
 mod numbers;
 
 pub(super) use columns::check_mapping;
@@ -15,6 +16,8 @@ use super::text::{Source, Spot};
 const DELIMITERS: [u8; 4] = *b",;\t|";
 /// How far down the header is looked for, in rows that are not empty.
 const MOST_TITLE_ROWS: usize = 20;
+/// More ignored columns than this would not fit in a note.
+const MOST_LISTED: usize = 20;
 
 /// A header, and rows that are exactly as wide.
 pub(super) struct Sheet {
@@ -61,6 +64,13 @@ impl Sheet {
 }
 
 impl Row {
+    /// A note that lists the headings at these positions, if there are any.
+    fn ignored(&self, indices: impl Iterator<Item = usize>) -> Option<String> {
+        let headings = indices.map(|index| &self.cells[index]).filter(|heading| !heading.is_empty());
+        let quoted: Vec<_> = headings.map(|heading| format!("{heading:?}")).take(MOST_LISTED).collect();
+        (!quoted.is_empty()).then(|| format!("ignored columns: {}", quoted.join(", ")))
+    }
+
     fn fitted(mut self, header: &[String]) -> Result<Self, Fault> {
         let filled =
             |cells: &[String]| cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);

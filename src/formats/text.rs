@@ -112,7 +112,7 @@ fn decode(name: &str, bytes: &[u8]) -> Result<Source, ReadError> {
         let advice = match bytes {
             [b'P', b'K', ..] | [0xD0, 0xCF, ..] => "it is a workbook or an archive; save or unpack it as CSV",
             [0x1F, 0x8B, ..] => "it is compressed; unpack it with gunzip",
-            _ => "save it as UTF-8",
+            _ => "it holds a NUL byte; save it as UTF-8",
         };
         return Err(ReadError::of(name, format_args!("the file is not UTF-8 or UTF-16 text: {advice}")));
     }

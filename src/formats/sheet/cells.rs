@@ -34,13 +34,8 @@ impl<'a> Cells<'a> {
         options: &ReadOptions,
     ) -> Result<Self, Fault> {
         let mut cells = Self::of(sheet, columns::find(&sheet.header, fields, options)?, unit);
-        let unused = sheet.header.cells.iter().enumerate().filter(|(index, heading)| {
-            !heading.is_empty() && cells.columns.iter().all(|column| column.index != *index)
-        });
-        let unused: Vec<_> = unused.map(|(_, heading)| format!("{heading:?}")).take(20).collect();
-        if !unused.is_empty() {
-            cells.notes.push(format!("ignored columns: {}", unused.join(", ")));
-        }
+        let is_unused = |index: &usize| cells.columns.iter().all(|column| column.index != *index);
+        cells.notes.extend(sheet.header.ignored((0..sheet.header.cells.len()).filter(is_unused)));
         Ok(cells)
     }
 
@@ -89,14 +84,17 @@ impl<'a> Cells<'a> {
         self.column(field).map(|column| self.header.cells[column.index].as_str())
     }
 
-    /// A name as it stands, even one like `NA`; empty if there is none.
-    pub fn name(&self, row: &Row, field: Field) -> Id {
-        self.column(field).map(|column| row.cells[column.index].as_str().into()).unwrap_or_default()
-    }
-
+    /// The names as they stand, even one like `NA`.
     pub fn ends(&self, row: &Row) -> Result<[Id; 2], Fault> {
-        let end =
-            |field: Field| row.spot.read(self.heading(field).unwrap_or(field.name()), &self.name(row, field));
+        let end = |field: Field| {
+            let name = self.column(field).map(|column| row.cells[column.index].as_str());
+            name.filter(|name| !name.is_empty()).map(Id::from).ok_or_else(|| {
+                let field = field.name();
+                row.spot.fault(format_args!(
+                    "the row has no {field}; fill it in, or remove a row of totals or units"
+                ))
+            })
+        };
         Ok([end(Field::Source)?, end(Field::Target)?])
     }
 

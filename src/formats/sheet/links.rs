@@ -27,8 +27,8 @@ const MEASURING: [Field; 8] = [
     Field::MinLinks,
 ];
 
-const EXPECTED: &str = "this is in no format that cablesleep reads. CSV needs a header that names both ends \
-    of a link, like `source,target,capacity`; map other headings with --column source=HEADING";
+const EXPECTED: &str = "no header names both ends of a link, as `source,target,capacity` would; if the \
+    file is CSV, map its headings with --column source=HEADING --column target=HEADING";
 
 pub(in crate::formats) fn from_csv(source: &Source, options: &ReadOptions) -> Result<Draft, ReadError> {
     let sheet = Sheet::split(source, |cells| names_both_ends(cells, options), EXPECTED)?;

@@ -122,7 +122,7 @@ fn huge_counts_are_refused_before_they_take_memory() {
 
 #[test]
 fn a_file_of_another_kind_is_told_what_is_expected() {
-    assert_says(&error("Dear all,\nplease find attached"), &["net:1", "no format", "--column"]);
+    assert_says(&error("Dear all,\nplease find attached"), &["net:1", "no header", "--column"]);
     assert_says(&error("<html></html>"), &["<html>", "<graphml>"]);
     assert_says(&error(sample("ring.demands")), &["--demands"]);
     assert_says(

@@ -124,10 +124,16 @@ fn a_matrix_may_order_its_rows_freely_and_leave_cells_blank() {
 }
 
 #[test]
+fn a_matrix_may_have_headings_in_other_case_and_a_column_of_remarks() {
+    let matrix =
+        "Mbit/s,BERN,GENÈVE,ZÜRICH,Remarks\nBern,0,300,0,checked\nGenève,0,0,0,\nZürich,1250.5,0,0,\n";
+    let input = with_demands(sample("ring.csv"), matrix).unwrap();
+    assert_eq!(lsps(&input.plan), RING_LSPS);
+    assert_notes(&input, &["ignored columns: \"Remarks\""]);
+}
+
+#[test]
 fn doubtful_things_get_a_warning() {
-    let input = read("from,to,bw,watts\nx,y,0,5\nY,z,1G,\n");
-    assert_notes(
-        &input,
-        &["y and Y differ only in letter case", "capacity of 0", "only some cables give watts"],
-    );
+    let input = read("from,to,bw,watts\nx,y,0,5\nÝ.,z,1G,\n");
+    assert_notes(&input, &["y and Ý. look alike", "capacity of 0", "only some cables give watts"]);
 }

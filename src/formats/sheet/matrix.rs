@@ -1,0 +1,109 @@
+//! Demands as a square matrix, with a row for each source and a column for each target.
+
+use std::collections::{HashMap, HashSet};
+
+use super::Sheet;
+use super::cells::Cells;
+use super::columns::{Column, Field};
+use crate::formats::ReadOptions;
+use crate::formats::draft::Draft;
+use crate::formats::error::{Fault, Faults};
+use crate::formats::text::Spot;
+use crate::model::{Id, Invalid, Lsp, Rate};
+
+/// The network's nodes, as a matrix may spell them.
+pub(super) struct Nodes<'a> {
+    all: &'a [Id],
+    /// By a node's id, and by that in lower case unless two nodes would share it.
+    by_name: HashMap<String, Option<usize>>,
+}
+
+impl<'a> Nodes<'a> {
+    pub fn new(all: &'a [Id]) -> Self {
+        let mut by_name = HashMap::new();
+        for (n, node) in all.iter().enumerate() {
+            by_name.entry(node.to_lowercase()).and_modify(|shared| *shared = None).or_insert(Some(n));
+        }
+        by_name.extend(all.iter().enumerate().map(|(n, node)| (node.to_string(), Some(n))));
+        Self { all, by_name }
+    }
+
+    /// Whether a row is the header of a matrix. Most of its cells will do, so that a misspelt one is
+    /// reported as that. A row of a list has at most one node after its first cell, or many numbers.
+    pub fn head(&self, cells: &[String]) -> bool {
+        let headings = cells.iter().skip(1).filter(|cell| !cell.is_empty());
+        2 * headings.clone().filter_map(|cell| self.find(cell)).count() > headings.count().max(2)
+    }
+
+    fn find(&self, name: &str) -> Option<usize> {
+        *self.by_name.get(name).or_else(|| self.by_name.get(&name.to_lowercase()))?
+    }
+
+    /// Finds a node that must not be in `seen` yet, and adds it.
+    fn once(&self, spot: Spot, name: &str, seen: &mut HashSet<usize>) -> Result<usize, Fault> {
+        match self.find(name) {
+            None => Err(spot.fault(Invalid::unknown("node", name, self.all))),
+            Some(node) if seen.insert(node) => Ok(node),
+            Some(_) => Err(spot.fault(format_args!("{name} is in the matrix twice; keep one"))),
+        }
+    }
+}
+
+/// Adds the demands to `draft` in the order of the network's nodes, however the sheet is sorted.
+pub(super) fn read(
+    sheet: &Sheet,
+    nodes: &Nodes<'_>,
+    unit: Option<Rate>,
+    options: &ReadOptions,
+    draft: &mut Draft,
+) -> Faults {
+    let (header, mut faults) = (&sheet.header, Faults::default());
+    let column = |index: usize| sheet.rows.iter().map(move |row| row.cells[index].as_str());
+    let is_node = |name: &str| nodes.find(name).is_some();
+    let indices = || (0..header.cells.len()).filter(|&index| !header.cells[index].is_empty() || index == 0);
+    let labels = indices().find(|&index| !is_node(&header.cells[index]) && column(index).any(is_node));
+    let labels = labels.unwrap_or(0);
+    // A column of numbers under an unknown heading is a misspelt node. One of words is remarks.
+    let (targets, remarks): (Vec<_>, Vec<_>) =
+        indices().filter(|&index| index != labels).partition(|&index| {
+            is_node(&header.cells[index])
+                || column(index).any(|cell| cell.starts_with(|c: char| c.is_ascii_digit()))
+        });
+
+    let (mut sources_seen, mut targets_seen) = (HashSet::new(), HashSet::new());
+    let target =
+        |&index: &usize| Ok((nodes.once(header.spot, &header.cells[index], &mut targets_seen)?, index));
+    let mut targets = faults.gather(targets.iter().map(target));
+    let mut rows = faults.gather(
+        sheet.rows.iter().map(|row| Ok((nodes.once(row.spot, &row.cells[labels], &mut sources_seen)?, row))),
+    );
+    if let Some(&node) = sources_seen.symmetric_difference(&targets_seen).min().filter(|_| faults.is_empty())
+    {
+        let lack = if sources_seen.contains(&node) {
+            "a row but no column; the matrix must be square"
+        } else {
+            "a column but no row; the file may be cut off"
+        };
+        faults.push(header.spot.fault(format_args!("{} has {lack}", nodes.all[node])));
+    }
+    targets.sort_unstable();
+    rows.sort_by_key(|(node, _)| *node);
+
+    let corner = &header.cells[labels];
+    let headings = [corner.clone(), format!("bandwidth {corner}")];
+    let stated = headings.iter().find_map(|heading| Field::Bandwidth.in_heading(heading, options).flatten());
+    let columns =
+        targets.iter().map(|&(_, index)| Column { field: Field::Bandwidth, index, unit: stated.clone() });
+    let cells = Cells::of(sheet, columns.collect(), unit);
+    let pairs =
+        rows.iter().flat_map(|row| targets.iter().zip(cells.columns()).map(move |column| (row, column)));
+    draft.lsps = faults.gather(pairs.filter_map(|(&(from, row), (&(to, _), column))| {
+        let bandwidth = cells.at(row, column).map(|it| it.filter(|rate: &Rate| rate.0 > 0)).transpose()?;
+        let [from, to] = [from, to].map(|node| nodes.all[node].clone());
+        Some(bandwidth.map(|bandwidth| (row.spot, Lsp::new("", from, to, bandwidth))))
+    }));
+    draft.format = "CSV matrix with a row for each source";
+    draft.notes.extend(header.ignored(remarks.into_iter()));
+    cells.report(draft);
+    faults
+}
