@@ -68,3 +68,16 @@ fn the_example_is_fully_protected_at_twice_its_load() {
     let shortfalls: Vec<_> = routes.lines().skip(1).map(|row| row.split(',').nth(6).unwrap()).collect();
     assert_eq!(shortfalls, [""; 250]);
 }
+
+#[test]
+fn the_example_has_room_for_every_lsp_without_any_one_link() {
+    let text = std::fs::read_to_string(EXAMPLE).unwrap();
+    let file = tempfile::NamedTempFile::new().unwrap();
+    for link in read(EXAMPLE.as_ref(), &ReadOptions::default()).unwrap().plan.network().links() {
+        let id = format!("{{ id = \"{}\",", link.id);
+        assert_eq!(text.matches(&id).count(), 1);
+        std::fs::write(&file, text.replace(&id, &format!("{id} drained = true,"))).unwrap();
+        let output = run("plan --time-limit 20ms", &[file.path().to_str().unwrap()]);
+        assert_eq!(output.status.code(), Some(0), "without {}", link.id);
+    }
+}

@@ -10,7 +10,7 @@ use super::sheet::{self, Row, Sheet};
 use super::text::{Source, Spot};
 use super::tree::{Kind, Value};
 use super::{ReadError, ReadOptions};
-use crate::model::{Id, Invalid, Lsp, Node, Position};
+use crate::model::{Id, Invalid, Lsp, Node, Position, limits};
 
 /// Nodes and edges, each a table of attributes.
 pub(super) struct Graph {
@@ -66,8 +66,13 @@ impl Graph {
             }
             Ok((value, Node { id, position: position(value)? }))
         }));
-        faults.or((), source)?;
         let (names, numbered) = adopt_labels(&mut nodes);
+        for (value, _) in nodes.iter().filter(|(_, node)| node.id.len() > limits::ID_BYTES) {
+            faults.push(
+                value.spot.fault(format_args!("the node's name is longer than {} bytes", limits::ID_BYTES)),
+            );
+        }
+        faults.or((), source)?;
 
         let mut draft = sheet::links::from_edges(source, self.edge_sheet(source, &names, options)?, options)?;
         draft.format = self.format;
@@ -168,6 +173,8 @@ fn position(node: &Value) -> Result<Option<Position>, Fault> {
     let drawn = node.get("graphics").unwrap_or(node);
     let axes = match node.get("pos").map(|pos| &pos.kind) {
         Some(Kind::List(axes)) => axes.first().zip(axes.get(1)),
+        // GML has no lists, and repeats the key.
+        Some(Kind::Text(_)) => node.get("pos").zip(node.all("pos").nth(1)),
         _ => drawn.get("x").zip(drawn.get("y")),
     };
     axes.map(|(x, y)| Ok(Position::Plane { x: x.read("x")?, y: y.read("y")? })).transpose()

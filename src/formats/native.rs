@@ -8,7 +8,7 @@ use super::error::{Fault, Faults};
 use super::scalar::{cable_count, priority};
 use super::text::{Source, Spot};
 use super::tree::{Kind, Value};
-use crate::model::{Cable, Id, Link, Lsp, Node, Policy, Position, PowerGroup, Rate};
+use crate::model::{Cable, Id, Link, Lsp, Node, Policy, Position, PowerGroup, Rate, limits};
 
 /// The key that marks a file as ours, and whose value is the version of the format.
 const VERSION_KEY: &str = "cablesleep";
@@ -153,6 +153,11 @@ fn add_cables(edge: &mut DraftLink, link: &Value, own: Option<&Value>, count: u3
     let spot = own.unwrap_or(link).spot;
     if count > 1 && (!cable.id.is_empty() || cable.source_port.is_some() || cable.target_port.is_some()) {
         return Err(spot.fault("an id or a port belongs to one cable; drop `count` and list each cable"));
+    }
+    if cable.groups.len() > limits::MEMBERSHIPS {
+        return Err(
+            spot.fault(format_args!("a cable may be in at most {} power groups", limits::MEMBERSHIPS))
+        );
     }
     let before = edge.link.cables.len();
     let after = cable_count(spot, count.saturating_add(before as u32))?;

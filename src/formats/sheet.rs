@@ -10,6 +10,7 @@ mod numbers;
 pub(super) use columns::check_mapping;
 
 use super::ReadError;
+use super::draft::counted;
 use super::error::{Fault, Faults};
 use super::text::{Source, Spot};
 
@@ -44,7 +45,7 @@ impl Sheet {
             let header = rows.by_ref().take(MOST_TITLE_ROWS).find(|row| is_header(&row.cells))?;
             Some((delimiter, header, rows))
         });
-        let Some((delimiter, header, rows)) = found else {
+        let Some((delimiter, mut header, rows)) = found else {
             let first = source.text.trim_start().lines().next().unwrap_or_default();
             let shown: String = first.chars().take(80).collect();
             return Err(source
@@ -52,10 +53,11 @@ impl Sheet {
                 .fault(format_args!("found `{shown}`, but {expected}"))
                 .within(source));
         };
-        let mut faults = Faults::default();
+        let (mut faults, headed, width) = (Faults::default(), header.filled(), header.cells.len());
         // Exports that were joined end to end repeat their header.
         let rows = rows.filter(|row| row.cells != header.cells);
-        let rows = faults.gather(rows.map(|row| row.fitted(&header.cells)));
+        let rows = faults.gather(rows.map(|row| row.fitted(headed, width)));
+        header.cells.truncate(headed);
         if let Some(quote) = open_quote(&source.text, delimiter) {
             faults.push(quote.fault("this quote is never closed; the file may be cut off"));
         }
@@ -71,19 +73,24 @@ impl Row {
         (!quoted.is_empty()).then(|| format!("ignored columns: {}", quoted.join(", ")))
     }
 
-    fn fitted(mut self, header: &[String]) -> Result<Self, Fault> {
-        let filled =
-            |cells: &[String]| cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
-        let (found, wanted) = (self.cells.len(), filled(header));
-        let advice = match () {
-            () if found < wanted => "it is cut off, or lacks a cell",
-            () if filled(&self.cells) > header.len() => "put quotes round a cell that holds the delimiter",
-            () => {
-                self.cells.resize(header.len(), String::new());
-                return Ok(self);
-            }
+    /// Cuts the row to the `headed` cells. Unheaded ones may follow, up to the header's full `width`.
+    fn fitted(mut self, headed: usize, width: usize) -> Result<Self, Fault> {
+        let found = self.cells.len();
+        let advice = if found < headed {
+            "it is cut off, or lacks a cell"
+        } else if self.filled() > width {
+            "put quotes round a cell that holds the delimiter"
+        } else {
+            self.cells.truncate(headed);
+            return Ok(self);
         };
-        Err(self.spot.fault(format_args!("the row has {found} cells and the header {wanted}; {advice}")))
+        let found = counted(found, "cell");
+        Err(self.spot.fault(format_args!("the row has {found} and the header {headed}; {advice}")))
+    }
+
+    /// The number of cells up to the last that is not empty.
+    fn filled(&self) -> usize {
+        self.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
     }
 }
 

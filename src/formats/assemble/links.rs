@@ -15,6 +15,12 @@ pub(super) fn shape(draft: &mut Draft, options: &ReadOptions) -> Result<(), Faul
             "the file has no links; if it holds demands, give it with --demands beside a network file",
         ));
     }
+    // These names go into the id of every cable, so they are checked before that multiplies them.
+    for DraftLink { spot, link, .. } in &draft.links {
+        if [&link.id, &link.source, &link.target].iter().any(|name| name.len() > limits::ID_BYTES) {
+            return Err(spot.fault(format_args!("a name here is longer than {} bytes", limits::ID_BYTES)));
+        }
+    }
     let edges = draft.links.len();
     draft.links.retain(|edge| edge.link.source != edge.link.target);
     if edges > draft.links.len() {

@@ -9,8 +9,9 @@ use crate::formats::error::Fault;
 use crate::formats::tree::{Kind, Value};
 use crate::formats::xml::{children, descend, spot, text};
 
-/// Each default is copied to every node or edge.
+/// Each default is copied to every node or edge, so they must be few and short.
 const MOST_DEFAULTS: usize = 64;
+const LONGEST_DEFAULT: usize = 1_024;
 
 struct Keys<'a> {
     /// By key id, the attribute's name.
@@ -31,6 +32,9 @@ pub(in crate::formats) fn parse(root: Element<'_, '_>) -> Result<Graph, Fault> {
         let name = key.attribute("attr.name").unwrap_or(id);
         keys.names.insert(id, name);
         let default = descend(key, &["default"]).map(text);
+        if default.as_ref().is_some_and(|value| name.len() + value.len() > LONGEST_DEFAULT) {
+            return Err(spot(key).fault(format_args!("the default is longer than {LONGEST_DEFAULT} bytes")));
+        }
         keys.defaults.extend(default.map(|value| (key.attribute("for").unwrap_or("all"), name, value)));
         if keys.defaults.len() > MOST_DEFAULTS {
             return Err(spot(key).fault(format_args!("more than {MOST_DEFAULTS} keys have a default")));

@@ -117,6 +117,9 @@ fn huge_counts_are_refused_before_they_take_memory() {
         &error(&format!("from,to,capacity,cables\n{}", "a,b,1G,1000\n".repeat(9999))),
         &["500000 cables"],
     );
+    let long = "x".repeat(1_000);
+    assert_says(&error(&format!("from,to,capacity,cables\n{long},b,1G,1000\n")), &["net:2", "256 bytes"]);
+    assert_says(&error(&sample("ring.gml").replace("Bern", &long)), &["net:4", "256 bytes"]);
     assert_says(&error("NODES 99999999999\nlabel x y\na 0 0\n"), &["cut off"]);
 }
 

@@ -64,6 +64,8 @@ fn coordinates_are_geographic_only_if_all_can_be() {
             "{name}"
         );
     }
+    let repeated = sample("ring.gml").replace("Longitude", "pos").replace("Latitude", "pos");
+    assert_eq!(first(&repeated), first(sample("ring.gml")));
     let drawn = Some(Position::Plane { x: 8.54, y: 47.38 });
     assert_eq!(first(&sample("ring-node-link.json").replace("46.95", "469.5")), drawn);
     assert_eq!(first(&sample("ring.xml").replace("geographical", "pixel")), drawn);

@@ -68,6 +68,13 @@ fn an_encoding_is_taken_from_an_xml_declaration_or_else_said_to_be_assumed() {
 }
 
 #[test]
+fn any_text_file_can_be_loaded_with_the_same_decoding() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, b"\xff\xfea\0\r\0\n\0\xfc\0").unwrap();
+    assert_eq!(crate::formats::text::load(file.path()).unwrap(), "a\nü");
+}
+
+#[test]
 fn mixed_encodings_are_refused_at_the_line() {
     let mixed = [sample("ring.csv").as_bytes(), b"L4,Z\xfcrich,Bern,1\n"].concat();
     assert_says(&read_bytes("net", &mixed).unwrap_err().to_string(), &["net:5", "mixes encodings"]);
