@@ -33,7 +33,9 @@ pub(super) fn assemble(
     }
 
     let described = draft.describe();
-    let (spots, lsps): (Vec<_>, _) = draft.lsps.into_iter().unzip();
+    let spots: Vec<_> = draft.lsps.iter().map(|(spot, _)| *spot).collect();
+    // Unlike `unzip`, this reuses the memory of the largest list that a file gives.
+    let lsps = draft.lsps.into_iter().map(|(_, lsp)| lsp).collect();
     let mut plan = Plan::new(network, lsps, policy(draft.policy, options)).map_err(|invalid| {
         locate(&invalid, |place| match place {
             Place::Lsp(n) => (spots[n], demands),

@@ -116,7 +116,11 @@ fn decode(name: &str, bytes: &[u8]) -> Result<Source, ReadError> {
         };
         return Err(ReadError::of(name, format_args!("the file is not UTF-8 or UTF-16 text: {advice}")));
     }
-    let text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
+    let text = if text.contains('\r') {
+        text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
+    } else {
+        text.to_owned()
+    };
     if damaged {
         let line = line_after(text.split('\u{fffd}').next().unwrap_or_default().as_bytes());
         return Err(ReadError::of(
