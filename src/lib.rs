@@ -11,3 +11,4 @@ mod wire;
 
 pub use cli::run_command_line;
 pub use wire::{BadPlan, Replica, proto};
+mod control;

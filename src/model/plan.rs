@@ -254,6 +254,14 @@ impl Plan {
             .filter(|(was, is)| was != is)
     }
 
+    /// How many LSPs that were placed in `old` have other paths here. Coming and going are not moves.
+    pub(crate) fn moves_since(&self, old: &Self) -> usize {
+        let is_move = |(was, is): (&LspPlan, &LspPlan)| {
+            was.lsp.id == is.lsp.id && was.route.is_some() && was.route != is.route && !is.deleted
+        };
+        self.lsps_changed(old).filter(|(was, is)| was.zip(*is).is_some_and(is_move)).count()
+    }
+
     /// Each link that differs from `old`, which must be for the same network.
     pub(crate) fn links_changed<'a>(&'a self, old: &'a Self) -> impl Iterator<Item = LinkIx> + 'a {
         self.links
@@ -321,10 +329,12 @@ impl LspPlan {
     pub(crate) fn place(&mut self, network: &Network, route: Option<Route>, reason: Shortfall) {
         self.reserved = if route.is_some() { self.lsp.bandwidth } else { Rate(0) };
         self.route = route;
+        self.shortfall = None;
         self.grade(network, reason);
     }
 
-    /// Brings `protection` and `shortfall` in line with the route and the reservation.
+    /// Brings `protection` and `shortfall` in line with the route and the reservation. A refusal
+    /// stands until its command is replaced or confirmed.
     pub(crate) fn grade(&mut self, network: &Network, reason: Shortfall) {
         let wanted = self.lsp.protection;
         self.protection = self
@@ -337,7 +347,9 @@ impl LspPlan {
         let served = self.route.as_ref().is_some_and(|route| route.paths().all(timely))
             && self.protection == wanted
             && self.reserved >= self.lsp.bandwidth;
-        self.shortfall = (!served && !self.deleted).then_some(reason);
+        if self.shortfall != Some(Shortfall::Refused) {
+            self.shortfall = (!served && !self.deleted).then_some(reason);
+        }
     }
 
     /// Every route that the network may be using: the commanded one and those retiring.

@@ -13,7 +13,7 @@ mod supply;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use ledger::{Ledger, Sharing};
+pub(crate) use ledger::Ledger;
 pub(crate) use placer::Placer;
 pub(crate) use supply::{Freedom, Supply};
 

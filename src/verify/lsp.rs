@@ -53,12 +53,15 @@ pub(super) fn check_step(
 ) -> Result<(), Violation> {
     let network = plan.network();
     let fail = |fault| Violation::Lsp { id: is.lsp.id.clone(), fault };
-    let before = was.into_iter().flat_map(LspPlan::held);
+    // The paths that a new LSP was found on are facts, and no decision of the controller's.
+    let commands = is.retiring.iter().map(|old| (old.command, &old.route)).chain([(is.command, &is.route)]);
+    let found = commands.filter(|(command, _)| *command == 0 && was.is_none()).flat_map(|(_, route)| route);
+    let before = was.into_iter().flat_map(LspPlan::held).chain(found);
     if is.command == plan.revision() {
         require!(fail, !is.retiring.is_empty(), "lets go of its old paths before the move is confirmed");
     }
     let Some(route) = &is.route else { return Ok(()) };
-    let grew = was.is_none_or(|was| is.reserved > was.reserved);
+    let grew = was.is_some_and(|was| is.reserved > was.reserved);
     for path in route.paths() {
         let known = before.clone().flat_map(Route::paths).any(|old| old == path);
         if known && !grew {

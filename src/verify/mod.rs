@@ -108,7 +108,15 @@ impl Verifier {
             let has_room = |link: LinkIx| {
                 *room[link.index()].get_or_insert_with(|| link::room(new, link, self.load(link)))
             };
-            lsp::check_step(new, was.filter(|was| was.lsp.id == is.lsp.id), is, has_room)?;
+            lsp::check_step(
+                new,
+                was.filter(|was| {
+                    (&was.lsp.id, &was.lsp.source, &was.lsp.target)
+                        == (&is.lsp.id, &is.lsp.source, &is.lsp.target)
+                }),
+                is,
+                has_room,
+            )?;
         }
         Ok(())
     }

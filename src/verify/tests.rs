@@ -38,7 +38,7 @@ fn set_active(plan: &mut Plan, hops: &[u32]) {
 }
 
 fn add(plan: &mut Plan, id: &str, bandwidth: u64, active: &str, backup: &str) {
-    plan.lsps.push(Some(LspPlan::unplaced(lsp(id, bandwidth))));
+    plan.lsps.push(Some(LspPlan { command: 1, ..LspPlan::unplaced(lsp(id, bandwidth)) }));
     put(plan, plan.lsps.len() - 1, active, backup);
 }
 

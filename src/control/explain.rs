@@ -1,0 +1,228 @@
+//! A plan's reasons, in sentences.
+
+use std::cmp::Reverse;
+
+use super::Refusal;
+use crate::model::{
+    Backup, CablePlan, Demand, Hop, Id, LinkIx, LinkState, LspPlan, Path, Plan, Rate, Route, Shortfall,
+};
+use crate::planner::{Freedom, Ledger, Placer, Supply};
+use crate::routing::{Connectivity, by_latency};
+
+/// So many of the largest LSPs on a link are named.
+const LSPS_NAMED: usize = 5;
+
+/// Why an LSP has these paths, and why it lacks what it lacks.
+pub(crate) fn explain_lsp(plan: &Plan, id: &str) -> Result<Vec<String>, Refusal> {
+    let unknown = || Refusal::unknown("lsp".to_owned(), "LSP", id, plan.lsps().map(|lsp| &lsp.lsp.id));
+    let lsp = plan.lsps().find(|lsp| &*lsp.lsp.id == id).ok_or_else(unknown)?;
+    let (network, asked) = (plan.network(), &lsp.lsp);
+    let kind = format!("{:?}", asked.protection).to_lowercase();
+    let strictness = if asked.strict { "strict" } else { "best effort" };
+    let mut lines = vec![format!(
+        "{id} asks for {} from {} to {}, with protection: {kind} ({strictness}), at priority {}.",
+        asked.bandwidth.rounded(),
+        asked.source,
+        asked.target,
+        asked.priority
+    )];
+    for (role, path) in ["active", "backup"].into_iter().zip(lsp.route.iter().flat_map(Route::paths)) {
+        lines.push(format!("Its {role} path is {}.", spell(plan, path)));
+    }
+    lines.extend(
+        lsp.latency_limit.map(|limit| format!("Its paths were chosen under a latency limit of {limit}.")),
+    );
+    if let Some(exposure) = lsp
+        .route
+        .as_ref()
+        .map(|route| route.exposure(network, asked.protection))
+        .filter(|exposure| !exposure.is_empty())
+    {
+        let links = exposure.links.iter().map(|&link| format!("link {}", network.link(link).id));
+        let nodes = exposure.nodes.iter().map(|&node| format!("node {}", network.node(node).id));
+        let srlgs = exposure.srlgs.iter().map(|srlg| format!("SRLG {srlg}"));
+        lines.push(format!(
+            "It would not survive the failure of: {}.",
+            links.chain(nodes).chain(srlgs).collect::<Vec<_>>().join(", ")
+        ));
+    }
+    lines.extend(lsp.shortfall.map(|shortfall| reason(lsp, shortfall).to_owned()));
+    if !lsp.retiring.is_empty() {
+        lines.push(format!(
+            "Command {} is not confirmed yet, so its earlier paths are still reserved.",
+            lsp.command
+        ));
+    }
+    lines.extend(compare_with_quickest(plan, lsp));
+    Ok(lines)
+}
+
+fn reason(lsp: &LspPlan, shortfall: Shortfall) -> &'static str {
+    match shortfall {
+        Shortfall::Unreachable => "No working, undrained path joins its ends.",
+        Shortfall::Topology if lsp.route.is_none() => {
+            "It is strict, and the working topology has no paths disjoint enough, so it is not admitted."
+        }
+        Shortfall::Topology => "The working topology has no paths that are more disjoint.",
+        Shortfall::Latency => "Better paths exist, but none within its latency limit.",
+        Shortfall::NotFound => "The search for more disjoint paths gave up; they may exist.",
+        Shortfall::Capacity => "Better paths exist, but no room was found on them, even with every cable on.",
+        Shortfall::Pending => "It waits for cables to wake, or for other LSPs to move.",
+        Shortfall::Refused => "The executor refused its latest command, which will be offered again.",
+    }
+}
+
+/// Says what keeps an LSP off the quickest route that the topology has for it.
+fn compare_with_quickest(plan: &Plan, lsp: &LspPlan) -> Option<String> {
+    let (network, supply, mut ledger) = (plan.network(), Supply::new(plan), Ledger::of(plan));
+    ledger.remove(&lsp.route, lsp.reserved.0);
+    let demand = Demand { strict: false, ..lsp.lsp.demand(network) };
+    let quickest =
+        Placer::new(plan, &supply).route(&demand, &ledger, |hop, _| Some(by_latency(network, hop)))?;
+    let delay = |route: &Route| route.hops().map(|hop| u64::from(by_latency(network, hop))).sum::<u64>();
+    if lsp.shortfall != Some(Shortfall::Capacity) && delay(lsp.route.as_ref()?) <= delay(&quickest) {
+        return Some("The topology has no shorter route with as much protection.".to_owned());
+    }
+    ledger.add([&quickest], demand.bandwidth);
+    let obstacle = |hop: Hop| {
+        let (link, load) = (hop.link(), Some(ledger.load(hop)));
+        let fault = [
+            (load > supply.most(link), "is full"),
+            (supply.room(link).is_none(), "is asleep"),
+            (load > supply.room(link), "would need another cable"),
+        ];
+        fault
+            .into_iter()
+            .find(|(holds, _)| *holds)
+            .map(|(_, fault)| format!("{} {fault}", network.link(link).id))
+    };
+    let obstacles: Vec<String> = quickest.hops().filter_map(obstacle).collect();
+    let paths: Vec<String> = quickest.paths().map(|path| spell(plan, path)).collect();
+    let why = if obstacles.is_empty() {
+        "moving there would save no power".to_owned()
+    } else {
+        obstacles.join(", ")
+    };
+    Some(format!("The shortest route would be {}, but {why}.", paths.join(" with backup ")))
+}
+
+fn spell(plan: &Plan, path: &Path) -> String {
+    let network = plan.network();
+    let is_derived = path.links().any(|link| network.link(link).latency.is_none());
+    let latency = path
+        .latency(network)
+        .map(|time| format!(" ({time}{})", if is_derived { ", derived from coordinates" } else { "" }));
+    join(path.ids(network), " ") + &latency.unwrap_or_default()
+}
+
+/// What keeps a link's cables on.
+pub(crate) fn explain_link(plan: &Plan, id: &str) -> Result<Vec<String>, Refusal> {
+    let network = plan.network();
+    let link = network.find_link(id).ok_or_else(|| {
+        Refusal::unknown("link".to_owned(), "link", id, network.links().iter().map(|link| &link.id))
+    })?;
+    let (spec, state) = (network.link(link), plan.link(link));
+    let (mut supply, ledger) = (Supply::new(plan), Ledger::of(plan));
+    let named = |filter: &dyn Fn(usize, &CablePlan) -> bool| {
+        join(
+            state
+                .cables
+                .iter()
+                .enumerate()
+                .filter(|(n, cable)| filter(*n, cable))
+                .map(|(n, _)| &spec.cables[n].id),
+            ", ",
+        )
+    };
+    let on = state.cables.iter().filter(|cable| cable.on).count();
+    let alpha = plan.policy().utilization_of(spec);
+    let mut lines = vec![format!(
+        "{id} has {on} of {} cables on, and may reserve {}% of {} each way.",
+        spec.cables.len(),
+        alpha.0 as f64 / 1e4,
+        Rate(plan.capacity(link)).rounded()
+    )];
+    lines.extend(
+        network.hops(link).filter(|&hop| ledger.lsps(hop) > 0).map(|hop| describe_load(plan, &ledger, hop)),
+    );
+
+    let k = plan.policy().keep_connected;
+    let is_needed = supply.room(link).is_some()
+        && !Connectivity::new(plan.network.clone()).can_spare(link, k, |other| supply.room(other).is_some());
+    let leaving = plan
+        .lsps()
+        .filter(|lsp| {
+            lsp.retiring.iter().flat_map(|old| &old.route).flat_map(Route::hops).any(|hop| hop.link() == link)
+        })
+        .count();
+    let (pinned, broken) = (named(&|n, _| spec.cables[n].pinned), named(&|_, cable| cable.is_broken()));
+    let need = ledger.peak(link).or(is_needed.then_some(0)).map(|load| supply.capacity_for(link, load));
+    supply.fit(link, need, Freedom::Sleep);
+    let idle = named(&|n, cable| cable.on && !supply.is_on(link, n));
+    let facts = [
+        (on == 0, "No path takes it, and the network stays connected enough without it.".to_owned()),
+        (plan.wake_all, "An operator holds every cable awake.".to_owned()),
+        (
+            state.state == LinkState::Failed,
+            "It is reported down. Cables that were on stay on, to report its recovery.".to_owned(),
+        ),
+        (
+            state.state == LinkState::Recovering,
+            "It has recovered, and waits out a hold time before it is used.".to_owned(),
+        ),
+        (state.drained, "It is drained, and takes no new path.".to_owned()),
+        (state.overloaded, "It holds more than its limit until cables wake or LSPs leave.".to_owned()),
+        (
+            is_needed,
+            format!(
+                "Without it, its ends would have fewer than the {k} disjoint powered paths of keep-connected."
+            ),
+        ),
+        (spec.floor > 0, format!("Its floor keeps {} on.", spec.floor)),
+        (
+            spec.min_links > 1 && on > 0,
+            format!("Under min-links it carries nothing with fewer than {} cables.", spec.min_links),
+        ),
+        (!pinned.is_empty(), format!("Pinned on: {pinned}.")),
+        (!broken.is_empty(), format!("Failed or recovering, and kept on to report: {broken}.")),
+        (leaving > 0, format!("{leaving} LSPs that are moving may still have an earlier path on it.")),
+        (!idle.is_empty(), format!("Idle, and due to sleep once holds and moves are over: {idle}.")),
+    ];
+    lines.extend(facts.into_iter().filter(|(holds, _)| *holds).map(|(_, fact)| fact));
+    lines.extend(describe_groups(plan, link));
+    Ok(lines)
+}
+
+fn describe_load(plan: &Plan, ledger: &Ledger, hop: Hop) -> String {
+    let network = plan.network();
+    let mut lsps: Vec<&LspPlan> =
+        plan.lsps().filter(|lsp| lsp.route.iter().flat_map(Route::hops).any(|other| other == hop)).collect();
+    lsps.sort_by_key(|lsp| Reverse(lsp.reserved));
+    let largest: Vec<String> = lsps
+        .iter()
+        .take(LSPS_NAMED)
+        .map(|lsp| format!("{} ({})", lsp.lsp.id, lsp.reserved.rounded()))
+        .collect();
+    let backups =
+        if plan.policy().backup == Backup::Shared { "backups after the worst failure" } else { "backups" };
+    format!(
+        "Toward {}, {} LSPs reserve {}: {} for active paths and {} for {backups}. The largest: {}.",
+        network.node(network.head(hop)).id,
+        lsps.len(),
+        Rate(ledger.load(hop)).rounded(),
+        Rate(ledger.active(hop)).rounded(),
+        Rate(ledger.load(hop) - ledger.active(hop)).rounded(),
+        largest.join(", "),
+    )
+}
+
+fn describe_groups(plan: &Plan, link: LinkIx) -> Option<String> {
+    let cables = plan.network().link(link).cables.iter().zip(&plan.link(link).cables);
+    let groups: std::collections::BTreeSet<&Id> =
+        cables.filter(|(_, cable)| cable.on).flat_map(|(spec, _)| &spec.groups).collect();
+    (!groups.is_empty()).then(|| format!("It keeps these power groups on: {}.", join(groups, ", ")))
+}
+
+fn join<'a>(ids: impl IntoIterator<Item = &'a Id>, separator: &str) -> String {
+    ids.into_iter().map(|id| &**id).collect::<Vec<_>>().join(separator)
+}

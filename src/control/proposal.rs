@@ -1,0 +1,190 @@
+//! The optimiser's work on a snapshot: a better plan, whether it is worth it, and a way there.
+//!
+//! All of it runs apart from the controller, which only has to check the result against the present.
+
+use super::ordering::{self, Passage};
+use super::{Controller, Settings};
+use crate::model::{CablePlan, LspPlan, Plan, Protection, Shortfall, limits};
+use crate::planner::{self, Churn, Monitor, Options, PlanError, Supply};
+
+/// A snapshot to improve on.
+pub(crate) struct Job {
+    /// As it will be at rest: moves confirmed, and only the wanted cables on.
+    start: Plan,
+    /// The same with the cables as commanded.
+    commanded: Plan,
+    churn: Churn,
+    pub(super) epochs: Epochs,
+}
+
+/// Counts what makes a proposal stale.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) struct Epochs {
+    /// Any change of inputs or faults. It voids the bound.
+    pub inputs: u64,
+    /// A change of topology, policy or faults. It voids the target.
+    pub conditions: u64,
+}
+
+/// What came of a [`Job`].
+#[derive(Clone)]
+pub(crate) struct Proposal {
+    pub(super) epochs: Epochs,
+    pub(super) lower_bound: Option<u64>,
+    /// Absent if nothing better was found, or nothing worth the moves, or no safe way there.
+    pub(super) target: Option<Reachable>,
+}
+
+#[derive(Clone)]
+pub(super) struct Reachable {
+    pub from: Plan,
+    pub to: Plan,
+    pub passage: Passage,
+    /// What it must still save when it is adopted, in cables or milliwatts. `None` if it is worth
+    /// having at any cost.
+    pub price: Option<f64>,
+}
+
+impl Controller {
+    /// Whether the optimiser could help, and nothing is under way that would void its work.
+    pub fn wants_optimizing(&self) -> bool {
+        let is_busy = self.faults.is_pending()
+            || self.repairs.is_urgent()
+            || self.moves.is_rolling_out()
+            || self.optimizer.has_offer();
+        !(is_busy
+            || self.optimizer.is_resting()
+            || self.plan.wake_all
+            || self.plan.network.links().is_empty())
+    }
+
+    /// Takes up the target that was being rolled out before a restart. Call it before any step.
+    pub fn resume_rollout(&mut self, target: Plan) {
+        let job = self.job();
+        let proposal = Proposal { epochs: job.epochs, lower_bound: None, target: job.review(target, true) };
+        if proposal.target.is_some() {
+            self.handle_proposal(proposal, self.now);
+        }
+    }
+
+    /// Takes a snapshot. Call it right after a step.
+    pub fn job(&self) -> Job {
+        let mut start = self.published.plan.clone();
+        for link in start.network.link_ixs() {
+            for n in (0..start.link(link).cables.len()).filter(|&n| !self.wanted.is_on(link, n)) {
+                start.link_mut(link).cables[n] = CablePlan::ASLEEP;
+            }
+        }
+        for (slot, lsp) in self.published.plan.slots().filter(|(_, lsp)| !lsp.retiring.is_empty()) {
+            let shortfall = lsp.shortfall.filter(|&reason| reason != Shortfall::Refused);
+            let mut settled = LspPlan { retiring: Vec::new(), shortfall, ..lsp.clone() };
+            settled.grade(self.plan.network(), shortfall.unwrap_or(Shortfall::Pending));
+            start.lsps[slot] = (!lsp.deleted).then_some(settled);
+        }
+        Job::new(start, self.published.plan.clone(), &self.settings, self.optimizer.epochs)
+    }
+}
+
+impl Job {
+    /// The job of finding the first target for a network that is about to be loaded.
+    pub fn first(found: &Plan, settings: &Settings) -> Self {
+        let start = Plan { revision: 1, ..found.clone() };
+        let mut job = Self::new(start.clone(), start, settings, Epochs::default());
+        job.churn.per_toggle = 0.0;
+        job
+    }
+
+    fn new(start: Plan, commanded: Plan, settings: &Settings, epochs: Epochs) -> Self {
+        let cables_on = start.links.iter().flat_map(|link| &link.cables).filter(|cable| cable.on).count();
+        let per_move = settings.move_cost.as_f64() * cables_on as f64 / start.lsps.len().max(1) as f64;
+        Self {
+            start,
+            commanded,
+            churn: Churn { per_move, per_toggle: settings.toggle_cost.as_f64() },
+            epochs,
+        }
+    }
+
+    pub fn run(mut self, options: &Options, monitor: &dyn Monitor) -> Result<Proposal, PlanError> {
+        let is_fresh = self.start.lsps().all(|lsp| lsp.route.is_none());
+        let options = Options { churn: (!is_fresh).then_some(self.churn), ..options.clone() };
+        let mut planned = planner::plan(&self.start, &options, monitor)?;
+        let lower_bound = planned.lower_bound;
+        // Growth that fits nowhere must not cost an LSP what it has, nor stop all other gains.
+        let is_outgrown = |lsp: &LspPlan| lsp.route.is_some() && lsp.reserved < lsp.lsp.bandwidth;
+        let outgrown: Vec<usize> =
+            self.start.slots().filter(|(_, lsp)| is_outgrown(lsp)).map(|(slot, _)| slot).collect();
+        if !outgrown.is_empty() && lack(&planned) >= lack(&self.start) {
+            for lsp in outgrown {
+                self.start.lsps[lsp].iter_mut().for_each(|lsp| lsp.lsp.bandwidth = lsp.reserved);
+            }
+            planned = planner::plan(&self.start, &options, monitor)?;
+        }
+        Ok(Proposal { epochs: self.epochs, lower_bound, target: self.review(planned, false) })
+    }
+
+    fn review(&self, to: Plan, is_adopted: bool) -> Option<Reachable> {
+        let from = &self.start;
+        let mut moves = Vec::new();
+        let mut disturbed = 0.0;
+        for (slot, was) in from.slots() {
+            let is = to.lsp(slot)?;
+            if is.route != was.route || (is.route.is_some() && is.reserved > was.reserved) {
+                disturbed +=
+                    if was.route.is_some() && is.route != was.route { self.churn.per_move } else { 0.0 };
+                moves.push(ordering::Move { slot, route: is.route.clone(), bandwidth: is.reserved.0 });
+            }
+        }
+        let cables =
+            from.links.iter().zip(to.links.iter()).flat_map(|(was, is)| was.cables.iter().zip(&is.cables));
+        disturbed += self.churn.per_toggle * cables.filter(|(was, is)| was.on != is.on).count() as f64;
+
+        let (before, after) = (from.summary(), to.summary());
+        let price = disturbed * before.cost_all_on as f64 / f64::from(before.cables_total.max(1));
+        let is_overloaded = from.links.iter().any(|link| link.overloaded);
+        let price = match lack(&to).cmp(&lack(from)) {
+            _ if is_adopted => None,
+            std::cmp::Ordering::Less if !moves.is_empty() => None,
+            std::cmp::Ordering::Greater => return None,
+            // Nobody may lose protection so that a peer gains it, let alone to save power.
+            _ if moves
+                .iter()
+                .any(|next| from.lsp(next.slot).map(service) > to.lsp(next.slot).map(service)) =>
+            {
+                return None;
+            }
+            _ if is_overloaded && !moves.is_empty() => None,
+            _ if before.cost as f64 - after.cost as f64 > price => Some(price),
+            _ => return None,
+        };
+        // First placements go last, since only moves make room.
+        moves.sort_by_key(|next| from.lsp(next.slot).is_some_and(|lsp| lsp.route.is_none()));
+        let passage = ordering::find(&self.commanded, &Supply::new(&to), moves);
+        passage.stuck.is_empty().then(|| Reachable { from: from.clone(), to, passage, price })
+    }
+}
+
+impl Proposal {
+    /// The plan that it leads to.
+    pub fn target(&self) -> Option<&Plan> {
+        self.target.as_ref().map(|target| &target.to)
+    }
+}
+
+/// What an LSP has; more is better.
+fn service(lsp: &LspPlan) -> impl Ord + use<> {
+    let protection = (lsp.protection == lsp.lsp.protection, lsp.protection != Protection::None);
+    (lsp.route.as_ref().map(|_| lsp.reserved), protection, !lsp.falls_short())
+}
+
+/// What a plan fails to give, most important first: the LSPs of each priority that are unplaced,
+/// then those short of bandwidth, then those short of protection.
+fn lack(plan: &Plan) -> [[[u32; 2]; limits::PRIORITY as usize + 1]; 2] {
+    let mut lack = [[[0; 2]; limits::PRIORITY as usize + 1]; 2];
+    for lsp in plan.lsps().filter(|lsp| lsp.falls_short()) {
+        let is_carried = lsp.route.is_some() && lsp.reserved >= lsp.lsp.bandwidth;
+        lack[usize::from(is_carried)][usize::from(limits::PRIORITY - lsp.lsp.priority)]
+            [usize::from(lsp.route.is_some())] += 1;
+    }
+    lack
+}

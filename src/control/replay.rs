@@ -1,0 +1,197 @@
+//! Timed traffic matrices fed through the real controller, on a virtual clock.
+
+use serde::Serialize;
+
+use super::{Controller, Job, Proposal, Refusal, Revision, Rollout, Settings};
+use crate::formats::trace::Matrix;
+use crate::model::{InvalidInput, LinkIx, Lsp, Micros, Objective, Plan};
+use crate::planner::{Ledger, PlanError};
+use crate::verify::{Violation, verify};
+
+/// The virtual time from a change to the optimiser's answer: about what a daemon takes.
+const THINKING: Micros = Micros::from_secs(5);
+
+/// What a whole trace came to. The first matrix's own rollout counts toward nothing.
+#[derive(Default, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Replay {
+    pub steps: usize,
+    pub seconds: f64,
+    pub cables_total: u32,
+    /// Over time, waking ones included.
+    pub mean_cables_on: f64,
+    /// Absent unless every cable gives its watts.
+    pub energy_kwh: Option<f64>,
+    pub energy_all_on_kwh: Option<f64>,
+    pub cable_toggles: usize,
+    /// Changes of an LSP's paths. Coming and going are not moves.
+    pub lsp_moves: usize,
+    pub invalid_plans: usize,
+    /// LSPs short of bandwidth or protection when the next matrix came, summed.
+    pub lsps_short: u32,
+    /// Matrices whose traffic, on the active paths that it found, was above 100% of the cables up.
+    pub overloaded_steps: usize,
+    pub series: Vec<Step>,
+}
+
+/// What one matrix came to.
+#[derive(Default, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Step {
+    pub time: String,
+    pub offset_seconds: f64,
+    pub demand_bps: f64,
+    pub mean_cables_on: f64,
+    pub mean_watts: Option<f64>,
+    pub cable_toggles: usize,
+    pub lsp_moves: usize,
+    pub lsps_short: u32,
+    /// Of the busiest hop when the matrix came, as a share of the cables up.
+    pub arrival_utilization: f64,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum ReplayError {
+    #[error(transparent)]
+    Input(#[from] InvalidInput),
+    #[error(transparent)]
+    Refused(#[from] Refusal),
+    #[error(transparent)]
+    Planner(#[from] PlanError),
+    #[error("the controller made an invalid plan, which is a bug in cablesleep: {0}")]
+    Invalid(#[from] Violation),
+}
+
+struct Player<F> {
+    controller: Controller,
+    optimize: F,
+    now: Micros,
+    invalid_plans: usize,
+}
+
+/// Each matrix replaces all the LSPs of `found`. `optimize` runs a job, and `progress` hears of
+/// each matrix done.
+pub(crate) fn replay(
+    found: &Plan,
+    matrices: &[Matrix],
+    settings: Settings,
+    mut optimize: impl FnMut(Job) -> Result<Proposal, PlanError>,
+    progress: impl Fn(),
+) -> Result<Replay, ReplayError> {
+    let settings = Settings { rollout: Rollout::Advisory, ..settings };
+    let with = |lsps: &[Lsp]| {
+        Plan::new(found.network().clone(), lsps.to_vec(), found.policy)
+            .map(|plan| Plan { links: found.links.clone(), ..plan })
+    };
+    let first = with(matrices.first().map_or(&[], |matrix| &matrix.lsps))?;
+    let mut controller = Controller::new(settings, Plan::default(), Micros(0))?;
+    controller.handle_load(&first, Some(optimize(Job::first(&first, &settings))?), Micros(0))?;
+    let mut player = Player { controller, optimize, now: Micros(0), invalid_plans: 0 };
+    player.play(None, &mut Step::default())?;
+
+    let (start, mut replay, mut interval) = (player.now, Replay::default(), Micros::from_secs(1));
+    for (n, matrix) in matrices.iter().enumerate() {
+        // The last matrix lasts as long as the one before it.
+        interval = matrices.get(n + 1).map_or(interval, |next| Micros(next.offset.0 - matrix.offset.0));
+        let mut step = Step {
+            time: matrix.label.clone(),
+            offset_seconds: seconds(matrix.offset),
+            demand_bps: matrix.lsps.iter().map(|lsp| lsp.bandwidth.0 as f64).sum(),
+            arrival_utilization: player.arrival_utilization(&matrix.lsps),
+            ..Step::default()
+        };
+        if n > 0 {
+            player.controller.handle_load(&with(&matrix.lsps)?, None, player.now)?;
+        }
+        player.play(Some(start + matrix.offset + interval), &mut step)?;
+        replay.add(step, seconds(interval));
+        progress();
+    }
+    let summary = player.controller.published().summary;
+    let hours = replay.seconds / 3_600.0;
+    replay.energy_all_on_kwh =
+        replay.energy_kwh.map(|_| summary.objective.value(summary.cost_all_on) * hours / 1e3);
+    Ok(Replay {
+        cables_total: summary.cables_total,
+        invalid_plans: player.invalid_plans,
+        mean_cables_on: replay.mean_cables_on / replay.seconds,
+        ..replay
+    })
+}
+
+impl Replay {
+    fn add(&mut self, step: Step, seconds: f64) {
+        self.steps += 1;
+        self.seconds += seconds;
+        self.mean_cables_on += step.mean_cables_on * seconds;
+        self.energy_kwh =
+            step.mean_watts.map(|watts| self.energy_kwh.unwrap_or(0.0) + watts * seconds / 3.6e6);
+        self.cable_toggles += step.cable_toggles;
+        self.lsp_moves += step.lsp_moves;
+        self.lsps_short += step.lsps_short;
+        self.overloaded_steps += usize::from(step.arrival_utilization > 1.0);
+        self.series.push(step);
+    }
+}
+
+impl<F: FnMut(Job) -> Result<Proposal, PlanError>> Player<F> {
+    /// Runs to `end`, or with none until all is at rest.
+    fn play(&mut self, end: Option<Micros>, step: &mut Step) -> Result<(), ReplayError> {
+        let length = end.map_or(1.0, |end| seconds(end) - seconds(self.now));
+        let mut thinking: Option<(Micros, Proposal)> = None;
+        loop {
+            if let Some((_, proposal)) = thinking.take_if(|(due, _)| *due <= self.now) {
+                self.controller.handle_proposal(proposal, self.now);
+            }
+            let before = self.controller.published().plan.clone();
+            if let Some(revision) = self.controller.step(self.now)? {
+                self.invalid_plans += usize::from(verify(&revision.plan).is_err());
+                count_changes(&before, &revision.plan, step);
+            }
+            let Revision { summary, .. } = *self.controller.published();
+            // Growth that waits for a cable is over in moments, and would only blur the snapshot.
+            if thinking.is_none() && self.controller.wants_optimizing() && !self.controller.moves.is_waiting()
+            {
+                thinking = Some((self.now + THINKING, (self.optimize)(self.controller.job())?));
+            }
+            let next = [self.controller.next_step(), thinking.as_ref().map(|(due, _)| *due), end];
+            let Some(next) = next.into_iter().flatten().min().map(|next| next.max(self.now)) else {
+                return Ok(());
+            };
+            let share = (seconds(next) - seconds(self.now)) / length;
+            step.mean_cables_on += share * f64::from(summary.cables_on);
+            if summary.objective == Objective::Watts {
+                *step.mean_watts.get_or_insert(0.0) += share * summary.objective.value(summary.cost);
+            }
+            self.now = next;
+            if Some(next) == end {
+                step.lsps_short = summary.lsps_short;
+                return Ok(());
+            }
+        }
+    }
+
+    /// An LSP that is new has no path yet, and adds nothing.
+    fn arrival_utilization(&self, lsps: &[Lsp]) -> f64 {
+        let plan = &self.controller.published().plan;
+        let mut ledger = Ledger::new(plan);
+        for (lsp, (_, old)) in lsps.iter().filter_map(|lsp| Some((lsp, self.controller.find_lsp(&lsp.id)?))) {
+            ledger.add(&old.route, lsp.bandwidth.0);
+        }
+        let utilization = |link: LinkIx| {
+            link.hops().map(|hop| ledger.active(hop) as f64 / plan.capacity(link).max(1) as f64)
+        };
+        plan.network().link_ixs().flat_map(utilization).fold(0.0, f64::max)
+    }
+}
+
+fn count_changes(old: &Plan, new: &Plan, step: &mut Step) {
+    step.lsp_moves += new.moves_since(old);
+    let cables =
+        old.links.iter().zip(new.links.iter()).flat_map(|(was, is)| was.cables.iter().zip(&is.cables));
+    step.cable_toggles += cables.filter(|(was, is)| was.on != is.on).count();
+}
+
+fn seconds(time: Micros) -> f64 {
+    time.0 as f64 / 1e6
+}

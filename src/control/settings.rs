@@ -1,0 +1,84 @@
+//! How cautiously the controller acts.
+
+use serde::Deserialize;
+
+use crate::model::{Micros, Ratio};
+
+/// What confirms a command.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Rollout {
+    /// Time passing.
+    #[default]
+    Advisory,
+    /// An executor's report.
+    Confirmed,
+}
+
+/// The `[control]` table of the config file.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+pub(crate) struct Settings {
+    pub rollout: Rollout,
+    /// Under advisory rollout, a move or a sleep counts as done after this.
+    pub move_time: Micros,
+    /// For cables that give no wake time.
+    pub wake_time: Micros,
+    /// Under confirmed rollout, a cable that is this late in waking is given up for a sibling.
+    pub wake_grace: Micros,
+    /// Under confirmed rollout, nothing sleeps once the executor has been silent for this long.
+    pub executor_timeout: Micros,
+    /// A cable sleeps only after it has been idle for this long.
+    pub sleep_hold: Micros,
+    /// The share of the cables that are on which may go to sleep within one `sleep_hold`.
+    pub max_sleep_share: Ratio,
+    /// What has recovered is used again after this, and a refused command is offered again. Each
+    /// repeat doubles it.
+    pub recovery_hold: Micros,
+    /// The doubling stops here, and is forgotten after twice this long without a repeat.
+    pub max_hold: Micros,
+    /// The most LSPs that the optimiser has on the move at once.
+    pub max_moves: usize,
+    /// What moving every LSP would have to save, as a share of what is on. One move needs its part.
+    pub move_cost: Ratio,
+    /// What switching one cable has to save, in cables.
+    pub toggle_cost: Ratio,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            rollout: Rollout::Advisory,
+            move_time: Micros::from_secs(1),
+            wake_time: Micros::from_secs(10),
+            wake_grace: Micros::from_secs(60),
+            executor_timeout: Micros::from_secs(30),
+            sleep_hold: Micros::from_secs(300),
+            max_sleep_share: Ratio(200_000),
+            recovery_hold: Micros::from_secs(10),
+            max_hold: Micros::from_secs(1_800),
+            max_moves: 500,
+            move_cost: Ratio(100_000),
+            toggle_cost: Ratio(200_000),
+        }
+    }
+}
+
+impl Settings {
+    /// Says what is out of range or clashes.
+    pub fn check(&self) -> Result<(), &'static str> {
+        let rules = [
+            (self.max_moves > 0, "max-moves must be at least 1"),
+            (
+                self.max_sleep_share.0 > 0 && self.max_sleep_share <= Ratio::ONE,
+                "max-sleep-share must be above 0 and at most 1",
+            ),
+            (
+                self.recovery_hold <= self.max_hold,
+                "recovery-hold must not be longer than max-hold, which caps it",
+            ),
+            (self.executor_timeout.0 > 0, "executor-timeout must be above 0, or nothing would ever sleep"),
+        ];
+        rules.into_iter().find(|(holds, _)| !holds).map_or(Ok(()), |(_, fault)| Err(fault))
+    }
+}

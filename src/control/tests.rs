@@ -1,0 +1,314 @@
+//! Scenarios on a virtual clock, and random edits of every kind under advisory rollout.
+
+use fastrand::Rng;
+use proptest::prelude::*;
+
+use super::*;
+use crate::model::testing::{self, Size, links, lsp, spell};
+use crate::model::*;
+use crate::planner::{Monitor, Options};
+use crate::verify::verify;
+
+struct NoClock;
+
+impl Monitor for NoClock {
+    fn spent(&self) -> f64 {
+        0.0
+    }
+}
+
+/// Runs a job briefly and repeatably.
+pub fn quick_proposal(job: Job, seed: u64) -> Proposal {
+    job.run(
+        &Options {
+            seed,
+            threads: 1,
+            work_limit: Some(300),
+            skip_bound: !seed.is_multiple_of(8),
+            ..Options::default()
+        },
+        &NoClock,
+    )
+    .unwrap()
+}
+
+/// A controller under advisory rollout, whose every revision is verified whole.
+struct Rig {
+    controller: Controller,
+    now: Micros,
+}
+
+impl Rig {
+    fn new(found: &Plan) -> Self {
+        let mut rig = Self {
+            controller: Controller::new(Settings::default(), Plan::default(), Micros(0)).unwrap(),
+            now: Micros(0),
+        };
+        rig.controller.handle_load(found, None, rig.now).unwrap();
+        rig.run(0);
+        rig
+    }
+
+    fn settled(found: &Plan) -> Self {
+        let mut rig = Self::new(found);
+        rig.run(10_000);
+        rig
+    }
+
+    fn plan(&self) -> &Plan {
+        &self.controller.published().plan
+    }
+
+    fn step(&mut self) {
+        if let Some(revision) = self.controller.step(self.now).unwrap() {
+            verify(&revision.plan).unwrap();
+        }
+    }
+
+    fn run(&mut self, seconds: u64) {
+        let end = self.now + Micros::from_secs(seconds);
+        self.step();
+        while let Some(next) = self.controller.next_step().filter(|&next| next <= end) {
+            self.now = self.now.max(next);
+            self.step();
+        }
+        self.now = end;
+    }
+
+    fn optimize(&mut self) {
+        let proposal = quick_proposal(self.controller.job(), 1);
+        self.controller.handle_proposal(proposal, self.now);
+    }
+
+    fn change(&mut self, edits: Edits) -> Result<(), Refusal> {
+        self.controller.handle_change(edits, self.now)
+    }
+
+    fn put(&mut self, lsp: Lsp) {
+        self.change(Edits { put_lsps: vec![lsp], ..Edits::default() }).unwrap();
+    }
+
+    fn observe(&mut self, element: Element, up: bool) {
+        self.controller
+            .handle_report(Report { observations: vec![(element, up)], ..Report::default() }, self.now)
+            .unwrap();
+        self.step();
+    }
+
+    fn lsp(&self, id: &str) -> &LspPlan {
+        self.plan().lsps().find(|lsp| &*lsp.lsp.id == id).unwrap()
+    }
+
+    fn paths(&self, id: &str) -> Vec<String> {
+        self.lsp(id)
+            .route
+            .iter()
+            .flat_map(Route::paths)
+            .map(|path| spell(self.plan().network(), path))
+            .collect()
+    }
+
+    fn cables_on(&self) -> u32 {
+        self.plan().summary().cables_on
+    }
+}
+
+#[test]
+fn a_switch_over_is_a_revision_of_its_own_and_the_new_backup_follows() {
+    let mut rig = Rig::new(&testing::found(links("ab ac cb ad de eb", 1, 10), vec![lsp("ab", 5)]));
+    assert_eq!(rig.paths("ab"), ["ab", "ac cb"]);
+    rig.observe(Element::Link("ab".into()), false);
+    assert_eq!(rig.paths("ab"), ["ac cb"]);
+    rig.step();
+    assert_eq!(rig.paths("ab"), ["ac cb", "ad de eb"]);
+}
+
+#[test]
+fn a_failed_cable_sheds_backups_before_active_paths_while_a_sibling_wakes() {
+    let mut rig = Rig::settled(&testing::found(
+        links("ab ab2", 3, 10),
+        vec![lsp("ab", 9), Lsp { priority: 1, ..lsp("ab2", 9) }],
+    ));
+    let link = rig.lsp("ab").route.as_ref().unwrap().backup.as_ref().unwrap()[0].link();
+    let n = rig.plan().link(link).cables.iter().position(|cable| cable.on).unwrap();
+    rig.observe(Element::Cable(rig.plan().network().link(link).cables[n].id.clone()), false);
+    assert_eq!([rig.paths("ab").len(), rig.paths("ab2").len()], [1, 2]);
+    rig.run(20);
+    assert_eq!([rig.paths("ab").len(), rig.paths("ab2").len()], [2, 2]);
+    assert!(rig.plan().link(link).cables[n].on, "a failed cable stays on");
+}
+
+#[test]
+fn an_active_path_evicts_backups_and_then_lower_priorities() {
+    let mut rig =
+        Rig::settled(&testing::found(links("ab ab2", 1, 10), vec![Lsp { priority: 5, ..lsp("ab", 8) }]));
+    rig.put(lsp("ab2", 8));
+    rig.run(5);
+    assert_eq!([rig.paths("ab").len(), rig.paths("ab2").len()], [1, 1]);
+    rig.put(Lsp { priority: 7, ..lsp("ab3", 8) });
+    rig.run(5);
+    assert_eq!([rig.paths("ab").len(), rig.paths("ab2").len(), rig.paths("ab3").len()], [1, 0, 1]);
+    assert_eq!(rig.lsp("ab2").shortfall, Some(Shortfall::Capacity));
+}
+
+#[test]
+fn a_shared_backup_that_is_taken_goes_from_the_lowest_priority() {
+    let mut found = testing::found(
+        links("ab ab2 ab3 ab4", 1, 10),
+        vec![lsp("ab", 5), lsp("ab2", 5), Lsp { priority: 3, ..lsp("ab3", 5) }],
+    );
+    found.policy.backup = Backup::Shared;
+    let network = found.network.clone();
+    for (slot, active) in ["ab", "ab2", "ab2"].into_iter().enumerate() {
+        let route = Route {
+            active: testing::path(&network, "ab", active),
+            backup: Some(testing::path(&network, "ab", "ab4")),
+        };
+        found.lsps[slot].as_mut().unwrap().place(&network, Some(route), Shortfall::Pending);
+    }
+    let mut rig = Rig::new(&found);
+    rig.observe(Element::Link("ab".into()), false);
+    assert_eq!(
+        [rig.paths("ab"), rig.paths("ab2"), rig.paths("ab3")],
+        [vec!["ab4"], vec!["ab2"], vec!["ab2", "ab4"]]
+    );
+    assert_eq!(rig.lsp("ab2").protection, Protection::None);
+}
+
+#[test]
+fn a_collapse_of_demand_puts_cables_to_sleep_only_gradually() {
+    let mut rig = Rig::settled(&testing::found(links("ab ab2", 10, 10), vec![lsp("ab", 100)]));
+    rig.put(lsp("ab", 1));
+    rig.run(299);
+    assert_eq!(rig.cables_on(), 20);
+    rig.run(2);
+    assert_eq!(rig.cables_on(), 16);
+    rig.run(10_000);
+    assert_eq!(rig.cables_on(), 2);
+}
+
+#[test]
+fn the_optimiser_moves_lsps_only_for_a_gain_and_then_rests() {
+    let mut rig = Rig::settled(&testing::found(
+        links("ab bc cd da ac bd", 1, 100),
+        "ab bc cd da ac bd".split(' ').map(|id| lsp(id, 1)).collect(),
+    ));
+    for _ in 0..3 {
+        rig.optimize();
+        rig.run(10_000);
+    }
+    assert_eq!((rig.cables_on(), rig.plan().optimized), (4, true));
+    assert!(!rig.controller.wants_optimizing());
+    assert_eq!(rig.controller.next_step(), None);
+}
+
+#[test]
+fn moves_that_wait_for_each_other_get_an_extra_cable_or_are_not_adopted() {
+    let swap = |cables| {
+        let unprotected = |id| Lsp { protection: Protection::None, ..lsp(id, 8) };
+        let mut plan =
+            testing::found(links("ab ab2", cables, 10), vec![unprotected("ab"), unprotected("ab2")]);
+        let network = plan.network.clone();
+        let along = |link| Some(Route::single(testing::path(&network, "ab", link)));
+        for (slot, link) in ["ab", "ab2"].into_iter().enumerate() {
+            plan.lsps[slot].as_mut().unwrap().place(&network, along(link), Shortfall::Pending);
+            plan.link_mut(LinkIx(slot as u32)).cables[1..].fill(CablePlan::ASLEEP);
+        }
+        let mut rig = Rig::new(&plan);
+        let mut target = rig.plan().clone();
+        target.lsps[0].as_mut().unwrap().route = along("ab2");
+        target.lsps[1].as_mut().unwrap().route = along("ab");
+        rig.controller.resume_rollout(target);
+        rig.run(60);
+        let during = rig.cables_on();
+        rig.run(1_000);
+        (rig.paths("ab"), during, rig.cables_on())
+    };
+    assert_eq!(swap(2), (vec!["ab2".to_owned()], 3, 2));
+    assert_eq!(swap(1), (vec!["ab".to_owned()], 2, 2));
+}
+
+#[test]
+fn a_dry_run_tells_what_would_happen_and_changes_nothing() {
+    let rig =
+        Rig::settled(&testing::found(links("ab ac cb ad db be", 1, 10), vec![lsp("ab", 5), lsp("be", 1)]));
+    let suppose = |link: &str| {
+        rig.controller
+            .clone()
+            .forecast(Edits::default(), vec![(Element::Link(link.into()), false)], rig.now)
+            .unwrap()
+            .unwrap()
+    };
+    let effects = |forecast: &Forecast| {
+        forecast.effects().map(|(lsp, effect)| (lsp.lsp.id.to_string(), effect)).collect::<Vec<_>>()
+    };
+    assert_eq!(effects(&suppose("ab")), [("ab".to_owned(), Effect::Moved)]);
+    assert_eq!(suppose("ab").switched(true).count(), 2);
+    assert_eq!(effects(&suppose("be")), [("be".to_owned(), Effect::Stranded)]);
+}
+
+#[test]
+fn explanations_name_what_keeps_a_link_on_and_what_an_lsp_is_exposed_to() {
+    let mut found = testing::found(links("ab bc ca cd", 2, 10), vec![lsp("bd", 5)]);
+    found.policy.keep_connected = 2;
+    let rig = Rig::settled(&found);
+    let link = explain_link(rig.plan(), "ab").unwrap().join("\n");
+    assert!(
+        link.contains("1 of 2 cables on") && link.contains("bd (5 bit/s)") && link.contains("keep-connected"),
+        "{link}"
+    );
+    let lsp = explain_lsp(rig.plan(), "bd").unwrap().join("\n");
+    assert!(lsp.contains("failure of: link cd") && lsp.contains("no paths that are more disjoint"), "{lsp}");
+    assert!(explain_lsp(rig.plan(), "bb").unwrap_err().to_string().contains("did you mean \"bd\""));
+}
+
+fn random_edits(rng: &mut Rng, plan: &Plan, other: &Plan) -> Edits {
+    let mut edits = Edits { force: rng.bool(), ..Edits::default() };
+    let link = rng.choice(other.network().links()).unwrap().clone();
+    let lsp = format!("d{}", rng.u8(..14));
+    for _ in 0..rng.u8(1..3) {
+        match rng.u8(..9) {
+            0 => edits.put_links.push(link.clone()),
+            1 => edits.delete_links.push(link.id.clone()),
+            2 => edits.policy = Some(other.policy),
+            3 => edits.delete_lsps.push(lsp.as_str().into()),
+            4 => edits.drain.push(link.id.clone()),
+            5 => edits.delete_nodes.push(link.source.clone()),
+            6 => edits.put_links.extend(rng.choice(plan.network().links()).map(|old| Link {
+                cables: link.cables.clone(),
+                srlgs: link.srlgs.clone(),
+                latency: link.latency,
+                ..old.clone()
+            })),
+            _ => edits.put_lsps.push(testing::random_lsp(rng, &lsp, 6)),
+        }
+    }
+    edits
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig::with_cases(150))]
+
+    #[test]
+    fn any_edit_or_reload_gives_valid_plans_and_a_refused_one_changes_nothing(seed: u64) {
+        let mut rng = Rng::with_seed(seed);
+        let size = Size { nodes: 6, links: 11, lsps: 10 };
+        let mut rig = Rig::new(&testing::random(&mut rng, size));
+        for _ in 0..40 {
+            let other = testing::random(&mut rng, size);
+            let (edits, before) = (random_edits(&mut rng, rig.plan(), &other), rig.controller.plan.clone());
+            match rng.u8(..12) {
+                0 => { rig.step(); rig.controller.handle_load(&other, None, rig.now).unwrap(); }
+                1 if rig.controller.wants_optimizing() && before.input_version == rig.plan().input_version => rig.optimize(),
+                2 => rig.observe(Element::Node("n0".into()), rng.bool()),
+                _ => prop_assert!(rig.change(edits).is_ok() || rig.controller.plan == before),
+            }
+            if rng.bool() {
+                rig.run(rng.u64(..40));
+            }
+        }
+        rig.run(100_000);
+        prop_assert_eq!(rig.controller.next_step(), None);
+        prop_assert!(rig.plan().lsps().all(|lsp| lsp.retiring.is_empty() && lsp.shortfall != Some(Shortfall::Pending)));
+    }
+}
