@@ -23,6 +23,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         .out_dir(out.join("server"))
         .extern_path(".cablesleep.v1", "crate::proto")
         .extern_path(".cablesleep.v1.WatchResponse", "crate::wire::Encoded")
+        .extern_path(".cablesleep.v1.GetPlanResponse", "crate::wire::Encoded")
         .compile_fds(compiler.file_descriptor_set())?;
     Ok(())
 }

@@ -11,4 +11,7 @@ mod wire;
 
 pub use cli::run_command_line;
 pub use wire::{BadPlan, Replica, proto};
+mod api;
 mod control;
+mod daemon;
+mod store;

@@ -1,16 +1,28 @@
 //! The command line. Results go to standard output, and all else to standard error.
 
+mod backup;
+mod change;
+mod client;
 mod convert;
+mod edit;
 mod input;
+mod inspect;
 mod output;
 mod plan;
 mod progress;
+mod replay;
+mod report;
+mod serve;
+mod settings;
 mod verify;
+mod watch;
 
-use std::io;
+use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::proto::element::Kind;
 
 /// Puts idle cables of bundled links to sleep, while every LSP keeps a powered backup path.
 #[derive(Parser)]
@@ -25,6 +37,33 @@ enum Command {
     Plan(plan::PlanCommand),
     Verify(verify::Verify),
     Convert(convert::Convert),
+    Replay(replay::Replay),
+    Serve(serve::Serve),
+    Status(inspect::Status),
+    Show(inspect::Show),
+    Watch(watch::Watch),
+    Explain(inspect::Explain),
+    Link(edit::LinkCommand),
+    /// Report that a cable is down or up
+    Cable(edit::StateCommand),
+    /// Report that a router is down or up, with all its links
+    Node(edit::StateCommand),
+    /// Report that a shared-risk group is down or up, with all its links
+    Srlg(edit::StateCommand),
+    Lsp(edit::LspCommand),
+    Policy(edit::PolicyCommand),
+    WakeAll(edit::WakeAll),
+    Load(report::Load),
+    Change(edit::ChangeCommand),
+    Report(report::Report),
+    Backup(backup::Backup),
+    Restore(backup::Restore),
+    Config(settings::ConfigCommand),
+    /// Print a script of completions for a shell
+    #[command(after_help = "Example:\n  cablesleep completions bash > /etc/bash_completion.d/cablesleep")]
+    Completions {
+        shell: clap_complete::Shell,
+    },
 }
 
 /// Why a command gave up. It is printed after `error: `, and the exit code is 1.
@@ -37,6 +76,30 @@ pub fn run_command_line() -> ExitCode {
         Command::Plan(command) => command.run(),
         Command::Verify(command) => command.run(),
         Command::Convert(command) => command.run(),
+        Command::Replay(command) => command.run(),
+        Command::Serve(command) => command.run(),
+        Command::Status(command) => block_on(command.run()),
+        Command::Show(command) => block_on(command.run()),
+        Command::Watch(command) => block_on(command.run()),
+        Command::Explain(command) => block_on(command.run()),
+        Command::Link(command) => block_on(command.run()),
+        Command::Cable(command) => block_on(command.run(Kind::Cable)),
+        Command::Node(command) => block_on(command.run(Kind::Node)),
+        Command::Srlg(command) => block_on(command.run(Kind::Srlg)),
+        Command::Lsp(command) => block_on(command.run()),
+        Command::Policy(command) => block_on(command.run()),
+        Command::WakeAll(command) => block_on(command.run()),
+        Command::Load(command) => block_on(command.run()),
+        Command::Change(command) => block_on(command.run()),
+        Command::Report(command) => block_on(command.run()),
+        Command::Backup(command) => block_on(command.run()),
+        Command::Restore(command) => block_on(command.run()),
+        Command::Config(command) => block_on(command.run()),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "cablesleep", &mut script);
+            io::stdout().write_all(&script).map(|()| ExitCode::SUCCESS).map_err(Failure::from)
+        }
     };
     outcome.unwrap_or_else(|failure| {
         // A reader that has seen enough, such as `head`, is no failure.
@@ -47,6 +110,10 @@ pub fn run_command_line() -> ExitCode {
         eprintln!("error: {failure}");
         ExitCode::FAILURE
     })
+}
+
+fn block_on(command: impl Future<Output = Result<ExitCode, Failure>>) -> Result<ExitCode, Failure> {
+    tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?.block_on(command)
 }
 
 /// Reads a flag's value as files spell it, such as `shared` or `srlg`.

@@ -36,6 +36,32 @@ enum PlanFormat {
     RoutesCsv,
 }
 
+/// How to print what is not a plan.
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Format {
+    /// For people
+    Text,
+    /// The API's own JSON
+    Json,
+}
+
+impl Format {
+    /// Prints a message as one line of JSON, or else as `text` writes it.
+    pub fn print(
+        self,
+        message: &impl serde::Serialize,
+        text: impl FnOnce(&mut Vec<u8>) -> io::Result<()>,
+    ) -> Result<ExitCode, Failure> {
+        let mut out = Vec::new();
+        match self {
+            Self::Text => text(&mut out)?,
+            Self::Json => writeln!(out, "{}", serde_json::to_string(message)?)?,
+        }
+        io::stdout().write_all(&out)?;
+        Ok(ExitCode::SUCCESS)
+    }
+}
+
 impl PlanOutput {
     pub fn print(&self, plan: &Plan) -> Result<(), Failure> {
         let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());

@@ -1,7 +1,7 @@
 //! `verify`: an independent check of a plan's JSON.
 
 use std::collections::HashMap;
-use std::io::{self, Read};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -9,6 +9,7 @@ use clap::Args;
 
 use super::input::InputArgs;
 use super::{Failure, output};
+use crate::formats::text;
 use crate::model::Plan;
 use crate::wire::{Replica, encode, proto as pb};
 
@@ -51,16 +52,13 @@ impl Verify {
     }
 }
 
-/// Reads JSON from a file, or for `-` from standard input.
+/// Reads a text file, or for `-` standard input.
+pub fn read_text(path: &Path) -> Result<String, Failure> {
+    Ok(if path == Path::new("-") { io::read_to_string(io::stdin())? } else { text::load(path)? })
+}
+
 pub fn read_json<T: serde::de::DeserializeOwned>(path: &Path) -> Result<T, Failure> {
-    let name = path.display();
-    let mut bytes = Vec::new();
-    let read = match path.to_str() {
-        Some("-") => io::stdin().read_to_end(&mut bytes),
-        _ => std::fs::File::open(path).and_then(|mut file| file.read_to_end(&mut bytes)),
-    };
-    read.map_err(|error| format!("{name}: {error}"))?;
-    Ok(serde_json::from_slice(&bytes).map_err(|error| format!("{name}: {error}"))?)
+    Ok(serde_json::from_str(&read_text(path)?).map_err(|error| format!("{}: {error}", path.display()))?)
 }
 
 fn difference(plan: &Plan, file: &Plan) -> Option<String> {

@@ -4,6 +4,7 @@
 //! tidying and checks are then the same for every format.
 
 mod assemble;
+pub(crate) mod chart;
 mod detect;
 mod draft;
 mod error;

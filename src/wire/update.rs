@@ -18,7 +18,7 @@ pub(crate) struct Parts<M, F> {
     emit: F,
 }
 
-/// A `WatchResponse` that is already encoded, so that all watchers and the store can share it.
+/// A response that is already encoded, so that it is small and all who send or store it can share it.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Encoded(pub Bytes);
 
@@ -49,8 +49,8 @@ impl<M: Default, F: FnMut(M, bool)> Parts<M, F> {
 }
 
 /// The whole of a plan.
-pub(crate) fn plan_parts(plan: &Plan, summary: &Summary, mut emit: impl FnMut(pb::Plan, bool)) {
-    cut(None, plan, summary, |update, last| emit(update.plan.unwrap_or_default(), last));
+pub(crate) fn plan_parts(plan: &Plan, summary: &Summary, mut emit: impl FnMut(pb::Plan)) {
+    cut(None, plan, summary, |update, _| emit(update.plan.unwrap_or_default()));
 }
 
 /// The revision that leads from `old` to `new`, or with no `old` a snapshot of `new`.
@@ -130,10 +130,8 @@ impl Message for Encoded {
         buf: &mut impl Buf,
         context: DecodeContext,
     ) -> Result<(), prost::DecodeError> {
-        let mut message = pb::WatchResponse::decode(self.0.clone())?;
-        message.merge_field(tag, wire_type, buf, context)?;
-        self.0 = message.encode_to_vec().into();
-        Ok(())
+        // It is only ever sent, and keeps no field that it is given.
+        prost::encoding::skip_field(wire_type, tag, buf, context)
     }
 
     fn clear(&mut self) {

@@ -1,0 +1,241 @@
+//! Who is calling, and whether they may. One table serves gRPC and HTTP, and a path that is not in
+//! it is closed to all.
+
+use std::fmt;
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+
+use axum::extract::{Request, State};
+use axum::http::{StatusCode, header};
+use axum::middleware::Next;
+use axum::response::{IntoResponse, Response};
+use base64::Engine;
+use ring::digest::{Digest, SHA256, digest};
+use tokio_rustls::rustls::client::verify_server_name;
+use tokio_rustls::rustls::pki_types::{CertificateDer, ServerName};
+use tokio_rustls::rustls::server::ParsedCertificate;
+use tonic::transport::server::{TcpConnectInfo, TlsConnectInfo};
+use tonic::{Code, Status};
+
+use super::{SERVICE, http};
+use crate::daemon::{Daemon, Role, User};
+
+/// A shorter token could be guessed.
+const LEAST_TOKEN_BYTES: usize = 16;
+
+#[derive(Clone, Copy)]
+pub(super) enum Access {
+    /// Needs no credentials.
+    Public,
+    Roles(&'static [Role]),
+}
+
+pub(super) const ANY_ROLE: Access = Access::Roles(&[Role::Viewer, Role::Operator, Role::Executor]);
+
+fn rule(path: &str) -> Option<Access> {
+    match path.strip_prefix('/')?.split_once('/') {
+        Some((SERVICE, "GetStatus" | "GetPlan" | "Watch" | "Explain")) => Some(ANY_ROLE),
+        Some((SERVICE, "DryRun" | "Change" | "Load")) => Some(Access::Roles(&[Role::Operator])),
+        // The handler holds operators to observations.
+        Some((SERVICE, "Report")) => Some(Access::Roles(&[Role::Operator, Role::Executor])),
+        Some(("grpc.health.v1.Health", "Check" | "Watch")) => Some(Access::Public),
+        Some((
+            "grpc.reflection.v1.ServerReflection" | "grpc.reflection.v1alpha.ServerReflection",
+            "ServerReflectionInfo",
+        )) => Some(ANY_ROLE),
+        _ => http::rule(path),
+    }
+}
+
+/// The known users. With none, everyone may do everything.
+pub(super) struct Gate(Vec<(User, Proof)>);
+
+enum Proof {
+    /// Comparing digests tells an observer nothing of the token by its timing.
+    Token(Digest),
+    Certificate(ServerName<'static>),
+}
+
+/// Who made a request.
+#[derive(Clone)]
+pub(super) struct Caller {
+    user: Option<(String, Role)>,
+    address: Option<SocketAddr>,
+}
+
+impl Gate {
+    pub fn new(users: &[User]) -> Result<Self, String> {
+        let mut gate = Self(Vec::new());
+        for user in users {
+            let proof = proof(user).map_err(|fault| format!("user {}: {fault}", user.name))?;
+            let is_same = |other: &Proof| match (other, &proof) {
+                (Proof::Token(a), Proof::Token(b)) => a.as_ref() == b.as_ref(),
+                (Proof::Certificate(a), Proof::Certificate(b)) => a == b,
+                _ => false,
+            };
+            if let Some((other, _)) = gate.0.iter().find(|(_, other)| is_same(other)) {
+                return Err(format!("users {} and {} have the same credentials", other.name, user.name));
+            }
+            gate.0.push((user.clone(), proof));
+        }
+        Ok(gate)
+    }
+
+    /// A token, if one is sent, counts before a certificate.
+    fn identify(&self, request: &Request, certificate: Option<&CertificateDer<'_>>) -> Option<&User> {
+        let offered = request
+            .headers()
+            .get(header::AUTHORIZATION)
+            .map(|value| digest(&SHA256, &token(value.as_bytes()).unwrap_or_default()));
+        let certificate = certificate.and_then(|certificate| ParsedCertificate::try_from(certificate).ok());
+        let proves = |proof: &Proof| match (proof, &offered, &certificate) {
+            (Proof::Token(known), Some(offered), _) => known.as_ref() == offered.as_ref(),
+            (Proof::Certificate(name), None, Some(certificate)) => {
+                verify_server_name(certificate, name).is_ok()
+            }
+            _ => false,
+        };
+        self.0.iter().find(|(_, proof)| proves(proof)).map(|(user, _)| user)
+    }
+}
+
+fn proof(user: &User) -> Result<Proof, String> {
+    let Some(file) = &user.token_file else {
+        let name = user.certificate_name.clone().unwrap_or_default();
+        return ServerName::try_from(name)
+            .map(Proof::Certificate)
+            .map_err(|_| "certificate-name must be a DNS name".to_owned());
+    };
+    let token = std::fs::read(file).map_err(|error| format!("{}: {error}", file.display()))?;
+    match token.trim_ascii() {
+        token if token.len() >= LEAST_TOKEN_BYTES && token.iter().all(u8::is_ascii_graphic) => {
+            Ok(Proof::Token(digest(&SHA256, token)))
+        }
+        _ => Err(format!(
+            "{} must hold one token of at least {LEAST_TOKEN_BYTES} printable ASCII characters",
+            file.display()
+        )),
+    }
+}
+
+/// A bearer token, or the password of basic authentication, which a browser can ask for.
+fn token(header: &[u8]) -> Option<Vec<u8>> {
+    let (scheme, value) = std::str::from_utf8(header).ok()?.split_once(' ')?;
+    match scheme.to_ascii_lowercase().as_str() {
+        "bearer" => Some(value.trim().into()),
+        "basic" => Some(
+            base64::prelude::BASE64_STANDARD
+                .decode(value.trim())
+                .ok()?
+                .splitn(2, |&byte| byte == b':')
+                .nth(1)?
+                .into(),
+        ),
+        _ => None,
+    }
+}
+
+pub(super) async fn guard(
+    State((gate, daemon)): State<(Arc<Gate>, Daemon)>,
+    mut request: Request,
+    next: Next,
+) -> Response {
+    let tls = request.extensions().get::<TlsConnectInfo<TcpConnectInfo>>();
+    let address =
+        tls.map(TlsConnectInfo::get_ref).or(request.extensions().get()).and_then(TcpConnectInfo::remote_addr);
+    let chain = tls.and_then(TlsConnectInfo::peer_certs);
+    let user = gate.identify(&request, chain.as_ref().and_then(|chain| chain.first()));
+    let caller = Caller { user: user.map(|user| (user.name.clone(), user.role)), address };
+    let is_grpc = request
+        .headers()
+        .get(header::CONTENT_TYPE)
+        .is_some_and(|kind| kind.as_bytes().starts_with(b"application/grpc"));
+
+    let (code, http_code, message) = match (rule(request.uri().path()), user) {
+        (None, _) => (Code::Unimplemented, StatusCode::NOT_FOUND, "there is no such call or page"),
+        (Some(Access::Roles(_)), None) if !gate.0.is_empty() => {
+            (Code::Unauthenticated, StatusCode::UNAUTHORIZED, "send a known token or client certificate")
+        }
+        (Some(Access::Roles(roles)), Some(user)) if !roles.contains(&user.role) => {
+            (Code::PermissionDenied, StatusCode::FORBIDDEN, "your role may not do this")
+        }
+        (Some(Access::Roles(_)), None)
+            if request.version() < axum::http::Version::HTTP_2
+                && !daemon.config.allow_insecure
+                && !is_local_name(&request) =>
+        {
+            (
+                Code::PermissionDenied,
+                StatusCode::FORBIDDEN,
+                "with no users configured, reach this page as localhost or by address",
+            )
+        }
+        _ => {
+            request.extensions_mut().insert(caller);
+            return next.run(request).await;
+        }
+    };
+    if code != Code::Unimplemented {
+        daemon.metrics.denials.inc();
+        tracing::warn!(%caller, path = request.uri().path(), "call denied");
+    }
+    if is_grpc {
+        Status::new(code, message).into_http()
+    } else {
+        (http_code, [(header::WWW_AUTHENTICATE, "Basic realm=\"cablesleep\"")], message).into_response()
+    }
+}
+
+/// A web page elsewhere can point its own name at loopback, and then read what is served there.
+fn is_local_name(request: &Request) -> bool {
+    let host = request
+        .headers()
+        .get(header::HOST)
+        .and_then(|host| host.to_str().ok()?.parse::<axum::http::uri::Authority>().ok());
+    host.is_none_or(|host| {
+        host.host() == "localhost" || host.host().trim_matches(['[', ']']).parse::<IpAddr>().is_ok()
+    })
+}
+
+impl Caller {
+    /// Whether the caller is known, and has this role.
+    pub fn is(&self, role: Role) -> bool {
+        self.user.as_ref().is_some_and(|(_, has)| *has == role)
+    }
+}
+
+impl fmt::Display for Caller {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.user.as_ref().map_or("anonymous", |(name, _)| name))?;
+        self.address.map_or(Ok(()), |address| write!(f, "@{address}"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use prost::Message;
+
+    use super::*;
+
+    #[test]
+    fn every_call_that_is_served_has_a_rule() {
+        let sets = [
+            crate::api::DESCRIPTORS,
+            tonic_health::pb::FILE_DESCRIPTOR_SET,
+            tonic_reflection::pb::v1::FILE_DESCRIPTOR_SET,
+            tonic_reflection::pb::v1alpha::FILE_DESCRIPTOR_SET,
+        ];
+        for file in sets.into_iter().flat_map(|set| prost_types::FileDescriptorSet::decode(set).unwrap().file)
+        {
+            for (service, method) in file
+                .service
+                .iter()
+                .flat_map(|service| service.method.iter().map(move |method| (service, method)))
+            {
+                let path = format!("/{}.{}/{}", file.package(), service.name(), method.name());
+                assert!(rule(&path).is_some(), "{path} has no rule");
+            }
+        }
+        assert!(rule("/cablesleep.v1.CablesleepService/Other").is_none());
+    }
+}

@@ -1,0 +1,82 @@
+//! The log of who changed what.
+
+use tonic::Status;
+
+use super::access::Caller;
+use crate::daemon::Failure;
+use crate::model::limits;
+use crate::wire::proto as pb;
+
+/// So many ids of each list of a request are written to the log.
+const IDS_LOGGED: usize = 10;
+
+/// Logs a request with its caller and its outcome, which is a revision and an input version.
+pub(super) fn audit(
+    caller: &Caller,
+    what: &str,
+    outcome: Result<(u64, u64), Failure>,
+) -> Result<(u64, u64), Status> {
+    match &outcome {
+        Ok((revision, _)) => tracing::info!(%caller, what, revision, "accepted"),
+        Err(failure) => tracing::warn!(%caller, what, cause = failure.to_string(), "refused"),
+    }
+    Ok(outcome?)
+}
+
+pub(super) fn describe_edits(edits: &pb::Edits) -> String {
+    fn ids<'a, T>(items: &'a [T], id: fn(&'a T) -> &'a String) -> (usize, Vec<&'a str>) {
+        (items.len(), items.iter().take(IDS_LOGGED).map(|item| id(item).as_str()).collect())
+    }
+    let lists = [
+        ("put nodes", ids(&edits.put_nodes, |node| &node.id)),
+        ("delete nodes", ids(&edits.delete_nodes, |id| id)),
+        ("put power groups", ids(&edits.put_power_groups, |group| &group.id)),
+        ("delete power groups", ids(&edits.delete_power_groups, |id| id)),
+        ("put links", ids(&edits.put_links, |link| &link.id)),
+        ("delete links", ids(&edits.delete_links, |id| id)),
+        ("put LSPs", ids(&edits.put_lsps, |lsp| &lsp.id)),
+        ("delete LSPs", ids(&edits.delete_lsps, |id| id)),
+        ("drain", ids(&edits.drain, |id| id)),
+        ("undrain", ids(&edits.undrain, |id| id)),
+    ];
+    let mut phrases: Vec<String> = lists
+        .iter()
+        .filter(|(_, (count, _))| *count > 0)
+        .map(|(verb, (count, ids))| format!("{verb} {}", abridge(ids, *count)))
+        .collect();
+    phrases.extend(
+        edits
+            .policy
+            .and_then(|policy| serde_json::to_string(&policy).ok())
+            .map(|policy| format!("policy {policy}")),
+    );
+    phrases.extend(edits.wake_all.map(|on| format!("wake-all {on}")));
+    phrases.extend(edits.force.then(|| "forced".to_owned()));
+    phrases.join("; ")
+}
+
+pub(super) fn describe_report(report: &pb::ReportRequest) -> String {
+    let describe = |seen: &pb::Observation| {
+        use pb::element::Kind::{Cable, Link, Node, Srlg};
+        let (Link(id) | Node(id) | Srlg(id) | Cable(id)) = seen.element.as_ref()?.kind.as_ref()?;
+        Some(format!("{id} {}", if seen.up { "up" } else { "down" }))
+    };
+    let seen: Vec<String> = report.observations.iter().take(IDS_LOGGED).filter_map(describe).collect();
+    let refused = report.results.iter().filter(|result| result.refused).count();
+    let results = (!report.results.is_empty())
+        .then(|| format!("{} commands done, {refused} refused", report.results.len() - refused));
+    results
+        .into_iter()
+        .chain((!seen.is_empty()).then(|| abridge(&seen, report.observations.len())))
+        .collect::<Vec<_>>()
+        .join("; ")
+}
+
+fn abridge(first: &[impl AsRef<str>], count: usize) -> String {
+    let names: Vec<&str> = first
+        .iter()
+        .map(|name| &name.as_ref()[..name.as_ref().floor_char_boundary(limits::ID_BYTES)])
+        .collect();
+    names.join(", ")
+        + &if count > first.len() { format!(" and {} more", count - first.len()) } else { String::new() }
+}

@@ -1,0 +1,212 @@
+//! Between the service's own messages and the daemon's requests, answers and failures.
+
+use tonic::{Code, Status};
+use tonic_types::{ErrorDetails, FieldViolation, StatusExt};
+
+use crate::control::{Edits, Effect, Forecast, Outcome, Refusal, RefusalKind, Report, Rollout, Subject};
+use crate::daemon::{Daemon, Failure, Health};
+use crate::model::{CablePlan, Element, Network, Place, Plan, Policy, Shortfall};
+use crate::wire::decode::{self, BadField, ids, list};
+use crate::wire::{Parts, encode, proto as pb};
+
+/// Status and details travel in headers, which clients cap at 8 KiB.
+const ERROR_BYTES: usize = 1_200;
+
+/// The policy is left out: it is a patch, to be laid over the one in force.
+pub(super) fn edits(edits: &pb::Edits) -> Result<Edits, BadField> {
+    Ok(Edits {
+        put_nodes: edits.put_nodes.iter().map(decode::node).collect(),
+        delete_nodes: ids(&edits.delete_nodes),
+        put_power_groups: edits.put_power_groups.iter().map(decode::power_group).collect(),
+        delete_power_groups: ids(&edits.delete_power_groups),
+        put_links: list("put_links", &edits.put_links, decode::link)?,
+        delete_links: ids(&edits.delete_links),
+        put_lsps: list("put_lsps", &edits.put_lsps, decode::lsp)?,
+        delete_lsps: ids(&edits.delete_lsps),
+        policy: None,
+        drain: ids(&edits.drain),
+        undrain: ids(&edits.undrain),
+        wake_all: edits.wake_all,
+        force: edits.force,
+    })
+}
+
+pub(super) fn observations(observations: &[pb::Observation]) -> Result<Vec<(Element, bool)>, BadField> {
+    let element = |seen: &pb::Observation| {
+        decode::element(&seen.element.clone().unwrap_or_default()).map_err(|bad| bad.within("element"))
+    };
+    list("observations", observations, |seen| Ok((element(seen)?, seen.up)))
+}
+
+pub(super) fn report(report: &pb::ReportRequest) -> Result<Report, BadField> {
+    let outcome = |result: &pb::CommandResult| {
+        let subject = match &result.subject {
+            Some(pb::command_result::Subject::Cable(id)) => Subject::Cable(id.as_str().into()),
+            Some(pb::command_result::Subject::Lsp(id)) => Subject::Lsp(id.as_str().into()),
+            None => return Err(BadField::new("subject", "name a cable or an LSP")),
+        };
+        Ok(Outcome { subject, command: result.command, refused: result.refused })
+    };
+    Ok(Report {
+        election_id: report.election_id,
+        results: list("results", &report.results, outcome)?,
+        observations: observations(&report.observations)?,
+    })
+}
+
+/// The network as a load describes it.
+pub(super) fn found(load: &pb::Plan) -> Result<Plan, Refusal> {
+    let locate = |invalid| {
+        Refusal::invalid(&invalid, |place| match place {
+            Place::Node(n) => Some(format!("nodes[{n}]")),
+            Place::Link(n) => Some(format!("links[{n}]")),
+            Place::PowerGroup(n) => Some(format!("power_groups[{n}]")),
+            Place::Lsp(n) => Some(format!("lsps[{n}]")),
+            Place::Policy => Some("policy".to_owned()),
+            Place::Whole => None,
+        })
+    };
+    let (nodes, groups) = (
+        load.nodes.iter().map(decode::node).collect(),
+        load.power_groups.iter().map(decode::power_group).collect(),
+    );
+    let network = Network::new(nodes, list("links", &load.links, decode::link)?, groups).map_err(locate)?;
+    let policy = decode::policy(&load.policy.unwrap_or_default(), Policy::default())
+        .map_err(|bad| bad.within("policy"))?;
+    let mut plan = Plan::new(network, list("lsps", &load.lsps, decode::lsp)?, policy).map_err(locate)?;
+    let network = plan.network.clone();
+    for (link, message) in network.link_ixs().zip(&load.links) {
+        let state = plan.link_mut(link);
+        state.drained = message.drained;
+        for (cable, _) in state
+            .cables
+            .iter_mut()
+            .zip(&message.cables)
+            .filter(|(_, message)| message.state() == pb::CableState::Asleep)
+        {
+            *cable = CablePlan::ASLEEP;
+        }
+    }
+    for (slot, route) in list("lsps", &load.lsps, |lsp| decode::route(&network, lsp))?.into_iter().enumerate()
+    {
+        plan.lsps[slot].iter_mut().for_each(|lsp| lsp.place(&network, route.clone(), Shortfall::Pending));
+    }
+    Ok(plan)
+}
+
+pub(super) fn forecast(forecast: &Forecast) -> Vec<pb::DryRunResponse> {
+    let [before, after] =
+        [&forecast.before, &forecast.after].map(|side| Some(encode::summary(&side.summary)));
+    let mut messages = Vec::new();
+    let mut parts = Parts::new(
+        pb::DryRunResponse { revision: forecast.revision, before, after, ..Default::default() },
+        |part, _| messages.push(part),
+    );
+    parts.extend(forecast.switched(true).map(String::from), |part| &mut part.wake);
+    parts.extend(forecast.switched(false).map(String::from), |part| &mut part.sleep);
+    let effects = forecast.effects().map(|(lsp, effect)| {
+        let effect = match effect {
+            Effect::Placed => pb::Effect::Placed,
+            Effect::Moved => pb::Effect::Moved,
+            Effect::LosesProtection => pb::Effect::LosesProtection,
+            Effect::Stranded => pb::Effect::Stranded,
+        };
+        pb::LspEffect { lsp: Some(encode::lsp(forecast.after.plan.network(), lsp)), effect: effect.into() }
+    });
+    parts.extend(effects, |part| &mut part.lsps);
+    parts.finish();
+    messages
+}
+
+pub(super) fn status(daemon: &Daemon) -> pb::GetStatusResponse {
+    let (health, published) = (daemon.hub.health(), daemon.hub.published());
+    let (detail, leader) = match &*health {
+        Health::Serving => Default::default(),
+        Health::Degraded(cause) => (cause.clone(), String::new()),
+        Health::Standby(leader) => (String::new(), leader.clone()),
+        Health::Stopping => (Failure::Stopping.to_string(), String::new()),
+    };
+    let rollout = if daemon.config.control.rollout == Rollout::Confirmed {
+        pb::Rollout::Confirmed
+    } else {
+        pb::Rollout::Advisory
+    };
+    pb::GetStatusResponse {
+        health: pb::Health::from(&*health).into(),
+        detail,
+        leader,
+        rollout: rollout.into(),
+        executor_present: daemon.hub.is_executor_present(),
+        plan: Some(pb::Plan {
+            down: published.plan.down.iter().map(encode::element).collect(),
+            ..encode::header(&published.plan, &published.summary)
+        }),
+        version: env!("CARGO_PKG_VERSION").to_owned(),
+    }
+}
+
+impl From<BadField> for Refusal {
+    fn from(bad: BadField) -> Self {
+        Self::new(RefusalKind::Invalid, bad.field.clone(), bad.to_string())
+    }
+}
+
+impl From<BadField> for Failure {
+    fn from(bad: BadField) -> Self {
+        Self::Refused(bad.into())
+    }
+}
+
+impl Failure {
+    /// The same failure, with its fields named from the message that holds them as `outer`.
+    pub(super) fn within(mut self, outer: &str) -> Self {
+        if let Self::Refused(refusal) = &mut self {
+            let is_inner = |field: &str| {
+                !["request_id", "if_input_version", "observations"].iter().any(|top| field.starts_with(top))
+            };
+            for (field, _) in refusal.faults.iter_mut().filter(|(field, _)| is_inner(field)) {
+                *field = format!("{outer}.{field}").trim_end_matches('.').to_owned();
+            }
+        }
+        self
+    }
+}
+
+impl From<Failure> for Status {
+    fn from(failure: Failure) -> Self {
+        match failure {
+            Failure::Refused(Refusal { kind, faults }) => {
+                let code = match kind {
+                    RefusalKind::Invalid => Code::InvalidArgument,
+                    RefusalKind::NotFound => Code::NotFound,
+                    RefusalKind::Precondition => Code::FailedPrecondition,
+                    RefusalKind::Stale => Code::Aborted,
+                };
+                let (mut violations, mut left) = (Vec::new(), ERROR_BYTES);
+                for (field, message) in faults {
+                    let message = &message[..message.floor_char_boundary(ERROR_BYTES / 2)];
+                    let Some(rest) = left.checked_sub(message.len()) else { break };
+                    left = rest;
+                    violations.push(FieldViolation::new(field, message));
+                }
+                let message: Vec<&str> =
+                    violations.iter().map(|violation| violation.description.as_str()).collect();
+                Self::with_error_details(
+                    code,
+                    message.join("\n"),
+                    ErrorDetails::with_bad_request(violations.clone()),
+                )
+            }
+            Failure::Standby(ref leader) => {
+                let mut status = Self::unavailable(failure.to_string());
+                leader.parse().map(|leader| status.metadata_mut().insert("cablesleep-leader", leader)).ok();
+                status
+            }
+            Failure::Degraded(_) | Failure::Unsure(_) | Failure::Stopping => {
+                Self::unavailable(failure.to_string())
+            }
+            Failure::Full(message) => Self::resource_exhausted(message),
+            Failure::Bug(_) => Self::internal(failure.to_string()),
+        }
+    }
+}

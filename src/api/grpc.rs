@@ -1,0 +1,271 @@
+//! The `cablesleep.v1` service.
+
+use futures_util::stream::{self, BoxStream, StreamExt};
+use prost::Message;
+use tonic::{Request, Response, Status, Streaming};
+
+use super::access::Caller;
+use super::audit::{audit, describe_edits, describe_report};
+use super::convert;
+use crate::control::{explain_link, explain_lsp};
+use crate::daemon::{self, Daemon, Failure, Role, Submission};
+use crate::model::limits;
+use crate::wire::decode::BadField;
+use crate::wire::{self, Encoded, encode, proto as pb};
+use generated::cablesleep_service_server::{CablesleepService, CablesleepServiceServer};
+
+#[allow(clippy::all, dead_code)]
+mod generated {
+    include!(concat!(env!("OUT_DIR"), "/server/cablesleep.v1.rs"));
+}
+
+/// The largest request. gRPC clients send any size by default, and a load can come in parts.
+const MESSAGE_BYTES: usize = 32 << 20;
+/// All parts of one load together.
+const LOAD_BYTES: usize = 512 << 20;
+
+pub(super) struct Service(Daemon);
+
+type Answer<T> = Result<Response<T>, Status>;
+type Answers<T> = BoxStream<'static, Result<T, Status>>;
+
+pub(super) fn service(daemon: Daemon) -> CablesleepServiceServer<Service> {
+    CablesleepServiceServer::new(Service(daemon)).max_decoding_message_size(MESSAGE_BYTES)
+}
+
+#[tonic::async_trait]
+impl CablesleepService for Service {
+    type GetPlanStream = Answers<Encoded>;
+    type WatchStream = Answers<Encoded>;
+    type DryRunStream = Answers<pb::DryRunResponse>;
+
+    async fn get_status(&self, _: Request<pb::GetStatusRequest>) -> Answer<pb::GetStatusResponse> {
+        self.answer("GetStatus", async { Ok(convert::status(&self.0)) }).await
+    }
+
+    async fn get_plan(&self, request: Request<pb::GetPlanRequest>) -> Answer<Self::GetPlanStream> {
+        let (only, published) = (request.into_inner().lsp, self.0.hub.published());
+        let encode = move || {
+            let (plan, mut parts) = (&published.plan, Vec::new());
+            let mut emit =
+                |part| parts.push(Encoded(pb::GetPlanResponse { plan: Some(part) }.encode_to_vec().into()));
+            if only.is_empty() {
+                wire::plan_parts(&plan.sorted(), &published.summary, emit);
+            } else {
+                let lsps = plan
+                    .lsps()
+                    .filter(|lsp| *lsp.lsp.id == only)
+                    .map(|lsp| encode::lsp(plan.network(), lsp))
+                    .collect();
+                emit(pb::Plan { lsps, ..encode::header(plan, &published.summary) });
+            }
+            stream::iter(parts).map(Ok).boxed()
+        };
+        self.answer("GetPlan", async {
+            self.0.require_plan()?;
+            Ok(self.0.compute(encode).await?)
+        })
+        .await
+    }
+
+    async fn watch(&self, request: Request<pb::WatchRequest>) -> Answer<Self::WatchStream> {
+        self.answer("Watch", async {
+            let watcher = self.0.watch(request.into_inner().cursor)?;
+            // tonic ends the stream at its first error.
+            Ok(stream::unfold(watcher, async |mut watcher| {
+                Some((watcher.next().await.map_err(Status::from), watcher))
+            })
+            .boxed())
+        })
+        .await
+    }
+
+    async fn explain(&self, request: Request<pb::ExplainRequest>) -> Answer<pb::ExplainResponse> {
+        let published = self.0.hub.published();
+        let explain = move || {
+            let reasons = match request.into_inner().subject {
+                Some(pb::explain_request::Subject::Lsp(id)) => explain_lsp(&published.plan, &id)?,
+                Some(pb::explain_request::Subject::Link(id)) => explain_link(&published.plan, &id)?,
+                None => Err(BadField::new("subject", "name an LSP or a link"))?,
+            };
+            Ok::<_, Failure>(pb::ExplainResponse { revision: published.plan.revision, reasons })
+        };
+        self.answer("Explain", async {
+            self.0.require_plan()?;
+            Ok(self.0.compute(explain).await??)
+        })
+        .await
+    }
+
+    async fn dry_run(&self, request: Request<pb::DryRunRequest>) -> Answer<Self::DryRunStream> {
+        let pb::DryRunRequest { edits, observations } = request.into_inner();
+        let edits = edits.unwrap_or_default();
+        let run = async {
+            let forecast = self
+                .0
+                .forecast(convert::edits(&edits)?, edits.policy, convert::observations(&observations)?)
+                .await?;
+            self.0.compute(move || stream::iter(convert::forecast(&forecast)).map(Ok).boxed()).await
+        };
+        self.answer("DryRun", async { Ok(run.await.map_err(|failure| failure.within("edits"))?) }).await
+    }
+
+    async fn change(&self, request: Request<pb::ChangeRequest>) -> Answer<pb::ChangeResponse> {
+        let (caller, pb::ChangeRequest { edits, request_id, if_input_version }) =
+            (caller(&request)?, request.into_inner());
+        let edits = edits.unwrap_or_default();
+        let run = async {
+            let request = daemon::Request::Change(Box::new(convert::edits(&edits)?), edits.policy);
+            self.0.submit(submission(request, request_id, &edits, if_input_version)?).await
+        };
+        self.answer("Change", async {
+            let outcome = run.await.map_err(|failure| failure.within("edits"));
+            let (revision, input_version) = audit(
+                &caller,
+                &describe_edits(&edits),
+                outcome.map(|receipt| (receipt.revision, receipt.input_version)),
+            )?;
+            Ok(pb::ChangeResponse { revision, input_version })
+        })
+        .await
+    }
+
+    async fn load(&self, request: Request<Streaming<pb::LoadRequest>>) -> Answer<pb::LoadResponse> {
+        let caller = caller(&request)?;
+        self.answer("Load", async {
+            self.0.require_serving().map_err(Status::from)?;
+            let pb::LoadRequest { plan, request_id, if_input_version, .. } =
+                gather(request.into_inner()).await?;
+            let plan = plan.unwrap_or_default();
+            let what = format!(
+                "load of {} nodes, {} links and {} LSPs",
+                plan.nodes.len(),
+                plan.links.len(),
+                plan.lsps.len()
+            );
+            let check = move || {
+                submission(
+                    daemon::Request::Load(convert::found(&plan)?, None),
+                    request_id,
+                    &plan,
+                    if_input_version,
+                )
+            };
+            let outcome = async { self.0.submit(self.0.compute(check).await??).await }
+                .await
+                .map_err(|failure| failure.within("plan"));
+            let (revision, input_version) =
+                audit(&caller, &what, outcome.map(|receipt| (receipt.revision, receipt.input_version)))?;
+            Ok(pb::LoadResponse { revision, input_version })
+        })
+        .await
+    }
+
+    async fn report(&self, request: Request<pb::ReportRequest>) -> Answer<pb::ReportResponse> {
+        let (caller, report) = (caller(&request)?, request.into_inner());
+        self.answer("Report", async {
+            if caller.is(Role::Operator) && report.election_id > 0 {
+                return Err(Status::permission_denied("only an executor may give an election id"));
+            }
+            let run = async {
+                self.0
+                    .submit(submission(
+                        daemon::Request::Report(convert::report(&report)?),
+                        report.request_id.clone(),
+                        &report,
+                        None,
+                    )?)
+                    .await
+            };
+            let before = self.0.hub.published().plan.revision;
+            let outcome = run.await.map(|receipt| (receipt.revision, receipt.input_version));
+            // Heartbeats, and observations of what was known, would drown the log.
+            let is_routine = |&(revision, _): &(u64, u64)| {
+                revision == before || (report.results.is_empty() && report.observations.is_empty())
+            };
+            let (revision, _) = outcome
+                .as_ref()
+                .ok()
+                .copied()
+                .filter(is_routine)
+                .map_or_else(|| audit(&caller, &describe_report(&report), outcome), Ok)?;
+            Ok(pb::ReportResponse { revision })
+        })
+        .await
+    }
+}
+
+impl Service {
+    async fn answer<T>(&self, method: &str, work: impl Future<Output = Result<T, Status>>) -> Answer<T> {
+        let outcome = work.await;
+        let code = outcome.as_ref().map_or_else(Status::code, |_| tonic::Code::Ok);
+        self.0
+            .metrics
+            .requests
+            .get_or_create(&[("method", method.to_owned()), ("code", format!("{code:?}"))])
+            .inc();
+        outcome.map(Response::new)
+    }
+}
+
+fn caller<T>(request: &Request<T>) -> Result<Caller, Status> {
+    request
+        .extensions()
+        .get()
+        .cloned()
+        .ok_or_else(|| Status::internal("the call did not pass the access check"))
+}
+
+fn submission(
+    request: daemon::Request,
+    request_id: String,
+    content: &impl Message,
+    if_input_version: Option<u64>,
+) -> Result<Submission, Failure> {
+    if request_id.len() > limits::ID_BYTES {
+        return Err(
+            BadField::new("request_id", format!("it is longer than {} bytes", limits::ID_BYTES)).into()
+        );
+    }
+    let fingerprint = if request_id.is_empty() { 0 } else { crc32fast::hash(&content.encode_to_vec()) };
+    Ok(Submission { request, request_id, fingerprint, if_input_version })
+}
+
+/// Joins the parts of a load.
+async fn gather(mut parts: Streaming<pb::LoadRequest>) -> Result<pb::LoadRequest, Status> {
+    let (mut whole, mut bytes) = (None::<pb::LoadRequest>, 0);
+    while let Some(mut part) = parts.message().await? {
+        bytes += part.encoded_len();
+        let (lists, is_last) = (part.plan.take().unwrap_or_default(), part.last);
+        let plan = whole
+            .get_or_insert(part)
+            .plan
+            .get_or_insert_with(|| pb::Plan { policy: lists.policy, ..Default::default() });
+        plan.nodes.extend(lists.nodes);
+        plan.power_groups.extend(lists.power_groups);
+        plan.links.extend(lists.links);
+        plan.lsps.extend(lists.lsps);
+        let sizes = [
+            ("bytes", bytes, LOAD_BYTES),
+            ("nodes", plan.nodes.len(), limits::NODES),
+            ("links", plan.links.len(), limits::LINKS),
+            ("power groups", plan.power_groups.len(), limits::GROUPS),
+            ("LSPs", plan.lsps.len(), limits::LSPS),
+        ];
+        if let Some((what, _, most)) = sizes.into_iter().find(|(_, count, most)| count > most) {
+            return Err(Failure::from(BadField::new(
+                "plan",
+                format!("the load has too many {what}; the limit is {most}"),
+            ))
+            .into());
+        }
+        if is_last {
+            return Ok(whole.unwrap_or_default());
+        }
+    }
+    Err(Failure::from(BadField::new(
+        "last",
+        "the load ended before a part with `last` set, so nothing was loaded",
+    ))
+    .into())
+}

@@ -1,0 +1,75 @@
+//! The HTTP routes. All are read-only.
+
+use axum::Router;
+use axum::extract::State;
+use axum::http::{StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use axum::routing::{MethodRouter, get};
+
+use super::access::{ANY_ROLE, Access};
+use crate::daemon::{Daemon, Failure, Health};
+use crate::wire;
+
+/// A route cannot be added without saying who may use it.
+type Route = (&'static str, Access, fn() -> MethodRouter<Daemon>);
+
+const ROUTES: &[Route] = &[
+    ("/healthz", Access::Public, || get("alive\n")),
+    ("/readyz", Access::Public, || get(ready)),
+    ("/metrics", ANY_ROLE, || get(metrics)),
+    ("/v1/status", ANY_ROLE, || get(status)),
+    ("/v1/plan", ANY_ROLE, || get(plan)),
+];
+
+pub(super) fn router(daemon: Daemon) -> Router {
+    ROUTES
+        .iter()
+        .fold(Router::new(), |router, (path, _, handler)| router.route(path, handler()))
+        .with_state(daemon)
+}
+
+pub(super) fn rule(path: &str) -> Option<Access> {
+    ROUTES.iter().find(|(known, ..)| *known == path).map(|(_, access, _)| *access)
+}
+
+/// One word, as anyone may ask. The cause is in the status.
+async fn ready(State(daemon): State<Daemon>) -> Response {
+    match *daemon.hub.health() {
+        Health::Serving => (StatusCode::OK, "serving\n"),
+        Health::Degraded(_) => (StatusCode::SERVICE_UNAVAILABLE, "degraded\n"),
+        Health::Standby(_) => (StatusCode::SERVICE_UNAVAILABLE, "standby\n"),
+        Health::Stopping => (StatusCode::SERVICE_UNAVAILABLE, "stopping\n"),
+    }
+    .into_response()
+}
+
+async fn metrics(State(daemon): State<Daemon>) -> Response {
+    ([(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], daemon.scrape())
+        .into_response()
+}
+
+async fn status(State(daemon): State<Daemon>) -> Response {
+    axum::Json(super::convert::status(&daemon)).into_response()
+}
+
+async fn plan(State(daemon): State<Daemon>) -> Result<Response, Failure> {
+    daemon.require_plan()?;
+    let published = daemon.hub.published();
+    let write = move || {
+        let mut json = Vec::new();
+        wire::write_json(&published.plan.sorted(), &mut json).map(|()| json)
+    };
+    let json = daemon.compute(write).await?.map_err(|error| Failure::Bug(error.to_string()))?;
+    Ok(([(header::CONTENT_TYPE, "application/json")], json).into_response())
+}
+
+impl IntoResponse for Failure {
+    fn into_response(self) -> Response {
+        let code = match self {
+            Self::Refused(_) => StatusCode::BAD_REQUEST,
+            Self::Bug(_) => StatusCode::INTERNAL_SERVER_ERROR,
+            _ => StatusCode::SERVICE_UNAVAILABLE,
+        };
+        (code, format!("{self}\n")).into_response()
+    }
+}

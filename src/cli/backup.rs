@@ -1,0 +1,96 @@
+//! `backup` and `restore`: a daemon's state as a readable file.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use clap::Args;
+
+use super::Failure;
+use super::client::Remote;
+use super::settings::StoreArgs;
+use crate::daemon::{self, backup};
+use crate::model::Plan;
+
+/// Write a daemon's state to a JSON file
+///
+/// It asks the running daemon, unless --config, --state-dir or --etcd names a store to read.
+#[derive(Args)]
+#[command(
+    after_help = "Examples:\n  cablesleep backup tonight.json\n  cablesleep backup tonight.json --state-dir /var/lib/cablesleep"
+)]
+pub struct Backup {
+    /// The file to write, or - for standard output
+    file: PathBuf,
+    #[command(flatten)]
+    store: StoreArgs,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+/// Fill an empty store from a backup, while no daemon uses it
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  cablesleep restore tonight.json --etcd http://10.0.0.1:2379,http://10.0.0.2:2379"
+)]
+pub struct Restore {
+    /// The backup, or - for standard input
+    file: PathBuf,
+    #[command(flatten)]
+    store: StoreArgs,
+}
+
+impl Backup {
+    pub async fn run(self) -> Result<ExitCode, Failure> {
+        let plan = match self.store.is_given() {
+            true => {
+                let store = daemon::open_store(&self.store.load([])?, String::new())?;
+                tokio::task::spawn_blocking(move || backup::read_store(&*store)).await??
+            }
+            false => self.remote.plan().await?,
+        };
+        if plan.revision() == 0 {
+            return Err("there is nothing to back up: the store holds no network".into());
+        }
+        match self.file.to_str() {
+            Some("-") => write(&plan, io::stdout())?,
+            _ => replace(&self.file, &plan).map_err(|error| format!("{}: {error}", self.file.display()))?,
+        }
+        eprintln!("Backed up revision {}.", plan.revision());
+        Ok(ExitCode::SUCCESS)
+    }
+}
+
+fn write(plan: &Plan, out: impl Write) -> io::Result<()> {
+    let mut out = BufWriter::new(out);
+    backup::write(plan, &mut out)?;
+    out.flush()
+}
+
+/// An older backup of the same name stays until the new one is whole and on disk.
+fn replace(path: &Path, plan: &Plan) -> io::Result<()> {
+    if path.exists() && !path.is_file() {
+        return write(plan, File::create(path)?);
+    }
+    let draft = path.with_added_extension("partial");
+    let written = File::create(&draft).and_then(|file| write(plan, &file).and_then(|()| file.sync_all()));
+    written.and_then(|()| std::fs::rename(&draft, path)).inspect_err(|_| drop(std::fs::remove_file(&draft)))
+}
+
+impl Restore {
+    pub async fn run(self) -> Result<ExitCode, Failure> {
+        // A backup can be larger than any network file may be.
+        let json = if self.file == Path::new("-") {
+            io::read_to_string(io::stdin())
+        } else {
+            std::fs::read_to_string(&self.file)
+        };
+        let plan = json.map_err(|error| error.to_string()).and_then(|json| backup::parse(json.as_bytes()));
+        let plan = plan.map_err(|fault| format!("{}: {fault}", self.file.display()))?;
+        let (store, revision) = (daemon::open_store(&self.store.load([])?, String::new())?, plan.revision());
+        tokio::task::spawn_blocking(move || backup::restore(&*store, plan)).await??;
+        println!("Restored revision {revision}.");
+        Ok(ExitCode::SUCCESS)
+    }
+}

@@ -1,0 +1,115 @@
+//! Sending edits and observations to a daemon, for real or as a dry run.
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::Args;
+
+use super::Failure;
+use super::client::{self, Client, Remote};
+use super::output::{self, Format, plain};
+use crate::proto as pb;
+
+/// In text, a dry run lists so many LSPs, the worst hit first.
+const LSPS_LISTED: usize = 20;
+
+#[derive(Args)]
+pub struct Sender {
+    /// Say what would move, wake, sleep or lose protection, and change nothing
+    #[arg(long, global = true)]
+    pub dry_run: bool,
+    /// How to print the answer
+    #[arg(long, global = true, value_enum, default_value = "text")]
+    format: Format,
+    #[command(flatten)]
+    pub remote: Remote,
+}
+
+impl Sender {
+    pub async fn edit(&self, edits: pb::Edits, if_input_version: Option<u64>) -> Result<ExitCode, Failure> {
+        if self.dry_run {
+            return self.suppose(pb::DryRunRequest { edits: Some(edits), observations: Vec::new() }).await;
+        }
+        let request =
+            pb::ChangeRequest { edits: Some(edits), request_id: client::request_id(), if_input_version };
+        let answer = self
+            .remote
+            .call(async |client: &mut Client| client.change(request.clone()).await)
+            .await?
+            .into_inner();
+        acknowledge(self.format, &answer, answer.revision)
+    }
+
+    pub async fn report(&self, mut request: pb::ReportRequest) -> Result<ExitCode, Failure> {
+        if self.dry_run {
+            return self.suppose(pb::DryRunRequest { edits: None, observations: request.observations }).await;
+        }
+        if request.request_id.is_empty() {
+            request.request_id = client::request_id();
+        }
+        let answer = self
+            .remote
+            .call(async |client: &mut Client| client.report(request.clone()).await)
+            .await?
+            .into_inner();
+        acknowledge(self.format, &answer, answer.revision)
+    }
+
+    async fn suppose(&self, request: pb::DryRunRequest) -> Result<ExitCode, Failure> {
+        let parts = self
+            .remote
+            .call(async |client: &mut Client| client::collect(client.dry_run(request.clone()).await?).await)
+            .await?;
+        let join = |mut whole: pb::DryRunResponse, part: pb::DryRunResponse| {
+            whole.wake.extend(part.wake);
+            whole.sleep.extend(part.sleep);
+            whole.lsps.extend(part.lsps);
+            whole
+        };
+        let answer = parts.into_iter().reduce(join).unwrap_or_default();
+        self.format.print(&answer, |out| write_forecast(out, &answer))
+    }
+}
+
+pub fn acknowledge(
+    format: Format,
+    answer: &impl serde::Serialize,
+    revision: u64,
+) -> Result<ExitCode, Failure> {
+    format.print(answer, |out| writeln!(out, "Recorded in revision {revision}."))
+}
+
+fn write_forecast(out: &mut impl Write, forecast: &pb::DryRunResponse) -> io::Result<()> {
+    let mut effects: Vec<&pb::LspEffect> = forecast.lsps.iter().collect();
+    effects.sort_by_key(|effect| std::cmp::Reverse(effect.effect));
+    let path =
+        |path: &Option<pb::Path>| path.as_ref().map_or_else(|| "-".to_owned(), |path| path.links.join(" "));
+    let name = |effect: pb::Effect| plain(effect.as_str_name(), "EFFECT");
+    let rows = effects.iter().take(LSPS_LISTED).filter_map(|effect| {
+        let lsp = effect.lsp.as_ref()?;
+        Some([
+            lsp.id.clone(),
+            name(effect.effect()),
+            path(&lsp.active),
+            path(&lsp.backup),
+            output::describe(lsp),
+        ])
+    });
+    output::write_table(out, ["LSP", "EFFECT", "ACTIVE", "BACKUP", "PROTECTION"], rows.collect())?;
+    let counts: Vec<String> = effects
+        .chunk_by(|a, b| a.effect == b.effect)
+        .map(|same| format!("{}: {}", name(same[0].effect()), same.len()))
+        .collect();
+    for (label, items, separator) in
+        [("LSPs", &counts, ", "), ("Wake", &forecast.wake, " "), ("Sleep", &forecast.sleep, " ")]
+    {
+        writeln!(
+            out,
+            "{label:8}{}",
+            if items.is_empty() { "none".to_owned() } else { items.join(separator) }
+        )?;
+    }
+    writeln!(out, "Before  {}", output::saving(&forecast.before.unwrap_or_default()))?;
+    writeln!(out, "After   {}", output::saving(&forecast.after.unwrap_or_default()))?;
+    writeln!(out, "This was a dry run from revision {}; nothing has changed.", forecast.revision)
+}

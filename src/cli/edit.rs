@@ -1,0 +1,284 @@
+//! The commands that each make one change or report one fact.
+
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Args, Subcommand, ValueEnum};
+
+use super::change::Sender;
+use super::client::{self, Client};
+use super::{Failure, verify, watch, word};
+use crate::Replica;
+use crate::model::{Backup, LspPlan, Micros, Protection, Rate, Ratio, Route};
+use crate::proto::{self as pb, element::Kind};
+use crate::wire::encode;
+
+/// Report that a link is down or up, or drain it for maintenance
+#[derive(Args)]
+#[command(
+    after_help = "Examples:\n  cablesleep link down lon-ams --dry-run\n  cablesleep link drain lon-ams --wait"
+)]
+pub struct LinkCommand {
+    #[command(subcommand)]
+    action: LinkAction,
+    #[command(flatten)]
+    sender: Sender,
+}
+
+#[derive(Subcommand)]
+enum LinkAction {
+    #[command(flatten)]
+    State(State),
+    /// Move all paths off it, make-before-break, and keep it empty
+    Drain {
+        id: String,
+        /// Return only once it is empty
+        #[arg(long)]
+        wait: bool,
+        /// Cut off LSPs that have nowhere else to go
+        #[arg(long)]
+        force: bool,
+    },
+    /// Let it take paths again
+    Undrain { id: String },
+}
+
+#[derive(Args)]
+#[command(
+    after_help = "Examples:\n  cablesleep cable down lon-ams/1\n  cablesleep node down paris --dry-run\n  cablesleep srlg up north-sea"
+)]
+pub struct StateCommand {
+    #[command(subcommand)]
+    state: State,
+    #[command(flatten)]
+    sender: Sender,
+}
+
+#[derive(Subcommand)]
+enum State {
+    /// It has failed. LSPs leave it at once
+    Down { id: String },
+    /// It works again. It is used after a hold time
+    Up { id: String },
+}
+
+/// Add, change or delete an LSP
+#[derive(Args)]
+#[command(after_help = "Examples:
+  cablesleep lsp set video --from london --to milan --bandwidth 40G --protection node
+  cablesleep lsp set video --bandwidth 80G --dry-run
+  cablesleep lsp delete video")]
+pub struct LspCommand {
+    #[command(subcommand)]
+    action: LspAction,
+    #[command(flatten)]
+    sender: Sender,
+}
+
+#[derive(Subcommand)]
+enum LspAction {
+    /// Add an LSP, or change the given fields of one that exists
+    Set(SetLsp),
+    /// Delete LSPs
+    Delete {
+        #[arg(required = true)]
+        ids: Vec<String>,
+    },
+}
+
+#[derive(Args)]
+struct SetLsp {
+    id: String,
+    /// The node where it starts
+    #[arg(long, alias = "source", value_name = "NODE")]
+    from: Option<String>,
+    /// The node where it ends
+    #[arg(long, alias = "target", value_name = "NODE")]
+    to: Option<String>,
+    /// Like 40G; a bare number is bit/s
+    #[arg(long, value_name = "RATE")]
+    bandwidth: Option<Rate>,
+    /// The failures to survive: none, link, node or srlg [default: link]
+    #[arg(long, value_name = "KIND", value_parser = word::<Protection>)]
+    protection: Option<Protection>,
+    /// Leave it unplaced rather than admit it with less protection
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    strict: Option<bool>,
+    /// From 0 to 7; where capacity runs out the higher wins [default: 0]
+    #[arg(long, value_name = "N")]
+    priority: Option<u32>,
+    /// The longest delay on either path, like 15ms; 0 lifts the limit
+    #[arg(long, value_name = "TIME")]
+    max_latency: Option<Micros>,
+}
+
+/// Change the policy of a running daemon
+#[derive(Args)]
+#[command(after_help = "Example:\n  cablesleep policy --max-utilization 0.7 --dry-run")]
+pub struct PolicyCommand {
+    /// The share of powered capacity that may be reserved
+    #[arg(long, value_name = "SHARE", required_unless_present_any = ["backup", "keep_connected", "max_stretch"])]
+    max_utilization: Option<Ratio>,
+    /// How backups reserve capacity: dedicated or shared
+    #[arg(long, value_name = "MODE", value_parser = word::<Backup>)]
+    backup: Option<Backup>,
+    /// Disjoint powered paths kept between all routers
+    #[arg(long, value_name = "K")]
+    keep_connected: Option<u32>,
+    /// Limit each path's latency to this times that of the LSP's quickest pair; 0 lifts the limit
+    #[arg(long, value_name = "FACTOR")]
+    max_stretch: Option<Ratio>,
+    #[command(flatten)]
+    sender: Sender,
+}
+
+/// Wake every cable and hold it so, or let them sleep again
+#[derive(Args)]
+#[command(after_help = "Examples:\n  cablesleep wake-all\n  cablesleep wake-all off")]
+pub struct WakeAll {
+    #[arg(value_enum, default_value = "on")]
+    switch: Switch,
+    #[command(flatten)]
+    sender: Sender,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Switch {
+    On,
+    Off,
+}
+
+/// Apply a batch of edits, whole or not at all
+#[derive(Args)]
+#[command(after_help = r#"Example:
+  echo '{"putNodes": [{"id": "oslo"}], "drain": ["lon-ams"]}' | cablesleep change -"#)]
+pub struct ChangeCommand {
+    /// The API's `Edits` message as JSON, or - for standard input
+    file: PathBuf,
+    /// Refuse unless the inputs are still at this version
+    #[arg(long, value_name = "N")]
+    if_input_version: Option<u64>,
+    #[command(flatten)]
+    sender: Sender,
+}
+
+impl LinkCommand {
+    pub async fn run(self) -> Result<ExitCode, Failure> {
+        let Self { action, sender } = self;
+        match action {
+            LinkAction::State(state) => StateCommand { state, sender }.run(Kind::Link).await,
+            LinkAction::Undrain { id } => {
+                sender.edit(pb::Edits { undrain: vec![id], ..Default::default() }, None).await
+            }
+            LinkAction::Drain { id, wait, force } => {
+                let code = sender
+                    .edit(pb::Edits { drain: vec![id.clone()], force, ..Default::default() }, None)
+                    .await?;
+                if wait && !sender.dry_run {
+                    let mut replica = Replica::default();
+                    watch::follow(&sender.remote, |message| {
+                        if replica.apply(message)? {
+                            check_empty(&replica, &id)
+                        } else {
+                            Ok(ControlFlow::Continue(()))
+                        }
+                    })
+                    .await?;
+                }
+                Ok(code)
+            }
+        }
+    }
+}
+
+fn check_empty(replica: &Replica, id: &str) -> Result<ControlFlow<()>, Failure> {
+    let plan = replica.plan();
+    let link = plan
+        .network()
+        .find_link(id)
+        .filter(|&link| plan.link(link).drained)
+        .ok_or_else(|| format!("link {id} is not drained any more"))?;
+    let is_used = plan.lsps().flat_map(LspPlan::held).flat_map(Route::hops).any(|hop| hop.link() == link);
+    Ok(if is_used { ControlFlow::Continue(()) } else { ControlFlow::Break(()) })
+}
+
+impl StateCommand {
+    pub async fn run(self, kind: fn(String) -> Kind) -> Result<ExitCode, Failure> {
+        let (id, up) = match self.state {
+            State::Down { id } => (id, false),
+            State::Up { id } => (id, true),
+        };
+        let observation = pb::Observation { element: Some(pb::Element { kind: Some(kind(id)) }), up };
+        self.sender.report(pb::ReportRequest { observations: vec![observation], ..Default::default() }).await
+    }
+}
+
+impl LspCommand {
+    pub async fn run(self) -> Result<ExitCode, Failure> {
+        let edits = match self.action {
+            LspAction::Delete { ids } => pb::Edits { delete_lsps: ids, ..Default::default() },
+            LspAction::Set(set) => {
+                let get = async |client: &mut Client| {
+                    client::collect(client.get_plan(pb::GetPlanRequest { lsp: set.id.clone() }).await?).await
+                };
+                let parts = self.sender.remote.call(get).await?;
+                let old = parts
+                    .into_iter()
+                    .flat_map(|part| part.plan)
+                    .flat_map(|plan| plan.lsps)
+                    .find(|lsp| lsp.id == set.id && !lsp.deleted);
+                pb::Edits { put_lsps: vec![set.over(old)?], ..Default::default() }
+            }
+        };
+        self.sender.edit(edits, None).await
+    }
+}
+
+impl SetLsp {
+    fn over(self, old: Option<pb::Lsp>) -> Result<pb::Lsp, Failure> {
+        let is_complete = self.from.is_some() && self.to.is_some() && self.bandwidth.is_some();
+        let old = old.or(is_complete.then(pb::Lsp::default)).ok_or_else(|| {
+            format!("there is no LSP {:?} yet; to add it, give --from, --to and --bandwidth", self.id)
+        })?;
+        Ok(pb::Lsp {
+            id: self.id,
+            source: self.from.unwrap_or(old.source),
+            target: self.to.unwrap_or(old.target),
+            bandwidth_bps: self.bandwidth.map_or(old.bandwidth_bps, |rate| rate.0),
+            protection: self.protection.map_or(old.protection, |kind| encode::protection(kind).into()),
+            strict: self.strict.unwrap_or(old.strict),
+            priority: self.priority.unwrap_or(old.priority),
+            max_latency_us: self
+                .max_latency
+                .map_or(old.max_latency_us, |time| (time.0 > 0).then_some(time.0)),
+            ..Default::default()
+        })
+    }
+}
+
+impl PolicyCommand {
+    pub async fn run(self) -> Result<ExitCode, Failure> {
+        let policy = pb::Policy {
+            max_utilization: self.max_utilization.map(Ratio::as_f64),
+            backup: self.backup.map(encode::backup).unwrap_or_default().into(),
+            keep_connected: self.keep_connected,
+            max_stretch: self.max_stretch.map(Ratio::as_f64),
+        };
+        self.sender.edit(pb::Edits { policy: Some(policy), ..Default::default() }, None).await
+    }
+}
+
+impl WakeAll {
+    pub async fn run(self) -> Result<ExitCode, Failure> {
+        self.sender
+            .edit(pb::Edits { wake_all: Some(self.switch == Switch::On), ..Default::default() }, None)
+            .await
+    }
+}
+
+impl ChangeCommand {
+    pub async fn run(self) -> Result<ExitCode, Failure> {
+        self.sender.edit(verify::read_json(&self.file)?, self.if_input_version).await
+    }
+}

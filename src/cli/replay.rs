@@ -1,0 +1,155 @@
+//! `replay`: what the daemon would have done with measured traffic.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Args, ValueEnum};
+
+use super::Failure;
+use super::input::InputArgs;
+use super::output::Format;
+use crate::control::Job;
+use crate::control::replay::{self, Step, replay};
+use crate::daemon::Config;
+use crate::formats::chart::{Chart, Series};
+use crate::formats::trace;
+use crate::planner::{Monitor, Options};
+
+/// Feed a folder of timed traffic matrices through the controller, on a virtual clock
+///
+/// Each matrix replaces all demands. The rollout is advisory, with the damping of --config.
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  cablesleep replay geant.txt --trace traces/geant --capacity 40G --bundle-size 16 --svg day.svg"
+)]
+pub struct Replay {
+    /// The network file
+    file: PathBuf,
+    /// The folder of matrices
+    #[arg(long, value_name = "DIR")]
+    trace: PathBuf,
+    /// How to print the result
+    #[arg(long, value_enum, default_value = "text")]
+    format: ReplayFormat,
+    /// Also draw the cables on over time
+    #[arg(long, value_name = "FILE")]
+    svg: Option<PathBuf>,
+    /// A daemon's config file, for its [control] table
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// The work of one round of the optimiser, as in `plan`
+    #[arg(long, value_name = "N", default_value_t = 80_000)]
+    work_limit: u64,
+    /// Seeds the optimiser
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    #[command(flatten)]
+    input: InputArgs,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum ReplayFormat {
+    /// The totals
+    Text,
+    /// The totals, and a series with an entry per matrix
+    Json,
+    /// A row per matrix
+    Csv,
+}
+
+/// The first plan stands for a daemon that has long been running, so it gets so many rounds' work.
+const FIRST_ROUND: u64 = 20;
+
+struct NoClock;
+
+impl Monitor for NoClock {
+    fn spent(&self) -> f64 {
+        0.0
+    }
+}
+
+impl Replay {
+    pub fn run(self) -> Result<ExitCode, Failure> {
+        let settings = Config::load(self.config.as_deref(), Vec::new())?.control;
+        let found = self.input.read(&self.file)?;
+        let matrices = trace::read(&self.trace, found.network(), &self.input.options())?;
+        let bar = indicatif::ProgressBar::new(matrices.len() as u64);
+        let mut rounds = 0;
+        let optimize = |job: Job| {
+            let work = self.work_limit.saturating_mul(if rounds == 0 { FIRST_ROUND } else { 1 });
+            rounds += 1;
+            job.run(
+                &Options {
+                    seed: self.seed.wrapping_add(rounds),
+                    threads: 1,
+                    work_limit: Some(work),
+                    skip_bound: true,
+                    ..Options::default()
+                },
+                &NoClock,
+            )
+        };
+        let result = replay(&found, &matrices, settings, optimize, || bar.inc(1))?;
+        bar.finish_and_clear();
+
+        if let Some(file) = &self.svg {
+            std::fs::write(file, chart(&result).to_string())
+                .map_err(|error| format!("{}: {error}", file.display()))?;
+        }
+        match self.format {
+            ReplayFormat::Text => Format::Text.print(&(), |out| write_text(out, &result)),
+            ReplayFormat::Json => Format::Json.print(&result, |_| Ok(())),
+            ReplayFormat::Csv => Format::Text.print(&(), |out| {
+                let mut rows = csv::Writer::from_writer(out);
+                result.series.iter().try_for_each(|step| rows.serialize(step))?;
+                rows.flush()
+            }),
+        }
+    }
+}
+
+fn write_text(out: &mut impl Write, result: &replay::Replay) -> io::Result<()> {
+    let asleep = 100.0 * (1.0 - result.mean_cables_on / f64::from(result.cables_total.max(1)));
+    writeln!(out, "Trace      {} matrices over {:.1} h", result.steps, result.seconds / 3_600.0)?;
+    writeln!(
+        out,
+        "Cables     {:.1} of {} on in the mean: {asleep:.1}% asleep",
+        result.mean_cables_on, result.cables_total
+    )?;
+    if let Some((used, all)) = result.energy_kwh.zip(result.energy_all_on_kwh) {
+        writeln!(out, "Energy     {used:.1} kWh, against {all:.1} kWh with every cable on")?;
+    }
+    writeln!(out, "Churn      {} cable toggles and {} LSP moves", result.cable_toggles, result.lsp_moves)?;
+    writeln!(
+        out,
+        "Overloads  {} matrices came with more traffic than the cables then up could carry",
+        result.overloaded_steps
+    )?;
+    writeln!(
+        out,
+        "Safety     {} invalid plans; {} LSPs were still short when the next matrix came",
+        result.invalid_plans, result.lsps_short
+    )
+}
+
+/// Demand is drawn in cables too, scaled so that its peak meets theirs, to show how they follow it.
+fn chart(result: &replay::Replay) -> Chart {
+    let peak = |value: fn(&Step) -> f64| result.series.iter().map(value).fold(f64::MIN_POSITIVE, f64::max);
+    let scale = peak(|step| step.mean_cables_on) / peak(|step| step.demand_bps).max(1.0);
+    let line = |name: &str, dashed, value: &dyn Fn(&Step) -> f64| Series {
+        name: name.to_owned(),
+        points: result.series.iter().map(|step| (step.offset_seconds / 3_600.0, Some(value(step)))).collect(),
+        dashed,
+    };
+    Chart {
+        title: format!("Cables on, of {}", result.cables_total),
+        x_label: "hours".to_owned(),
+        y_label: "cables".to_owned(),
+        series: vec![
+            line("on", false, &|step| step.mean_cables_on),
+            line("demand, scaled", true, &|step| step.demand_bps * scale),
+            line("toggles", false, &|step| step.cable_toggles as f64),
+        ],
+    }
+}

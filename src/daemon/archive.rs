@@ -1,0 +1,210 @@
+//! What the daemon keeps in the store, and how the state is rebuilt from it.
+//!
+//! A record holds a revision as the very messages that watchers get, so the store needs no schema
+//! of its own for plans, and history outlasts a restart. A checkpoint is a record of a snapshot.
+
+use std::collections::{HashMap, VecDeque};
+use std::sync::Arc;
+
+use prost::Message;
+use prost::bytes::Bytes;
+
+use crate::control::Revision;
+use crate::model::{CablePlan, Plan, Rate, Shortfall};
+use crate::store::{Journal, StoreError};
+use crate::wire::{self, Encoded, Replica, decode, encode, proto as pb};
+
+/// So many request ids are remembered: minutes' worth at the highest rate that the daemon takes.
+const RECEIPTS_KEPT: usize = 100_000;
+
+#[derive(Clone, Message)]
+pub(super) struct Record {
+    /// Encoded `WatchResponse`s.
+    #[prost(bytes = "bytes", repeated, tag = "1")]
+    pub parts: Vec<Bytes>,
+    #[prost(message, repeated, tag = "2")]
+    pub receipts: Vec<Receipt>,
+    /// The target of a rollout that begins, or an empty one when it ends. See [`encode_target`].
+    #[prost(bytes = "bytes", optional, tag = "3")]
+    pub target: Option<Bytes>,
+}
+
+/// The answer to a request that had an id.
+#[derive(Clone, Message)]
+pub(crate) struct Receipt {
+    #[prost(string, tag = "1")]
+    pub request_id: String,
+    /// Tells a repeat from another request under the same id.
+    #[prost(uint32, tag = "2")]
+    pub fingerprint: u32,
+    #[prost(uint64, tag = "3")]
+    pub revision: u64,
+    #[prost(uint64, tag = "4")]
+    pub input_version: u64,
+}
+
+/// The newest receipts.
+#[derive(Clone, Default)]
+pub(super) struct Receipts {
+    order: VecDeque<Arc<Receipt>>,
+    by_id: HashMap<String, Arc<Receipt>>,
+}
+
+/// The state that a journal holds, kept up to date by reading it.
+#[derive(Default)]
+pub(super) struct Archive {
+    pub store_id: String,
+    replica: Replica,
+    pub receipts: Receipts,
+    pub target: Bytes,
+    pub checkpoint: Checkpoint,
+}
+
+/// The last checkpoint, and how much has been logged since.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Checkpoint {
+    pub revision: u64,
+    pub bytes: usize,
+    pub logged: usize,
+}
+
+/// Revisions in order, each as the messages that a watcher gets.
+pub(super) type History = Vec<(u64, Arc<[Encoded]>)>;
+
+impl Receipts {
+    pub fn get(&self, request_id: &str) -> Option<&Receipt> {
+        self.by_id.get(request_id).map(Arc::as_ref)
+    }
+
+    pub fn insert(&mut self, receipt: Receipt) {
+        let receipt = Arc::new(receipt);
+        self.by_id.insert(receipt.request_id.clone(), receipt.clone());
+        self.order.push_back(receipt);
+        if self.order.len() > RECEIPTS_KEPT {
+            self.order.pop_front().map(|oldest| self.by_id.remove(&oldest.request_id));
+        }
+    }
+
+    /// Cheap, as the copies are made by whoever reads it.
+    pub fn all(&self) -> impl Iterator<Item = Receipt> + Send + use<> {
+        self.order.clone().into_iter().map(Arc::unwrap_or_clone)
+    }
+}
+
+impl Record {
+    /// The whole state at one revision.
+    pub fn snapshot(
+        revision: &Revision,
+        store_id: &str,
+        receipts: impl Iterator<Item = Receipt>,
+        target: Bytes,
+    ) -> Self {
+        let parts = wire::updates(None, &revision.plan, &revision.summary, store_id)
+            .into_iter()
+            .map(|part| part.0)
+            .collect();
+        Self { parts, receipts: receipts.collect(), target: Some(target) }
+    }
+
+    fn read(revision: u64, bytes: Bytes) -> Result<Self, StoreError> {
+        Self::decode(bytes).map_err(|error| StoreError::Damaged(format!("revision {revision}: {error}")))
+    }
+}
+
+impl Archive {
+    pub fn plan(&self) -> &Plan {
+        self.replica.plan()
+    }
+
+    /// Reads what is new in the journal, and returns the revisions that it found there.
+    pub fn catch_up(&mut self, journal: &Journal) -> Result<History, StoreError> {
+        let store_id = journal.id()?.unwrap_or_default();
+        let next = self.plan().revision + 1;
+        let mut records =
+            if store_id == self.store_id && next > 1 { journal.records(next - 1)? } else { Vec::new() };
+        // Seeing the last record again shows that none after it has been dropped.
+        if records.first().is_none_or(|(revision, _)| *revision != next - 1) {
+            let checkpoint = journal.last_checkpoint()?;
+            let is_current = store_id == self.store_id
+                && checkpoint.as_ref().is_some_and(|(revision, _)| *revision == next - 1);
+            if !is_current {
+                self.start_over(store_id, checkpoint)?;
+            }
+            records = journal.records(0)?;
+        }
+        let mut history = History::new();
+        for (revision, bytes) in records {
+            let (size, record) = (bytes.len(), Record::read(revision, bytes)?);
+            history.push((revision, record.parts.iter().cloned().map(Encoded).collect()));
+            if revision > self.plan().revision {
+                self.checkpoint.logged += size;
+                self.apply(revision, record)?;
+            }
+        }
+        Ok(history)
+    }
+
+    fn start_over(&mut self, store_id: String, checkpoint: Option<(u64, Bytes)>) -> Result<(), StoreError> {
+        *self = Self { store_id, ..Self::default() };
+        let Some((revision, bytes)) = checkpoint else {
+            return self.apply(
+                0,
+                Record::snapshot(&Revision::default(), &self.store_id, [].into_iter(), Bytes::new()),
+            );
+        };
+        self.checkpoint = Checkpoint { revision, bytes: bytes.len(), logged: 0 };
+        self.apply(revision, Record::read(revision, bytes)?)
+    }
+
+    fn apply(&mut self, revision: u64, record: Record) -> Result<(), StoreError> {
+        let damaged = |cause: String| StoreError::Damaged(format!("revision {revision}: {cause}"));
+        for part in record.parts {
+            let message = pb::WatchResponse::decode(part).map_err(|error| damaged(error.to_string()))?;
+            self.replica.apply(message).map_err(|error| damaged(error.to_string()))?;
+        }
+        if self.plan().revision != revision {
+            return Err(damaged("its record is incomplete".to_owned()));
+        }
+        record.receipts.into_iter().for_each(|receipt| self.receipts.insert(receipt));
+        self.target = record.target.unwrap_or_else(|| self.target.clone());
+        Ok(())
+    }
+}
+
+/// A rollout's target as a `Plan` message of every link, and of the LSPs that have yet to move.
+pub(super) fn encode_target(plan: &Plan, target: &Plan) -> Bytes {
+    let moving = target.slots().filter(|&(slot, to)| {
+        plan.lsp(slot).is_some_and(|from| from.lsp.id == to.lsp.id && from.route != to.route)
+    });
+    let links = target.network().link_ixs().map(|link| encode::link(target, link)).collect();
+    pb::Plan {
+        links,
+        lsps: moving.map(|(_, lsp)| encode::lsp(target.network(), lsp)).collect(),
+        ..Default::default()
+    }
+    .encode_to_vec()
+    .into()
+}
+
+/// `plan` with a stored target laid over it, if there is one and it still fits.
+pub(super) fn decode_target(plan: &Plan, bytes: Bytes) -> Option<Plan> {
+    let stored = pb::Plan::decode(bytes).ok().filter(|stored| !stored.links.is_empty())?;
+    let (mut target, network) = (plan.clone(), plan.network());
+    for cable in stored.links.iter().flat_map(|link| &link.cables) {
+        let (link, n) = network.find_cable(&cable.id)?;
+        if !plan.link(link).cables[n].is_broken() {
+            target.link_mut(link).cables[n] = if cable.on { CablePlan::ON } else { CablePlan::ASLEEP };
+        }
+    }
+    let moving: HashMap<&str, &pb::Lsp> = stored.lsps.iter().map(|lsp| (lsp.id.as_str(), lsp)).collect();
+    for (slot, lsp) in plan.slots() {
+        // An LSP that has been changed since stays where it is.
+        let is_unchanged = |to: &&&pb::Lsp| decode::lsp(to).is_ok_and(|to| to == lsp.lsp);
+        if let Some((to, lsp)) = moving.get(&*lsp.lsp.id).filter(is_unchanged).zip(target.lsps[slot].as_mut())
+        {
+            lsp.place(network, decode::route(network, to).ok()?, Shortfall::Capacity);
+            lsp.reserved = Rate(to.reserved_bps);
+        }
+    }
+    Some(target)
+}

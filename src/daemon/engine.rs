@@ -1,0 +1,245 @@
+//! The leader's loop: take a batch of requests, step the controller, store, publish, answer.
+
+use std::sync::mpsc::Receiver;
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use prost::Message as _;
+use prost::bytes::Bytes;
+use tokio::sync::oneshot;
+
+use super::archive::{self, Archive, Checkpoint, Receipt, Receipts, Record};
+use super::handle::{Message, with_policy};
+use super::optimizer::Optimizer;
+use super::{Daemon, Failure, Request, Submission};
+use crate::control::{Controller, Refusal, RefusalKind, Revision};
+use crate::store::{Journal, StoreError};
+use crate::verify::Violation;
+use crate::wire;
+
+/// Requests planned together in one revision.
+const BATCH: usize = 512;
+
+/// The longest wait between looks at the right to write.
+const VIGIL: Duration = Duration::from_millis(250);
+
+/// A checkpoint is made once the log is as large as the last one, so that a start reads at most
+/// twice the state. Small states wait for this much.
+const LEAST_LOG_BYTES: usize = 4 << 20;
+
+pub(super) struct Engine {
+    daemon: Daemon,
+    journal: Journal,
+    store_id: String,
+    controller: Controller,
+    optimizer: Optimizer,
+    receipts: Receipts,
+    /// Requests that the controller has taken, to be answered when that is stored.
+    taken: Vec<(Receipt, Reply)>,
+    /// The stored target of the rollout under way, and the revision that it was planned from.
+    target: (Bytes, Option<u64>),
+    checkpoint: Checkpoint,
+    checkpointing: Option<JoinHandle<Result<usize, StoreError>>>,
+}
+
+type Reply = oneshot::Sender<Result<Receipt, Failure>>;
+
+/// Why the engine cannot go on. A new one has to start from what the store holds.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Halt {
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error("the verifier refused a plan, which is a bug in cablesleep: {0}")]
+    Invalid(#[from] Violation),
+}
+
+impl Engine {
+    pub fn new(daemon: &Daemon, journal: Journal, archive: Archive) -> Result<Self, Violation> {
+        let plan = archive.plan().clone();
+        let target = archive::decode_target(&plan, archive.target.clone());
+        let mut controller = Controller::new(daemon.config.control, plan, daemon.now())?;
+        if let Some(target) = target {
+            controller.resume_rollout(target);
+        }
+        let Archive { store_id, receipts, target, checkpoint, .. } = archive;
+        let stored = (!target.is_empty()).then_some(u64::MAX);
+        Ok(Self {
+            daemon: daemon.clone(),
+            optimizer: Optimizer::new(daemon),
+            journal,
+            store_id,
+            controller,
+            receipts,
+            taken: Vec::new(),
+            target: (target, stored),
+            checkpoint,
+            checkpointing: None,
+        })
+    }
+
+    pub fn controller(&mut self) -> &mut Controller {
+        &mut self.controller
+    }
+
+    /// Runs until the daemon stops or the engine halts.
+    pub fn run(&mut self, inbox: &Receiver<Message>) -> Result<(), Halt> {
+        while !self.daemon.is_stopping() {
+            let due = [self.controller.next_step(), self.optimizer.attend(&self.controller)]
+                .into_iter()
+                .flatten()
+                .min();
+            let wait = due
+                .and_then(|due| self.daemon.instant(due))
+                .map_or(VIGIL, |due| due.saturating_duration_since(Instant::now()).min(VIGIL));
+            let first = inbox.recv_timeout(wait).ok();
+            self.journal.check()?;
+            let mut forks = Vec::new();
+            for message in first.into_iter().chain(inbox.try_iter()).take(BATCH) {
+                match message {
+                    Message::Submit(submission, reply) => self.take(*submission, reply)?,
+                    Message::Fork(reply) => forks.push(reply),
+                    Message::Wake => {}
+                }
+            }
+            self.optimizer.collect(&mut self.controller);
+            self.step()?;
+            for reply in forks {
+                let _ = reply.send(Ok(Box::new(self.controller.clone())));
+            }
+            self.attend_checkpoint()?;
+        }
+        Ok(())
+    }
+
+    /// Answers the requests whose fate the halt leaves open, and lets go of the store.
+    pub fn halt(mut self, cause: &str) {
+        for (_, reply) in self.taken.drain(..) {
+            let _ = reply.send(Err(Failure::Unsure(cause.to_owned())));
+        }
+        let _ = self.checkpointing.take().map(JoinHandle::join);
+    }
+
+    fn take(&mut self, submission: Submission, reply: Reply) -> Result<(), Halt> {
+        let Submission { request, request_id, fingerprint, if_input_version } = submission;
+        let is_repeat_in_batch =
+            !request_id.is_empty() && self.taken.iter().any(|(receipt, _)| receipt.request_id == request_id);
+        if is_repeat_in_batch || matches!(request, Request::Load(..)) {
+            self.step()?;
+        }
+        let (now, version) = (self.daemon.now(), self.controller.input_version());
+        let outcome = match (self.receipts.get(&request_id), request) {
+            (Some(receipt), _) if receipt.fingerprint == fingerprint => {
+                let _ = reply.send(Ok(receipt.clone()));
+                return Ok(());
+            }
+            (Some(_), _) => Err(Refusal::new(
+                RefusalKind::Invalid,
+                "request_id",
+                format!("request id {request_id:?} was used for another request"),
+            )),
+            _ if if_input_version.is_some_and(|expected| expected != version) => Err(Refusal::new(
+                RefusalKind::Stale,
+                "if_input_version",
+                format!("the inputs are now at version {version}"),
+            )),
+            (_, Request::Change(edits, policy)) => with_policy(*edits, policy, &self.controller)
+                .and_then(|edits| self.controller.handle_change(edits, now)),
+            (_, Request::Load(found, first)) => {
+                self.controller.handle_load(&found, first.map(|first| *first), now)
+            }
+            (_, Request::Report(report)) => self.controller.handle_report(report, now),
+        };
+        match outcome {
+            Ok(()) => self.taken.push((
+                Receipt {
+                    request_id,
+                    fingerprint,
+                    revision: 0,
+                    input_version: self.controller.input_version(),
+                },
+                reply,
+            )),
+            Err(refusal) => drop(reply.send(Err(refusal.into()))),
+        }
+        Ok(())
+    }
+
+    /// Nothing is published or acknowledged before it is stored.
+    pub fn step(&mut self) -> Result<(), Halt> {
+        let (started, old) = (Instant::now(), self.controller.published().plan.clone());
+        let revision = self.controller.step(self.daemon.now())?;
+        let number = self.controller.published().plan.revision;
+        self.taken.iter_mut().for_each(|(receipt, _)| receipt.revision = number);
+        let receipts: Vec<Receipt> = self
+            .taken
+            .iter()
+            .map(|(receipt, _)| receipt)
+            .filter(|receipt| !receipt.request_id.is_empty())
+            .cloned()
+            .collect();
+        if let Some(revision) = revision {
+            let parts = wire::updates(Some(&old), &revision.plan, &revision.summary, &self.store_id);
+            let record = Record {
+                parts: parts.iter().map(|part| part.0.clone()).collect(),
+                receipts: receipts.clone(),
+                target: self.new_target(&revision),
+            }
+            .encode_to_vec();
+            let (planned, metrics) = (Instant::now(), &self.daemon.metrics);
+            self.journal.append(number, &record)?;
+            metrics.step_seconds.observe((planned - started).as_secs_f64());
+            metrics.store_seconds.observe(planned.elapsed().as_secs_f64());
+            self.checkpoint.logged += record.len();
+            self.daemon.hub.publish(revision.clone(), &self.store_id, vec![(number, parts.into())]);
+            metrics.count_commands(&old, &revision.plan);
+        }
+        self.daemon.hub.executor.store(
+            self.controller.executor_deadline().and_then(|until| self.daemon.instant(until)).map(Into::into),
+        );
+        receipts.into_iter().for_each(|receipt| self.receipts.insert(receipt));
+        for (receipt, reply) in self.taken.drain(..) {
+            let _ = reply.send(Ok(receipt));
+        }
+        Ok(())
+    }
+
+    /// The rollout's target, if it is not the one that was stored last.
+    fn new_target(&mut self, revision: &Revision) -> Option<Bytes> {
+        let target = self.controller.rollout_target();
+        let from = target.map(|target| target.revision);
+        (from != self.target.1).then(|| {
+            self.target = (
+                target.map(|target| archive::encode_target(&revision.plan, target)).unwrap_or_default(),
+                from,
+            );
+            self.target.0.clone()
+        })
+    }
+
+    fn attend_checkpoint(&mut self) -> Result<(), StoreError> {
+        if let Some(thread) = self.checkpointing.take_if(|thread| thread.is_finished()) {
+            self.checkpoint.bytes = thread
+                .join()
+                .unwrap_or_else(|_| Err(StoreError::Unavailable("a checkpoint was cut short".to_owned())))?;
+        }
+        if self.checkpointing.is_some() || self.checkpoint.logged < self.checkpoint.bytes.max(LEAST_LOG_BYTES)
+        {
+            return Ok(());
+        }
+        let (revision, journal, store_id) =
+            (self.controller.published().clone(), self.journal.clone(), self.store_id.clone());
+        let (receipts, target) = (self.receipts.all(), self.target.0.clone());
+        // The records since the checkpoint before stay, for watchers and standbys that lag.
+        let keep_from = std::mem::replace(&mut self.checkpoint.revision, revision.plan.revision);
+        self.checkpoint.logged = 0;
+        let write = move || {
+            let state = Record::snapshot(&revision, &store_id, receipts, target).encode_to_vec();
+            journal.checkpoint(revision.plan.revision, &state, keep_from).map(|()| state.len())
+        };
+        let thread = std::thread::Builder::new().name("checkpoint".to_owned()).spawn(write);
+        self.checkpointing = Some(
+            thread.map_err(|error| StoreError::Unavailable(format!("cannot start a checkpoint: {error}")))?,
+        );
+        Ok(())
+    }
+}

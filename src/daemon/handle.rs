@@ -1,0 +1,232 @@
+//! The daemon as the API sees it: requests in, published state out.
+
+use std::sync::{Arc, mpsc};
+use std::time::Instant;
+
+use tokio::sync::{Semaphore, oneshot};
+
+use super::archive::Receipt;
+use super::hub::{Health, Hub};
+use super::metrics::Metrics;
+use super::{Config, optimizer};
+use crate::control::{Controller, Edits, Effect, Forecast, Job, Proposal, Refusal, RefusalKind, Report};
+use crate::model::{Element, Micros, Plan};
+use crate::wire::proto as pb;
+
+/// Requests of each kind that may wait for the engine. Reports have places of their own, so that
+/// news of a failure never waits behind a flood of changes for more than one batch.
+const QUEUED: usize = 1_024;
+
+/// Cloning it is cheap.
+#[derive(Clone)]
+pub(crate) struct Daemon(Arc<Shared>);
+
+pub(crate) struct Shared {
+    pub config: Config,
+    pub hub: Hub,
+    pub metrics: Metrics,
+    pub(super) seats: Arc<Semaphore>,
+    /// Bounded by `changes`, `reports` and `heavy`.
+    pub(super) inbox: mpsc::Sender<Message>,
+    changes: Semaphore,
+    reports: Semaphore,
+    /// Work that goes over the whole plan takes turns, which bounds its memory.
+    heavy: Arc<Semaphore>,
+    started: Instant,
+}
+
+pub(super) enum Message {
+    Submit(Box<Submission>, oneshot::Sender<Result<Receipt, Failure>>),
+    /// Asks for a copy of the controller.
+    Fork(oneshot::Sender<Result<Box<Controller>, Failure>>),
+    /// The optimiser or a checkpoint has finished, or the daemon is to stop.
+    Wake,
+}
+
+pub(crate) struct Submission {
+    pub request: Request,
+    /// Empty if it has none.
+    pub request_id: String,
+    pub fingerprint: u32,
+    pub if_input_version: Option<u64>,
+}
+
+pub(crate) enum Request {
+    /// The policy's fields are laid over those in force when its turn comes.
+    Change(Box<Edits>, Option<pb::Policy>),
+    Load(Plan, Option<Box<Proposal>>),
+    Report(Report),
+}
+
+/// Why a call did not succeed.
+#[derive(Clone, Debug, thiserror::Error)]
+pub(crate) enum Failure {
+    #[error(transparent)]
+    Refused(#[from] Refusal),
+    #[error("the daemon is degraded and takes no changes: {0}")]
+    Degraded(String),
+    #[error(
+        "the daemon is degraded, and the request may or may not have been stored; repeat it with the same request id: {0}"
+    )]
+    Unsure(String),
+    #[error("this daemon is a standby; the leader is {}", if .0.is_empty() { "not known yet" } else { .0 })]
+    Standby(String),
+    #[error("the daemon is stopping")]
+    Stopping,
+    #[error("{0}")]
+    Full(String),
+    #[error("this is a bug in cablesleep: {0}")]
+    Bug(String),
+}
+
+impl std::ops::Deref for Daemon {
+    type Target = Shared;
+    fn deref(&self) -> &Shared {
+        &self.0
+    }
+}
+
+impl Daemon {
+    pub(super) fn new(config: Config, inbox: mpsc::Sender<Message>) -> Self {
+        Self(Arc::new(Shared {
+            hub: Hub::new(config.watch.history),
+            metrics: Metrics::new(),
+            seats: Arc::new(Semaphore::new(config.watch.max_watchers)),
+            inbox,
+            changes: Semaphore::new(QUEUED),
+            reports: Semaphore::new(QUEUED),
+            heavy: Arc::new(Semaphore::new(2)),
+            started: Instant::now(),
+            config,
+        }))
+    }
+
+    /// Returns once the request is stored and published.
+    pub async fn submit(&self, mut submission: Submission) -> Result<Receipt, Failure> {
+        self.require_serving()?;
+        match &mut submission.request {
+            Request::Load(found, first) if self.hub.published().plan.network().links().is_empty() => {
+                let (job, config) = (Job::first(found, &self.config.control), self.config.optimizer);
+                *first = self.compute(move || optimizer::first_target(job, config)).await?.map(Box::new);
+            }
+            Request::Change(edits, policy) if !edits.drain.is_empty() && !edits.force => {
+                self.check_drain((**edits).clone(), *policy).await?
+            }
+            _ => {}
+        }
+        let queue =
+            if matches!(submission.request, Request::Report(_)) { &self.reports } else { &self.changes };
+        let _place = queue.try_acquire().map_err(|_| {
+            Failure::Full(format!("{QUEUED} requests are waiting already; try again shortly"))
+        })?;
+        let (reply, answer) = oneshot::channel();
+        let _ = self.inbox.send(Message::Submit(Box::new(submission), reply));
+        answer.await.unwrap_or(Err(Failure::Stopping))
+    }
+
+    pub async fn forecast(
+        &self,
+        edits: Edits,
+        policy: Option<pb::Policy>,
+        observations: Vec<(Element, bool)>,
+    ) -> Result<Forecast, Failure> {
+        self.require_serving()?;
+        let (inbox, now) = (self.inbox.clone(), self.now());
+        let run = move || {
+            let (reply, answer) = oneshot::channel();
+            let _ = inbox.send(Message::Fork(reply));
+            let controller = answer.blocking_recv().unwrap_or(Err(Failure::Stopping))?;
+            let edits = with_policy(edits, policy, &controller)?;
+            Ok(controller
+                .forecast(edits, observations, now)
+                .map_err(|violation| Failure::Bug(violation.to_string()))??)
+        };
+        self.compute(run).await?
+    }
+
+    /// Runs work that goes over the whole plan, away from the threads that serve calls.
+    pub async fn compute<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<T, Failure> {
+        let turn = self.heavy.clone().acquire_owned().await;
+        let work = move || (work(), turn).0;
+        tokio::task::spawn_blocking(work).await.map_err(|error| Failure::Bug(error.to_string()))
+    }
+
+    /// A degraded daemon still serves its last plan. A standby's may be behind, so it serves none.
+    pub fn require_plan(&self) -> Result<(), Failure> {
+        match self.require_serving() {
+            Err(Failure::Degraded(_)) if !self.hub.published().store_id.is_empty() => Ok(()),
+            outcome => outcome,
+        }
+    }
+
+    pub fn require_serving(&self) -> Result<(), Failure> {
+        match &*self.hub.health() {
+            Health::Serving => Ok(()),
+            Health::Degraded(cause) => Err(Failure::Degraded(cause.clone())),
+            Health::Standby(leader) => Err(Failure::Standby(leader.clone())),
+            Health::Stopping => Err(Failure::Stopping),
+        }
+    }
+
+    pub fn watchers(&self) -> usize {
+        self.config.watch.max_watchers - self.seats.available_permits()
+    }
+
+    /// Ends all watches, and has the engine finish what it is doing and stop.
+    pub fn stop(&self) {
+        self.hub.set_health(Health::Stopping);
+        let _ = self.inbox.send(Message::Wake);
+    }
+
+    pub(super) fn is_stopping(&self) -> bool {
+        *self.hub.health() == Health::Stopping
+    }
+
+    /// The controller's clock.
+    pub(super) fn now(&self) -> Micros {
+        Micros(self.started.elapsed().as_micros() as u64)
+    }
+
+    pub(super) fn instant(&self, time: Micros) -> Option<Instant> {
+        self.started.checked_add(time.into())
+    }
+
+    async fn check_drain(&self, edits: Edits, policy: Option<pb::Policy>) -> Result<(), Failure> {
+        let forecast = match self.forecast(edits, policy, Vec::new()).await {
+            // The engine gives that answer itself, unless the request is a repeat.
+            Err(Failure::Refused(_)) => return Ok(()),
+            forecast => forecast?,
+        };
+        let stranded: Vec<_> = forecast
+            .effects()
+            .filter(|(_, effect)| *effect == Effect::Stranded)
+            .map(|(lsp, _)| &*lsp.lsp.id)
+            .collect();
+        if stranded.is_empty() {
+            return Ok(());
+        }
+        let named = stranded[..stranded.len().min(5)].join(", ");
+        let message = format!(
+            "the drain would strand {} of the LSPs, such as {named}; force it to cut them off",
+            stranded.len()
+        );
+        Err(Refusal::new(RefusalKind::Precondition, "force", message).into())
+    }
+}
+
+pub(super) fn with_policy(
+    edits: Edits,
+    policy: Option<pb::Policy>,
+    controller: &Controller,
+) -> Result<Edits, Refusal> {
+    let policy = policy.map(|policy| crate::wire::decode::policy(&policy, controller.policy())).transpose();
+    Ok(Edits {
+        policy: policy.map_err(|bad| {
+            Refusal::new(RefusalKind::Invalid, format!("policy.{}", bad.field), bad.message)
+        })?,
+        ..edits
+    })
+}

@@ -1,0 +1,152 @@
+//! Prometheus metrics. Events are counted as they happen, and the rest is read at each scrape.
+
+use std::sync::atomic::AtomicU64;
+
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
+use prometheus_client::registry::Registry;
+
+use super::{Daemon, Health};
+use crate::control::Rollout;
+use crate::model::{LinkPlan, LinkState, Objective, Plan};
+
+pub(crate) struct Metrics {
+    pub requests: Family<[(&'static str, String); 2], Counter>,
+    pub denials: Counter,
+    pub(super) resyncs: Counter,
+    pub(super) optimizer_rounds: Counter,
+    pub(super) step_seconds: Histogram,
+    pub(super) store_seconds: Histogram,
+    toggles: Counter,
+    moves: Counter,
+}
+
+impl Metrics {
+    pub(super) fn new() -> Self {
+        // From a tenth of a millisecond to 6.5 s.
+        let seconds = || Histogram::new(exponential_buckets(1e-4, 2.0, 17));
+        let (requests, denials, resyncs, optimizer_rounds, toggles, moves) = Default::default();
+        Self {
+            requests,
+            denials,
+            resyncs,
+            optimizer_rounds,
+            step_seconds: seconds(),
+            store_seconds: seconds(),
+            toggles,
+            moves,
+        }
+    }
+
+    pub(super) fn count_commands(&self, old: &Plan, new: &Plan) {
+        if new.same_network(old) {
+            let cables = new
+                .links_changed(old)
+                .flat_map(|link| old.link(link).cables.iter().zip(&new.link(link).cables));
+            self.toggles.inc_by(cables.filter(|(was, is)| was.on != is.on).count() as u64);
+            self.moves.inc_by(new.moves_since(old) as u64);
+        }
+    }
+}
+
+impl Daemon {
+    /// All metrics, as OpenMetrics text.
+    pub fn scrape(&self) -> String {
+        let (metrics, published, health) = (&self.metrics, self.hub.published(), self.hub.health());
+        let mut registry = Registry::with_prefix("cablesleep");
+        registry.register("requests", "Calls answered, by method and status code", metrics.requests.clone());
+        registry.register(
+            "denials",
+            "Calls refused for want of credentials or of a role",
+            metrics.denials.clone(),
+        );
+        registry.register(
+            "watch_resyncs",
+            "Watches that had to start again from a snapshot",
+            metrics.resyncs.clone(),
+        );
+        registry.register("optimizer_rounds", "Rounds of the optimiser", metrics.optimizer_rounds.clone());
+        registry.register(
+            "cable_toggles",
+            "Commands that switched a cable on or off",
+            metrics.toggles.clone(),
+        );
+        registry.register(
+            "lsp_moves",
+            "Commands that changed the paths of a placed LSP",
+            metrics.moves.clone(),
+        );
+        registry.register(
+            "step_seconds",
+            "Time to plan, verify and encode a revision",
+            metrics.step_seconds.clone(),
+        );
+        registry.register("store_seconds", "Time to store a revision", metrics.store_seconds.clone());
+
+        let (plan, summary) = (&published.plan, &published.summary);
+        let links =
+            |filter: fn(&LinkPlan) -> bool| plan.links.iter().filter(|link| filter(link)).count() as f64;
+        let mut gauges = vec![
+            ("serving", "1 if this daemon leads and takes changes", f64::from(*health == Health::Serving)),
+            (
+                "degraded",
+                "1 if it cannot store or publish a plan",
+                matches!(*health, Health::Degraded(_)).into(),
+            ),
+            (
+                "executor_missing",
+                "1 if rollout is confirmed and no executor reports",
+                (self.config.control.rollout == Rollout::Confirmed && !self.hub.is_executor_present()).into(),
+            ),
+            ("wake_all", "1 if an operator holds every cable awake", plan.wake_all.into()),
+            ("watchers", "Open watches", self.watchers() as f64),
+            ("revision", "The revision of the plan in force", plan.revision as f64),
+            ("cables", "All cables", summary.cables_total.into()),
+            ("cables_on", "Cables commanded on", summary.cables_on.into()),
+            ("cables_waking", "Cables told to wake and not yet confirmed up", summary.cables_waking.into()),
+            ("cables_failed", "Cables that are failed or recovering", summary.cables_failed.into()),
+            (
+                "links_failed",
+                "Links that are failed or recovering",
+                links(|link| link.state != LinkState::Up),
+            ),
+            ("links_drained", "Links that are drained", links(|link| link.drained)),
+            ("links_overloaded", "Links that hold more than their limit", links(|link| link.overloaded)),
+            ("lsps", "All LSPs", summary.lsps_total.into()),
+            ("lsps_unplaced", "LSPs with no path", summary.lsps_unplaced.into()),
+            ("lsps_exposed", "LSPs with less protection than they asked for", summary.lsps_exposed.into()),
+            ("lsps_short", "LSPs with less than the topology allows", summary.lsps_short.into()),
+            ("lsps_moving", "LSPs whose command awaits confirmation", summary.lsps_moving.into()),
+            ("saving_ratio", "The share of the all-on cost that is saved", summary.saving()),
+        ];
+        gauges.extend(summary.lower_bound.map(|bound| {
+            (
+                "gap_ratio",
+                "The share of the cost that is above the lower bound",
+                1.0 - (bound as f64 / summary.cost as f64).min(1.0),
+            )
+        }));
+        if summary.objective == Objective::Watts {
+            gauges.push((
+                "power_watts",
+                "What the cables and power groups that are on draw",
+                summary.objective.value(summary.cost),
+            ));
+            gauges.push((
+                "saved_watts",
+                "What those that sleep would draw",
+                summary.objective.value(summary.cost_all_on - summary.cost),
+            ));
+        }
+        for (name, help, value) in gauges {
+            let gauge = Gauge::<f64, AtomicU64>::default();
+            gauge.set(value);
+            registry.register(name, help, gauge);
+        }
+        let mut text = String::new();
+        let _ = prometheus_client::encoding::text::encode(&mut text, &registry);
+        text
+    }
+}

@@ -1,0 +1,25 @@
+//! The running daemon: one thread that owns the controller, and what feeds and drains it.
+//!
+//! ```text
+//! API tasks ──Message──▶ engine thread ──record──▶ store ◀──checkpoint── checkpoint thread
+//!     ▲                   │   ▲      │
+//!     │                Job▼   │Proposal
+//!     │              optimiser thread │
+//!     └────────────── Hub ◀──revision─┘   (the plan in force, recent revisions, health)
+//! ```
+
+mod archive;
+pub(crate) mod backup;
+mod config;
+mod engine;
+mod handle;
+mod hub;
+mod lifecycle;
+mod metrics;
+mod optimizer;
+mod watch;
+
+pub(crate) use config::{Config, LogFormat, Role, User};
+pub(crate) use handle::{Daemon, Failure, Request, Submission};
+pub(crate) use hub::Health;
+pub(crate) use lifecycle::{Seed, Started, open_store};

@@ -1,0 +1,156 @@
+//! The command line, as a user meets it.
+
+use std::io::{BufRead, BufReader};
+use std::process::{Command, Stdio};
+
+use crate::support::*;
+
+fn json(text: &str) -> serde_json::Value {
+    serde_json::from_str(text).unwrap()
+}
+
+#[test]
+fn a_plan_of_the_example_verifies_and_a_tampered_one_does_not() {
+    let folder = tempfile::tempdir().unwrap();
+    let run = |arguments: &[&str]| run_in(folder.path(), arguments);
+    let plan = ["plan", EXAMPLE, "--work-limit", "50000", "--threads", "1"];
+    assert!(stdout(run(&plan)).contains("250 of 250 protected"));
+    let mut printed = json(&stdout(run(&[&plan[..], &["--format", "json"]].concat())));
+    assert_eq!((&printed["revision"], &printed["summary"]["cablesTotal"]), (&"0".into(), &219.into()));
+    let verify = |plan: &serde_json::Value, more: &[&str]| {
+        std::fs::write(folder.path().join("plan.json"), plan.to_string()).unwrap();
+        run(&[&["verify", "plan.json", "--network", EXAMPLE], more].concat())
+    };
+    assert!(stdout(verify(&printed, &[])).contains("valid"));
+    assert!(stderr(verify(&printed, &["--demand-scale", "2"])).contains("differ in LSP"));
+    printed["lsps"][0]["backup"] = printed["lsps"][0]["active"].clone();
+    assert!(stderr(verify(&printed, &[])).contains("one failure cuts both"));
+    assert_eq!(run(&[&plan[..], &["--demand-scale", "50"]].concat()).status.code(), Some(3));
+}
+
+#[test]
+fn each_command_does_what_it_says_to_a_daemon() {
+    let daemon = Daemon::start(&format!("{BRISK}recovery-hold = '10ms'"), &[]);
+    let run = |line: &str| daemon.run(&line.split(' ').collect::<Vec<_>>());
+    let shown = || json(&stdout(run("show --format json")));
+    let video = || shown()["lsps"].as_array().unwrap().iter().find(|lsp| lsp["id"] == "video").cloned();
+    stdout(daemon.run(&["load", EXAMPLE]));
+    let mut watch = Command::new(BINARY)
+        .args(["watch", "--format", "json", "--server", &daemon.url])
+        .stdout(Stdio::piped())
+        .stderr(Stdio::null())
+        .spawn()
+        .unwrap();
+    let first = BufReader::new(watch.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+    watch.kill().and_then(|()| watch.wait()).unwrap();
+    assert_eq!(json(&first)["update"]["snapshot"], true);
+
+    assert!(stderr(run("lsp set video --bandwidth 1G")).contains("--from"));
+    assert!(
+        stderr(run("lsp set video --from londn --to milan --bandwidth 1G"))
+            .contains("did you mean \"london\"")
+    );
+    stdout(run("lsp set video --from london --to milan --bandwidth 1G --protection node"));
+    stdout(run("lsp set video --bandwidth 2G"));
+    assert_eq!(
+        video().map(|lsp| [lsp["bandwidthBps"].clone(), lsp["protection"].clone()]),
+        Some(["2000000000".into(), "PROTECTION_NODE".into()])
+    );
+    assert!(stdout(run("explain lsp video")).contains("2 Gbit/s from london to milan"));
+    assert!(stdout(run("explain link lon-ams")).contains("cables on"));
+    stdout(run("lsp delete video"));
+    assert_eq!(video(), None);
+
+    assert!(stdout(run("node down paris --dry-run")).contains("stranded"));
+    assert_eq!(shown()["down"], json("[]"));
+    for (kind, id) in [("link", "lon-ams"), ("node", "paris"), ("srlg", "north-sea")] {
+        stdout(run(&format!("{kind} down {id}")));
+        assert_eq!(shown()["down"][0][kind], id);
+        assert!(stdout(run("status")).contains(id));
+        stdout(run(&format!("{kind} up {id}")));
+    }
+    stdout(run("policy --max-utilization 70%"));
+    assert_eq!(
+        (&shown()["policy"]["maxUtilization"], &shown()["policy"]["keepConnected"]),
+        (&0.7.into(), &2.into())
+    );
+    std::fs::write(daemon.path("edits.json"), r#"{"putNodes": [{"id": "oslo"}]}"#).unwrap();
+    assert!(stderr(run("change edits.json --if-input-version 1")).contains("now at version"));
+    stdout(run("change edits.json"));
+    assert_eq!(json(&daemon.get("/v1/plan", "").1)["nodes"][25]["id"], "oslo");
+    assert_eq!(daemon.metric("cables"), 219.0);
+}
+
+#[test]
+fn a_daemon_that_cannot_be_reached_gets_advice() {
+    let mut daemon = Daemon::start(BRISK, &[]);
+    tokio::runtime::Runtime::new().unwrap().block_on(daemon.stop());
+    assert!(stderr(daemon.run(&["status"])).contains("cablesleep serve"));
+}
+
+#[test]
+fn a_config_is_layered_and_what_is_wrong_with_one_is_named() {
+    let folder = tempfile::tempdir().unwrap();
+    let check = |config: &str, variable: (&str, &str)| {
+        std::fs::write(folder.path().join("c.toml"), config).unwrap();
+        Command::new(BINARY)
+            .current_dir(folder.path())
+            .args(["config", "check", "c.toml", "--verbose"])
+            .env(variable.0, variable.1)
+            .output()
+            .unwrap()
+    };
+    let harmless = ("CABLESLEEP_SERVER", "http://127.0.0.1:1");
+    assert!(
+        stdout(check("[control]\nmax-moves = 7", ("CABLESLEEP_CONTROL__MAX_MOVES", "9")))
+            .contains("max_moves: 9")
+    );
+    assert!(stderr(check("", ("CABLESLEEP_CONTROL__MAX_MOVE", "9"))).contains("unknown field `max-move`"));
+    stdout(check("listen = '0.0.0.0:1'\nallow-insecure = true", harmless));
+    stdout(check(include_str!("../../deploy/config.toml"), harmless));
+    let cases = [
+        ("\n[control]\nsleep-hld = '1s'", "c.toml:3: unknown field `sleep-hld`"),
+        ("control.sleep-hold = 300", "has no unit"),
+        ("control.recovery-hold = '2h'", "max-hold"),
+        ("listen = '0.0.0.0:1'", "allow-insecure"),
+        ("http = '[::]:1'\ntls = { certificate = 'c', key = 'k' }", "allow-insecure"),
+        ("[[users]]\nname = 'a'\nrole = 'viewer'", "token-file"),
+        ("[[users]]\nname = 'a'\nrole = 'viewer'\ntoken-file = 'c.toml'", "must hold one token"),
+        ("etcd.endpoints = ['127.0.0.1:1']", "http://host:2379"),
+    ];
+    for (config, fault) in cases {
+        let message = stderr(check(config, harmless));
+        assert!(message.contains(fault), "{message}");
+    }
+}
+
+#[test]
+fn a_replay_follows_demand_down_and_up() {
+    let folder = tempfile::tempdir().unwrap();
+    let write = |name: &str, text: &str| std::fs::write(folder.path().join(name), text).unwrap();
+    std::fs::create_dir(folder.path().join("trace")).unwrap();
+    write("net.csv", "source,target,capacity\na,b,40G\nb,c,40G\nc,a,40G\n");
+    for (time, gigabits) in [("0000", 30), ("0200", 5), ("0400", 30)] {
+        write(&format!("trace/20260101-{time}.csv"), &format!("source,target,bandwidth\na,b,{gigabits}G\n"));
+    }
+    let arguments = [
+        "replay",
+        "net.csv",
+        "--trace",
+        "trace",
+        "--bundle-size",
+        "4",
+        "--work-limit",
+        "1000",
+        "--svg",
+        "day.svg",
+        "--format",
+    ];
+    let result = json(&stdout(run_in(folder.path(), &[&arguments[..], &["json"]].concat())));
+    let totals = ["steps", "cableToggles", "lspMoves", "invalidPlans", "lspsShort", "overloadedSteps"]
+        .map(|name| result[name].as_u64().unwrap());
+    assert_eq!(totals, [3, 18, 0, 0, 0, 1]);
+    assert!((9.0..10.0).contains(&result["meanCablesOn"].as_f64().unwrap()));
+    assert_eq!(stdout(run_in(folder.path(), &[&arguments[..], &["csv"]].concat())).lines().count(), 4);
+    assert!(std::fs::read_to_string(folder.path().join("day.svg")).unwrap().contains("</svg>"));
+}

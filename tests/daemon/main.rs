@@ -1,0 +1,13 @@
+//! The real binary, over gRPC, HTTP and its own command line.
+
+#![cfg(unix)]
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod access;
+mod api;
+mod commands;
+mod durability;
+mod failover;
+mod live;
