@@ -1,0 +1,223 @@
+//! The daemon's latency and throughput through gRPC on loopback, from a request sent to its
+//! revision received by a watcher, with the store on and the optimiser running.
+//!
+//! ```text
+//! cargo bench --bench live -- [--etcd] FILE INPUT...
+//! ```
+//!
+//! `--etcd` starts a cluster of three. The baselines are a call that does no work, a flush to the
+//! store's disk, and planning the whole network afresh.
+
+#[path = "../tests/support/mod.rs"]
+mod support;
+
+use std::collections::HashMap;
+use std::io::{Seek, Write};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+use cablesleep::model::{Lsp, Plan};
+use cablesleep::proto::{self as pb, watch_response::Event};
+use support::{Daemon, change, link_report, put};
+use tokio::sync::watch;
+
+/// Nothing waits for a cable or a hold, and the optimiser hardly pauses.
+const CONFIG: &str = "optimizer.pause = '100ms'\ncontrol = { wake-time = '0s', recovery-hold = '0s' }";
+
+const SINGLE_CHANGES: usize = 2_000;
+const FAILURES: usize = 5;
+const WATCHERS: usize = 100;
+const WRITERS: usize = 64;
+const SUSTAINED: Duration = Duration::from_secs(30);
+
+/// The totals of the last whole revision that a watcher has received.
+type Seen = watch::Receiver<(u64, pb::Summary)>;
+
+#[tokio::main]
+async fn main() {
+    let mut arguments: Vec<String> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
+    let cluster = arguments
+        .iter()
+        .position(|word| word == "--etcd")
+        .map(|at| (arguments.remove(at), support::etcd::Cluster::start(3)).1);
+    if arguments.is_empty() {
+        arguments.push(support::EXAMPLE.to_owned());
+    }
+    // The daemon runs in a folder of its own.
+    let absolute =
+        |word: String| std::fs::canonicalize(&word).map_or(word, |path| path.display().to_string());
+    let mut arguments: Vec<String> = arguments.into_iter().map(absolute).collect();
+    let started = Instant::now();
+    support::run_in(".".as_ref(), &[&["plan", "--time-limit", "0s"][..], &words(&arguments)].concat());
+    report("baseline: a first plan from scratch", vec![started.elapsed()]);
+
+    arguments.extend(cluster.iter().flat_map(|cluster| ["--etcd".to_owned(), cluster.urls().join(",")]));
+    let mut daemon = Daemon::start(CONFIG, &words(&arguments));
+    let mut seen = follow(&daemon).await;
+    settle(&mut seen, 1).await;
+    let lsps: Arc<[Lsp]> = daemon.plan().await.lsps().map(|lsp| lsp.lsp.clone()).collect();
+    println!("{} LSPs", lsps.len());
+
+    baselines(&daemon).await;
+    single_changes(&daemon, &mut seen, &lsps).await;
+    failures(&daemon, &mut seen).await;
+    sustained(&daemon, &lsps).await;
+
+    // After a crash on etcd, the wait would be for the lease.
+    if cluster.is_some() {
+        daemon.stop().await;
+    }
+    let started = Instant::now();
+    daemon.restart(CONFIG, &words(&arguments)).change(pb::Edits::default()).await.unwrap();
+    report("restart, until a change is taken", vec![started.elapsed()]);
+}
+
+fn words(arguments: &[String]) -> Vec<&str> {
+    arguments.iter().map(String::as_str).collect()
+}
+
+fn report(what: &str, mut times: Vec<Duration>) {
+    times.sort_unstable();
+    let at = |share: f64| times[((times.len() - 1) as f64 * share).round() as usize].as_secs_f64() * 1e3;
+    println!("{what:44} p50 {:8.2} ms   p99 {:8.2} ms   of {}", at(0.5), at(0.99), times.len());
+}
+
+/// A watcher that decodes every message, on a connection of its own.
+async fn follow(daemon: &Daemon) -> Seen {
+    let mut stream = daemon.client().watch(pb::WatchRequest::default()).await.unwrap().into_inner();
+    let (sender, mut seen) = watch::channel((0, pb::Summary::default()));
+    tokio::spawn(async move {
+        let mut summary = pb::Summary::default();
+        while let Ok(Some(message)) = stream.message().await {
+            let Some(Event::Update(update)) = message.event else { continue };
+            summary = update.plan.and_then(|plan| plan.summary).unwrap_or(summary);
+            if update.cursor.is_some_and(|cursor| sender.send((cursor.revision, summary)).is_err()) {
+                return;
+            }
+        }
+    });
+    seen.changed().await.unwrap();
+    seen
+}
+
+async fn wait(seen: &mut Seen, revision: u64, holds: impl Fn(&pb::Summary) -> bool) {
+    let reached = seen.wait_for(|(at, summary)| *at >= revision && holds(summary));
+    tokio::time::timeout(support::HANG, reached).await.expect("the plan never got there").unwrap();
+}
+
+async fn settle(seen: &mut Seen, revision: u64) {
+    wait(seen, revision, |summary| summary.lsps_short + summary.lsps_moving == 0).await;
+}
+
+/// One of the network's LSPs at 90% to 110% of its size, or a new one like it.
+fn vary(lsps: &[Lsp], new_id: Option<String>) -> pb::ChangeRequest {
+    let lsp = &lsps[fastrand::usize(..lsps.len())];
+    change(put(pb::Lsp {
+        id: new_id.unwrap_or_else(|| lsp.id.to_string()),
+        source: lsp.source.to_string(),
+        target: lsp.target.to_string(),
+        bandwidth_bps: lsp.bandwidth.0 / 100 * fastrand::u64(90..=110),
+        ..Default::default()
+    }))
+}
+
+async fn baselines(daemon: &Daemon) {
+    let (mut client, mut file) = (daemon.client(), std::fs::File::create(daemon.path("flush")).unwrap());
+    let (mut calls, mut flushes) = (Vec::new(), Vec::new());
+    for _ in 0..SINGLE_CHANGES {
+        let started = Instant::now();
+        client.get_status(pb::GetStatusRequest::default()).await.unwrap();
+        calls.push(started.elapsed());
+        let started = Instant::now();
+        file.rewind().and_then(|()| file.write_all(&[1; 4_096])).and_then(|()| file.sync_data()).unwrap();
+        flushes.push(started.elapsed());
+    }
+    report("baseline: a call that does no work", calls);
+    report("baseline: a flush to disk", flushes);
+}
+
+async fn single_changes(daemon: &Daemon, seen: &mut Seen, lsps: &[Lsp]) {
+    let (mut client, mut times) = (daemon.client(), Vec::new());
+    for n in 0..SINGLE_CHANGES {
+        let (request, started) =
+            (vary(lsps, n.is_multiple_of(10).then(|| format!("added-{n}"))), Instant::now());
+        wait(seen, client.change(request).await.unwrap().into_inner().revision, |_| true).await;
+        times.push(started.elapsed());
+        tokio::time::sleep(Duration::from_millis(1)).await;
+    }
+    report("one LSP added or resized", times);
+}
+
+fn busiest_link(plan: &Plan) -> (String, usize) {
+    let mut lsps = HashMap::new();
+    plan.lsps()
+        .flat_map(|lsp| &lsp.route)
+        .flat_map(|route| route.hops())
+        .for_each(|hop| *lsps.entry(hop.link()).or_insert(0) += 1);
+    let (link, count) = lsps.into_iter().max_by_key(|&(link, count)| (count, link)).unwrap();
+    (plan.network().link(link).id.to_string(), count)
+}
+
+async fn failures(daemon: &Daemon, seen: &mut Seen) {
+    let (mut client, mut switches, mut repairs, mut hit) =
+        (daemon.client(), Vec::new(), Vec::new(), Vec::new());
+    let mut revision = client.change(change(pb::Edits::default())).await.unwrap().into_inner().revision;
+    for _ in 0..FAILURES {
+        settle(seen, revision).await;
+        let (link, count) = busiest_link(&daemon.plan().await);
+        hit.push(count);
+        let started = Instant::now();
+        revision = client.report(link_report(&link, false)).await.unwrap().into_inner().revision;
+        wait(seen, revision, |_| true).await;
+        switches.push(started.elapsed());
+        wait(seen, revision, |summary| summary.lsps_short == 0).await;
+        repairs.push(started.elapsed());
+        revision = client.report(link_report(&link, true)).await.unwrap().into_inner().revision + 1;
+    }
+    settle(seen, revision).await;
+    println!("the busiest link had {hit:?} LSPs");
+    report("busiest link fails: switch-over", switches);
+    report("busiest link fails: new backups", repairs);
+}
+
+async fn sustained(daemon: &Daemon, lsps: &Arc<[Lsp]>) {
+    let _frozen = daemon.client().watch(pb::WatchRequest::default()).await.unwrap();
+    let mut watchers = Vec::new();
+    for _ in 0..WATCHERS {
+        watchers.push(follow(daemon).await);
+    }
+    let (client, count, started) = (daemon.client(), Arc::new(AtomicU64::new(0)), Instant::now());
+    let write = |_| {
+        let (mut client, lsps, count) = (client.clone(), lsps.clone(), count.clone());
+        tokio::spawn(async move {
+            while started.elapsed() < SUSTAINED {
+                client.change(vary(&lsps, None)).await.unwrap();
+                count.fetch_add(1, Ordering::Relaxed);
+            }
+        })
+    };
+    let writers: Vec<_> = (0..WRITERS).map(write).collect();
+    let mut memory = Vec::new();
+    for _ in 0..6 {
+        tokio::time::sleep(SUSTAINED / 6).await;
+        let status = std::fs::read_to_string(format!("/proc/{}/status", daemon.pid().as_raw_nonzero()))
+            .unwrap_or_default();
+        memory.extend(status.lines().find_map(|line| {
+            Some(line.strip_prefix("VmRSS:")?.trim().strip_suffix(" kB")?.parse::<u64>().ok()? / 1_000)
+        }));
+    }
+    futures_util::future::try_join_all(writers).await.unwrap();
+    // The time runs until the slowest watcher has it all.
+    let last = daemon.status().await.plan.unwrap_or_default().revision;
+    for watcher in &mut watchers {
+        wait(watcher, last, |_| true).await;
+    }
+    let (rate, resyncs) = (
+        count.load(Ordering::Relaxed) as f64 / started.elapsed().as_secs_f64(),
+        daemon.metric("watch_resyncs_total"),
+    );
+    println!(
+        "sustained, {WATCHERS} watchers and one frozen: {rate:.0} changes/s, {resyncs} resyncs, resident MB {memory:?}"
+    );
+}

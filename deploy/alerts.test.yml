@@ -1,0 +1,26 @@
+# promtool test rules deploy/alerts.test.yml
+rule_files: [alerts.yml]
+tests:
+  - name: a standby does not hide the loss of the leader, nor repeat its alerts
+    interval: 1m
+    input_series:
+      - series: cablesleep_serving{job="cablesleep", instance="leader"}
+        values: 1 1 1 1 0 0 0
+      - series: cablesleep_serving{job="cablesleep", instance="standby"}
+        values: 0x6
+      - series: cablesleep_lsps_unplaced{job="cablesleep", instance="leader"}
+        values: 2x6
+      - series: cablesleep_lsps_unplaced{job="cablesleep", instance="standby"}
+        values: 2x6
+    alert_rule_test:
+      - { eval_time: 3m, alertname: CablesleepNotServing, exp_alerts: [] }
+      - eval_time: 3m
+        alertname: CablesleepLspsUnplaced
+        exp_alerts:
+          - exp_labels: { severity: critical, job: cablesleep, instance: leader }
+            exp_annotations: { summary: "2 LSPs have no path. `cablesleep show` lists them." }
+      - eval_time: 6m
+        alertname: CablesleepNotServing
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations: { summary: "No daemon is serving, so failures and new demand get no answer." }

@@ -1,0 +1,75 @@
+# Prometheus rules for daemons scraped as job="cablesleep". A standby's plan is only a copy, so the
+# rules about the network look at the daemon that serves.
+groups:
+  - name: cablesleep
+    rules:
+      - alert: CablesleepNotServing
+        expr: absent(cablesleep_serving{job="cablesleep"} == 1)
+        for: 30s
+        labels: { severity: critical }
+        annotations:
+          summary: No daemon is serving, so failures and new demand get no answer.
+
+      - alert: CablesleepDown
+        expr: up{job="cablesleep"} == 0
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} does not answer."
+
+      - alert: CablesleepDegraded
+        expr: cablesleep_degraded == 1
+        for: 30s
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} cannot store a plan. `cablesleep status` gives the cause."
+
+      - alert: CablesleepExecutorMissing
+        expr: cablesleep_executor_missing == 1 and cablesleep_serving == 1
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: No executor reports, so commands are not being carried out.
+
+      - alert: CablesleepLspsUnplaced
+        expr: cablesleep_lsps_unplaced > 0 and cablesleep_serving == 1
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $value }} LSPs have no path. `cablesleep show` lists them."
+
+      # Longer than the slowest optic takes to wake.
+      - alert: CablesleepLspsShort
+        expr: cablesleep_lsps_short > 0 and cablesleep_serving == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $value }} LSPs have less bandwidth or protection than the topology allows."
+
+      - alert: CablesleepLinksOverloaded
+        expr: cablesleep_links_overloaded > 0 and cablesleep_serving == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $value }} links hold more than their utilisation limit."
+
+      - alert: CablesleepCablesFailed
+        expr: cablesleep_cables_failed > 0 and cablesleep_serving == 1
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $value }} cables have failed or did not wake."
+
+      - alert: CablesleepRestless
+        expr: increase(cablesleep_cable_toggles_total[1h]) > cablesleep_cables
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: Cables are switched more than once an hour each. Lengthen sleep-hold.
+
+      - alert: CablesleepHeldAwake
+        expr: cablesleep_wake_all == 1 and cablesleep_serving == 1
+        for: 24h
+        labels: { severity: info }
+        annotations:
+          summary: Every cable has been held awake for a day. `cablesleep wake-all off` ends that.
