@@ -5,7 +5,12 @@ use std::process::Command;
 fn replay(network: &str, trace: &str, flags: &str) -> serde_json::Value {
     let data = concat!(env!("CARGO_MANIFEST_DIR"), "/../shared/data");
     let mut command = Command::new(env!("CARGO_BIN_EXE_cablesleep"));
-    command.args(["replay", &format!("{data}/sndlib/{network}.txt"), "--trace", &format!("{data}/traces/{trace}")]);
+    command.args([
+        "replay",
+        &format!("{data}/sndlib/{network}.txt"),
+        "--trace",
+        &format!("{data}/traces/{trace}"),
+    ]);
     let output = command.args(["--format", "json"]).args(flags.split(' ')).output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     let result: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
@@ -26,7 +31,10 @@ fn two_days_of_geant_take_few_cables_toggles_and_moves() {
 #[test]
 #[ignore = "needs ../shared/data"]
 fn a_network_with_a_bridge_and_a_trace_that_begins_empty_replay() {
-    assert_eq!(replay("abilene", "abilene", "--capacity 10000 --bundle-size 8 --work-limit 5000")["steps"], 288);
+    assert_eq!(
+        replay("abilene", "abilene", "--capacity 10000 --bundle-size 8 --work-limit 5000")["steps"],
+        288
+    );
     let empty = replay("geant", "geant-empty", "--capacity 40000 --bundle-size 16");
     assert!(empty["series"][0]["meanCablesOn"].as_f64().unwrap() >= 22.0, "keep-connected holds a ring up");
 }

@@ -1,11 +1,13 @@
 //! Between the service's own messages and the daemon's requests, answers and failures.
 
+use std::sync::Arc;
+
 use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, FieldViolation, StatusExt};
 
 use crate::control::{Edits, Effect, Forecast, Outcome, Refusal, RefusalKind, Report, Rollout, Subject};
 use crate::daemon::{Daemon, Failure, Health};
-use crate::model::{CablePlan, Element, Network, Place, Plan, Policy, Shortfall};
+use crate::model::{CablePlan, CableState, Element, LinkState, Network, Place, Plan, Policy, Shortfall};
 use crate::wire::decode::{self, BadField, ids, list};
 use crate::wire::{Parts, encode, proto as pb};
 
@@ -75,18 +77,30 @@ pub(super) fn found(load: &pb::Plan) -> Result<Plan, Refusal> {
         .map_err(|bad| bad.within("policy"))?;
     let mut plan = Plan::new(network, list("lsps", &load.lsps, decode::lsp)?, policy).map_err(locate)?;
     let network = plan.network.clone();
+    let mut down = list("down", &load.down, |element| {
+        let element = decode::element(element)?;
+        let is_known = network.has(&element) && !matches!(element, Element::Cable(_));
+        is_known
+            .then_some(element)
+            .ok_or_else(|| BadField::new("kind", "it must be a link, a node or an SRLG of this load"))
+    })?;
     for (link, message) in network.link_ixs().zip(&load.links) {
+        let found =
+            decode::link_plan(message).map_err(|bad| bad.within(&format!("links[{}]", link.index())))?;
+        down.extend((found.state == LinkState::Failed).then(|| Element::Link(network.link(link).id.clone())));
         let state = plan.link_mut(link);
-        state.drained = message.drained;
-        for (cable, _) in state
-            .cables
-            .iter_mut()
-            .zip(&message.cables)
-            .filter(|(_, message)| message.state() == pb::CableState::Asleep)
-        {
-            *cable = CablePlan::ASLEEP;
+        state.drained = found.drained;
+        for (cable, message) in state.cables.iter_mut().zip(&message.cables) {
+            *cable = match message.state() {
+                pb::CableState::Unspecified | pb::CableState::Up | pb::CableState::Recovering => {
+                    CablePlan::ON
+                }
+                pb::CableState::Asleep | pb::CableState::Waking => CablePlan::ASLEEP,
+                pb::CableState::Failed => CablePlan { state: CableState::Failed, ..CablePlan::ON },
+            };
         }
     }
+    plan.down = Arc::new(down.into_iter().collect());
     for (slot, route) in list("lsps", &load.lsps, |lsp| decode::route(&network, lsp))?.into_iter().enumerate()
     {
         plan.lsps[slot].iter_mut().for_each(|lsp| lsp.place(&network, route.clone(), Shortfall::Pending));

@@ -2,7 +2,7 @@
 
 use super::Controller;
 use super::proposal::{Epochs, Proposal, Reachable};
-use crate::model::{LinkIx, Lsp, Micros, Plan, Route, Summary};
+use crate::model::{LinkIx, Lsp, Micros, Path, Plan, Route, Summary};
 use crate::planner::{Freedom, Supply};
 
 /// Where things stand with the optimiser.
@@ -103,7 +103,15 @@ impl Controller {
                 next.bandwidth = is.reserved.0;
             }
             next.bandwidth = next.bandwidth.min(is.lsp.bandwidth.0);
-            is_alike && is_willing && self.targets[next.slot].is_none()
+            // An LSP may stay on a path that has become too slow for it, but is never given one.
+            let is_allowed = |path: &Path| {
+                is.lsp.max_latency.is_none_or(|limit| path.latency(self.plan.network()) <= Some(limit))
+                    || is.route.iter().flat_map(Route::paths).any(|held| held == path)
+            };
+            is_alike
+                && is_willing
+                && next.route.iter().flat_map(Route::paths).all(is_allowed)
+                && self.targets[next.slot].is_none()
         });
 
         let mut goal = self.books.goal.clone();

@@ -37,7 +37,10 @@ impl Controller {
             if command >= slept || !cable.on {
                 self.take_state(link, n, command != slept);
             }
-        } else if command == cable.command && cable.on && cable.state == CableState::Waking {
+        } else if command == cable.command
+            && cable.on
+            && (cable.state == CableState::Waking || (cable.is_up() && settings.rollout == Rollout::Advisory))
+        {
             self.take_failure(link, n);
             let due = now + self.log(link, n).flaps.hold(&settings);
             self.timers.set(Timer::Cable(id.clone()), due);

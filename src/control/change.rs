@@ -24,7 +24,7 @@ pub(crate) struct Edits {
     pub drain: Vec<Id>,
     pub undrain: Vec<Id>,
     pub wake_all: Option<bool>,
-    /// Lets a link be deleted under its paths, and a drain evict what cannot move.
+    /// Lets a change of topology or policy cut paths, and a drain evict what cannot move.
     pub force: bool,
 }
 
@@ -53,8 +53,9 @@ impl Controller {
                 format!("link {} is both drained and undrained", network.link(link).id),
             ));
         }
-        if !edits.force && !Arc::ptr_eq(&network, &self.plan.network) {
+        if !edits.force && (!Arc::ptr_eq(&network, &self.plan.network) || policy != self.plan.policy) {
             self.check_links_are_free(&network, &edits.delete_lsps)?;
+            self.check_nothing_is_cut(network.clone(), policy, &edits)?;
         }
 
         self.replace(
@@ -96,11 +97,38 @@ impl Controller {
         for link in found.network.link_ixs().filter(|&link| found.link(link).drained) {
             self.set_drained(link, true, false);
         }
+        if !found.down.is_subset(&self.plan.down) {
+            Arc::make_mut(&mut self.plan.down).extend(found.down.iter().cloned());
+            self.update_link_states();
+        }
         // Paths as found may run over cables that are asleep, or past their capacity.
         self.faults.everything(&self.plan);
         self.conditions_changed();
         if let Some(first) = first.filter(|_| was_empty) {
             self.offer_first(first);
+        }
+        Ok(())
+    }
+
+    /// Tries a new topology or policy on a copy, as cables that sleep cannot help until they wake.
+    fn check_nothing_is_cut(
+        &self,
+        network: Arc<Network>,
+        policy: Policy,
+        edits: &Edits,
+    ) -> Result<(), Refusal> {
+        let mut trial = self.clone();
+        trial.answer_faults();
+        trial.replace(
+            network,
+            policy,
+            None,
+            edits.put_lsps.iter().cloned().map(LspPlan::unplaced).collect(),
+            &edits.delete_lsps,
+        );
+        if trial.answer_faults() {
+            let message = "the cables that are up could not hold all paths after this change; wake all cables or drain the link first, or force the change";
+            return Err(Refusal::new(RefusalKind::Precondition, "force", message.to_owned()));
         }
         Ok(())
     }
@@ -180,8 +208,15 @@ impl Controller {
         self.requested -= bandwidth;
         self.cancel_target(slot);
         if self.settings.rollout == Rollout::Confirmed && holds_paths {
-            self.edit(slot, |lsp, _| lsp.deleted = true);
-            self.command(slot, None);
+            let network = self.plan.network.clone();
+            let is_placed = self.edit(slot, |lsp, _| {
+                lsp.deleted = true;
+                lsp.grade(&network, Shortfall::Pending);
+                lsp.route.is_some()
+            });
+            if is_placed == Some(true) {
+                self.command(slot, None);
+            }
         } else {
             self.forget_lsp(slot);
         }

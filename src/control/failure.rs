@@ -21,7 +21,9 @@ pub(super) struct Faults {
 
 impl Faults {
     pub fn everything(&mut self, plan: &Plan) {
-        self.links.extend(plan.network().link_ixs());
+        // Indices from before a change of topology mean nothing now.
+        self.links = plan.network().link_ixs().collect();
+        self.placer_is_stale = true;
     }
 
     pub fn is_pending(&self) -> bool {

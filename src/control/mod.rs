@@ -127,6 +127,7 @@ impl Controller {
             settings,
             now,
         };
+        controller.history.began = controller.published.plan.revision;
         controller.rebuild();
         controller.restart_waits();
         Ok(controller)
@@ -240,7 +241,6 @@ impl Controller {
         self.books = Books::new(&self.plan);
         self.wanted = Supply::new(&self.plan);
         self.power.forget_choices();
-        self.faults = Default::default();
         self.faults.everything(&self.plan);
         self.queue_all(|_| true);
     }

@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::reshape::exists;
 use super::timers::{Flaps, Timer, Timers};
 use super::{Controller, Refusal, RefusalKind, Rollout};
-use crate::model::{CableState, Element, Id, LinkIx, LinkState, Micros, Network, Shortfall};
+use crate::model::{
+    CablePlan, CableState, Element, Id, LinkIx, LinkState, Micros, Network, Plan, Shortfall, limits,
+};
 
 /// A result for an LSP that is gone is late, not wrong, if it is among so many last to go.
 const DEPARTED_REMEMBERED: usize = 100_000;
@@ -44,6 +45,10 @@ pub(super) struct History {
     /// Of LSPs whose commands were refused.
     pub refusals: FxHashMap<Id, Flaps>,
     departed: (VecDeque<Id>, FxHashSet<Id>),
+    /// Cables that left the topology while they were not up. If they come back, they still are not.
+    pub dormant: FxHashMap<Id, CablePlan>,
+    /// The revision that this controller took over from. Who departed before that is not known.
+    pub began: u64,
     executor_heard: Option<Micros>,
 }
 
@@ -76,9 +81,23 @@ impl History {
         }
     }
 
-    pub fn forget_missing(&mut self, network: &Network) {
-        self.cables.retain(|id, _| network.find_cable(id).is_some());
-        self.links.retain(|id, _| network.find_link(id).is_some());
+    /// Forgets what `new` lacks, but for cables that go while they are not up. Returns those of them
+    /// that have come back.
+    pub fn follow_topology(&mut self, old: &Plan, new: &Network) -> Vec<(LinkIx, usize)> {
+        let returned = self.dormant.keys().filter_map(|id| new.find_cable(id)).collect();
+        self.dormant.retain(|id, _| new.find_cable(id).is_none());
+        let cables = old
+            .network
+            .links()
+            .iter()
+            .zip(old.links.iter())
+            .flat_map(|(link, state)| link.cables.iter().zip(&state.cables));
+        let gone = cables.filter(|(spec, cable)| !cable.is_up() && new.find_cable(&spec.id).is_none());
+        let room = limits::CABLES.saturating_sub(self.dormant.len());
+        self.dormant.extend(gone.take(room).map(|(spec, cable)| (spec.id.clone(), *cable)));
+        self.cables.retain(|id, _| new.find_cable(id).is_some() || self.dormant.contains_key(id));
+        self.links.retain(|id, _| new.find_link(id).is_some());
+        returned
     }
 }
 
@@ -161,7 +180,8 @@ impl Controller {
                 },
                 Subject::Lsp(id) => match self.find_lsp(id) {
                     _ if self.history.departed.1.contains(id) => (id, u64::MAX),
-                    Some((_, lsp)) => (id, lsp.command),
+                    Some((_, lsp)) => (id, lsp.command.max(self.history.began)),
+                    None if (1..=self.history.began).contains(&result.command) => continue,
                     None => {
                         return Err(Refusal::unknown(
                             format!("results[{n}].lsp"),
@@ -180,8 +200,7 @@ impl Controller {
                 ));
             }
         }
-        let unknown =
-            report.observations.iter().enumerate().find(|(_, (element, _))| !exists(network, element));
+        let unknown = report.observations.iter().enumerate().find(|(_, (element, _))| !network.has(element));
         let Some((n, (element, _))) = unknown else { return Ok(()) };
         let field = format!("observations[{n}].element");
         Err(match element {

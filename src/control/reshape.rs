@@ -5,9 +5,7 @@ use std::sync::Arc;
 
 use super::moves::supersede;
 use super::{Controller, Edits, Refusal, RefusalKind};
-use crate::model::{
-    CablePlan, Element, Hop, Id, LinkIx, LinkPlan, Network, Path, Place, Plan, Route, Shortfall,
-};
+use crate::model::{CablePlan, Hop, Id, LinkIx, LinkPlan, Network, Path, Place, Plan, Route, Shortfall};
 
 impl Controller {
     /// The network after `edits`: the very same one if they leave it alone.
@@ -44,7 +42,7 @@ impl Controller {
         let (old, leaving): (_, HashSet<&Id>) = (self.plan.network(), leaving.iter().collect());
         let map = hop_map(old, new);
         for lsp in self.plan.lsps().filter(|lsp| !leaving.contains(&lsp.lsp.id)) {
-            if let Some(hop) = lsp.route.iter().flat_map(Route::hops).find(|hop| map[hop.index()].is_none()) {
+            if let Some(hop) = lsp.held().flat_map(Route::hops).find(|hop| map[hop.index()].is_none()) {
                 let message = format!(
                     "link {} carries LSP {}; drain it first, or force the change",
                     old.link(hop.link()).id,
@@ -74,7 +72,12 @@ impl Controller {
             let spec = new.link(link);
             let cable = |(n, id): (usize, &Id)| match old.network.find_cable(id) {
                 Some((link, n)) => old.link(link).cables[n],
-                None => found.map_or(CablePlan::ON, |found| found.link(link).cables[n]),
+                None => self
+                    .history
+                    .dormant
+                    .get(id)
+                    .copied()
+                    .unwrap_or_else(|| found.map_or(CablePlan::ON, |found| found.link(link).cables[n])),
             };
             let kept = old.network.find_link(&spec.id).map(|link| old.link(link).clone()).unwrap_or_default();
             LinkPlan {
@@ -83,7 +86,7 @@ impl Controller {
             }
         };
         self.plan.links = new.link_ixs().map(link_plan).collect();
-        Arc::make_mut(&mut self.plan.down).retain(|element| exists(&new, element));
+        Arc::make_mut(&mut self.plan.down).retain(|element| new.has(element));
 
         let map = hop_map(&old.network, &new);
         let path = |path: &Path| {
@@ -112,17 +115,9 @@ impl Controller {
             lsp.grade(&new, Shortfall::Pending);
         }
         self.plan.network = new;
-        self.history.forget_missing(&self.plan.network);
+        let returned = self.history.follow_topology(&old, &self.plan.network);
+        returned.into_iter().for_each(|(link, n)| self.arm_cable(link, n));
         self.update_link_states();
-    }
-}
-
-pub(super) fn exists(network: &Network, element: &Element) -> bool {
-    match element {
-        Element::Link(id) => network.find_link(id).is_some(),
-        Element::Node(id) => network.find_node(id).is_some(),
-        Element::Srlg(id) => network.srlgs().contains(id),
-        Element::Cable(id) => network.find_cable(id).is_some(),
     }
 }
 

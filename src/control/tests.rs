@@ -262,6 +262,73 @@ fn explanations_name_what_keeps_a_link_on_and_what_an_lsp_is_exposed_to() {
     assert!(explain_lsp(rig.plan(), "bb").unwrap_err().to_string().contains("did you mean \"bd\""));
 }
 
+#[test]
+fn an_lsp_in_a_network_with_no_links_is_unreachable() {
+    let mut rig = Rig::new(&Plan::default());
+    rig.change(Edits {
+        put_nodes: vec![Node::new("a"), Node::new("b")],
+        put_lsps: vec![lsp("ab", 1)],
+        ..Edits::default()
+    })
+    .unwrap();
+    rig.run(1);
+    assert_eq!(rig.lsp("ab").shortfall, Some(Shortfall::Unreachable));
+}
+
+#[test]
+fn an_edit_that_would_cut_a_path_needs_force() {
+    let mut rig = Rig::settled(&testing::found(links("ab ab2 ab3", 4, 10), vec![lsp("ab", 5)]));
+    let busy = rig.paths("ab").remove(0);
+    let stricter =
+        Edits { put_links: vec![Link { min_links: 2, ..testing::link(&busy, 4, 10) }], ..Edits::default() };
+    assert_eq!(rig.change(stricter).unwrap_err().kind, RefusalKind::Precondition);
+
+    let delete = Edits { delete_links: vec![busy.as_str().into()], ..Edits::default() };
+    rig.change(Edits { drain: vec![busy.as_str().into()], ..Edits::default() }).unwrap();
+    while rig.paths("ab").contains(&busy) {
+        rig.run(1);
+    }
+    assert!(rig.change(delete.clone()).is_err(), "the move is not confirmed yet");
+    rig.run(5);
+    rig.change(delete).unwrap();
+}
+
+#[test]
+fn a_cable_that_leaves_the_topology_asleep_comes_back_asleep() {
+    let mut rig = Rig::settled(&testing::found(links("ab bc", 1, 10), Vec::new()));
+    for ids in ["ab", "ab bc"] {
+        rig.controller.handle_load(&testing::found(links(ids, 1, 10), Vec::new()), None, rig.now).unwrap();
+        rig.run(0);
+    }
+    assert_eq!(rig.cables_on(), 0);
+}
+
+#[test]
+fn a_refusal_that_comes_after_the_wake_time_still_fails_the_cable() {
+    let mut rig = Rig::settled(&testing::found(links("ab", 2, 10), Vec::new()));
+    rig.put(lsp("ab", 1));
+    rig.run(60);
+    let (n, cable) = rig
+        .plan()
+        .link(LinkIx(0))
+        .cables
+        .iter()
+        .copied()
+        .enumerate()
+        .find(|(_, cable)| cable.is_up())
+        .unwrap();
+    let refusal = Outcome {
+        subject: Subject::Cable(format!("ab/{}", n + 1).into()),
+        command: cable.command,
+        refused: true,
+    };
+    rig.controller
+        .handle_report(Report { election_id: 1, results: vec![refusal], ..Report::default() }, rig.now)
+        .unwrap();
+    rig.step();
+    assert_eq!(rig.plan().link(LinkIx(0)).cables[n].state, CableState::Failed);
+}
+
 fn random_edits(rng: &mut Rng, plan: &Plan, other: &Plan) -> Edits {
     let mut edits = Edits { force: rng.bool(), ..Edits::default() };
     let link = rng.choice(other.network().links()).unwrap().clone();
@@ -269,6 +336,9 @@ fn random_edits(rng: &mut Rng, plan: &Plan, other: &Plan) -> Edits {
     for _ in 0..rng.u8(1..3) {
         match rng.u8(..9) {
             0 => edits.put_links.push(link.clone()),
+            1 if rng.u8(..8) == 0 => {
+                edits.delete_links.extend(plan.network().links().iter().map(|link| link.id.clone()))
+            }
             1 => edits.delete_links.push(link.id.clone()),
             2 => edits.policy = Some(other.policy),
             3 => edits.delete_lsps.push(lsp.as_str().into()),

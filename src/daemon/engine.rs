@@ -96,7 +96,7 @@ impl Engine {
             let mut forks = Vec::new();
             for message in first.into_iter().chain(inbox.try_iter()).take(BATCH) {
                 match message {
-                    Message::Submit(submission, reply) => self.take(*submission, reply)?,
+                    Message::Submit(submission, reply, _place) => self.take(*submission, reply)?,
                     Message::Fork(reply) => forks.push(reply),
                     Message::Wake => {}
                 }

@@ -3,7 +3,7 @@
 use std::sync::{Arc, mpsc};
 use std::time::Instant;
 
-use tokio::sync::{Semaphore, oneshot};
+use tokio::sync::{Mutex, OwnedSemaphorePermit, Semaphore, oneshot};
 
 use super::archive::Receipt;
 use super::hub::{Health, Hub};
@@ -28,15 +28,18 @@ pub(crate) struct Shared {
     pub(super) seats: Arc<Semaphore>,
     /// Bounded by `changes`, `reports` and `heavy`.
     pub(super) inbox: mpsc::Sender<Message>,
-    changes: Semaphore,
-    reports: Semaphore,
+    changes: Arc<Semaphore>,
+    reports: Arc<Semaphore>,
+    /// Each drain is checked against those before it.
+    draining: Mutex<()>,
     /// Work that goes over the whole plan takes turns, which bounds its memory.
     heavy: Arc<Semaphore>,
     started: Instant,
 }
 
 pub(super) enum Message {
-    Submit(Box<Submission>, oneshot::Sender<Result<Receipt, Failure>>),
+    /// It holds its place in the queue even if its caller gives up.
+    Submit(Box<Submission>, oneshot::Sender<Result<Receipt, Failure>>, OwnedSemaphorePermit),
     /// Asks for a copy of the controller.
     Fork(oneshot::Sender<Result<Box<Controller>, Failure>>),
     /// The optimiser or a checkpoint has finished, or the daemon is to stop.
@@ -93,8 +96,9 @@ impl Daemon {
             metrics: Metrics::new(),
             seats: Arc::new(Semaphore::new(config.watch.max_watchers)),
             inbox,
-            changes: Semaphore::new(QUEUED),
-            reports: Semaphore::new(QUEUED),
+            changes: Arc::new(Semaphore::new(QUEUED)),
+            reports: Arc::new(Semaphore::new(QUEUED)),
+            draining: Mutex::new(()),
             heavy: Arc::new(Semaphore::new(2)),
             started: Instant::now(),
             config,
@@ -104,23 +108,25 @@ impl Daemon {
     /// Returns once the request is stored and published.
     pub async fn submit(&self, mut submission: Submission) -> Result<Receipt, Failure> {
         self.require_serving()?;
+        let mut _turn = None;
         match &mut submission.request {
             Request::Load(found, first) if self.hub.published().plan.network().links().is_empty() => {
                 let (job, config) = (Job::first(found, &self.config.control), self.config.optimizer);
                 *first = self.compute(move || optimizer::first_target(job, config)).await?.map(Box::new);
             }
             Request::Change(edits, policy) if !edits.drain.is_empty() && !edits.force => {
-                self.check_drain((**edits).clone(), *policy).await?
+                _turn = Some(self.draining.lock().await);
+                self.check_drain((**edits).clone(), *policy).await?;
             }
             _ => {}
         }
         let queue =
             if matches!(submission.request, Request::Report(_)) { &self.reports } else { &self.changes };
-        let _place = queue.try_acquire().map_err(|_| {
+        let place = queue.clone().try_acquire_owned().map_err(|_| {
             Failure::Full(format!("{QUEUED} requests are waiting already; try again shortly"))
         })?;
         let (reply, answer) = oneshot::channel();
-        let _ = self.inbox.send(Message::Submit(Box::new(submission), reply));
+        let _ = self.inbox.send(Message::Submit(Box::new(submission), reply, place));
         answer.await.unwrap_or(Err(Failure::Stopping))
     }
 

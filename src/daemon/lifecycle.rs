@@ -13,7 +13,7 @@ use super::handle::Message;
 use super::{Config, Daemon, Failure, Health, optimizer};
 use crate::control::{Job, Revision};
 use crate::model::{Plan, Summary};
-use crate::store::{Claim, Embedded, Etcd, Journal, Store, StoreError};
+use crate::store::{Claim, Embedded, Etcd, Journal, Memory, Store, StoreError};
 
 /// How often a standby reads the store and looks for the leader.
 const POLL: Duration = Duration::from_millis(200);
@@ -51,8 +51,11 @@ enum Setback {
 
 /// The store that a config names. `url` is where this daemon serves.
 pub(crate) fn open_store(config: &Config, url: String) -> Result<Box<dyn Store>, String> {
+    if config.ephemeral {
+        return Ok(Box::new(Memory::new().map_err(|error| error.to_string())?));
+    }
     if config.etcd.endpoints.is_empty() {
-        return Ok(Box::new(Embedded::new((!config.ephemeral).then(|| config.state_dir.clone()))));
+        return Ok(Box::new(Embedded::new(config.state_dir.clone())));
     }
     Ok(Box::new(Etcd::new(&config.etcd, config.etcd.advertise.clone().unwrap_or(url), Handle::current())?))
 }
@@ -102,7 +105,7 @@ impl Lifecycle {
             {
                 let failure = self.daemon.require_serving().err().unwrap_or(Failure::Stopping);
                 match message {
-                    Message::Submit(_, reply) => drop(reply.send(Err(failure))),
+                    Message::Submit(_, reply, _) => drop(reply.send(Err(failure))),
                     Message::Fork(reply) => drop(reply.send(Err(failure))),
                     Message::Wake => {}
                 }

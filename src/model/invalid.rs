@@ -41,6 +41,9 @@ pub enum Place {
 /// More than this would bury the first, and each suggestion costs a pass over all names.
 const MOST_REPORTED: usize = 20;
 
+/// A suggestion is looked for among so many names, since the controller does nothing else meanwhile.
+const MOST_COMPARED: usize = 1_000;
+
 impl InvalidInput {
     /// The faults, in the order found.
     pub fn faults(&self) -> &[Invalid] {
@@ -88,8 +91,11 @@ impl Invalid {
     pub(crate) fn unknown<'a>(kind: &str, name: &str, known: impl IntoIterator<Item = &'a Id>) -> String {
         let name = clip(name);
         let lower = name.to_lowercase();
-        let nearest =
-            known.into_iter().map(|id| (strsim::osa_distance(&lower, &id.to_lowercase()), id)).min();
+        let nearest = known
+            .into_iter()
+            .take(MOST_COMPARED)
+            .map(|id| (strsim::osa_distance(&lower, &clip(id).to_lowercase()), id))
+            .min();
         match nearest {
             Some((distance, id)) if distance <= name.len().div_ceil(4) => {
                 format!("there is no {kind} {name:?}; did you mean {id:?}?")

@@ -4,7 +4,7 @@ mod check;
 
 use std::collections::HashMap;
 
-use super::{Id, InvalidInput, Link, Micros, Node, Objective, Position, PowerGroup};
+use super::{Element, Id, InvalidInput, Link, Micros, Node, Objective, Position, PowerGroup};
 
 /// A node's position in [`Network::nodes`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -160,6 +160,15 @@ impl Network {
     /// Watts if every cable gives them, else the count of cables.
     pub fn objective(&self) -> Objective {
         if self.in_watts { Objective::Watts } else { Objective::Cables }
+    }
+
+    pub(crate) fn has(&self, element: &Element) -> bool {
+        match element {
+            Element::Link(id) => self.find_link(id).is_some(),
+            Element::Node(id) => self.find_node(id).is_some(),
+            Element::Srlg(id) => self.srlgs.contains(id),
+            Element::Cable(id) => self.find_cable(id).is_some(),
+        }
     }
 
     /// The first link whose latency is neither given nor derivable.

@@ -39,6 +39,7 @@ fn conforms(open: impl Fn() -> Box<dyn Store>) {
     journal.append(201, b"whole").unwrap();
     journal.checkpoint(100, b"old", 0).unwrap();
     journal.checkpoint(200, &large, 199).unwrap();
+    journal.checkpoint(200, &[1; 600_000], 199).unwrap();
     drop(journal);
 
     let view = open().view().unwrap();
@@ -60,13 +61,13 @@ fn conforms(open: impl Fn() -> Box<dyn Store>) {
 #[test]
 fn the_embedded_store_conforms() {
     let folder = tempfile::tempdir().unwrap();
-    conforms(|| Box::new(Embedded::new(Some(folder.path().join("state")))));
+    conforms(|| Box::new(Embedded::new(folder.path().join("state"))));
 }
 
 #[test]
 fn a_newer_or_damaged_file_is_refused_untouched() {
     let folder = tempfile::tempdir().unwrap();
-    let (store, file) = (Embedded::new(Some(folder.path().to_owned())), folder.path().join("store.redb"));
+    let (store, file) = (Embedded::new(folder.path().to_owned()), folder.path().join("store.redb"));
     let journal = lead(&store);
     journal.append(1, &[7; 20_000]).unwrap();
     drop(journal);

@@ -20,10 +20,10 @@ const TABLE: TableDefinition<&str, &[u8]> = TableDefinition::new("cablesleep");
 const CACHE_BYTES: usize = 4 << 20;
 
 /// The file's lock is the right to write.
-pub(crate) struct Embedded {
-    /// With none, all is kept in memory and lost with the journal.
-    folder: Option<PathBuf>,
-}
+pub(crate) struct Embedded(PathBuf);
+
+/// A store that lasts as long as the process.
+pub(crate) struct Memory(Journal);
 
 enum Opened {
     Writable(Database),
@@ -31,18 +31,33 @@ enum Opened {
 }
 
 impl Embedded {
-    pub fn new(folder: Option<PathBuf>) -> Self {
-        Self { folder }
+    pub fn new(folder: PathBuf) -> Self {
+        Self(folder)
+    }
+}
+
+impl Memory {
+    pub fn new() -> Result<Self, StoreError> {
+        Ok(Self(Journal::over(in_memory(&[])?)))
+    }
+}
+
+impl Store for Memory {
+    fn view(&self) -> Result<Journal, StoreError> {
+        Ok(self.0.clone())
     }
 
-    fn existing_file(&self) -> Option<PathBuf> {
-        self.folder.as_ref().map(|folder| folder.join(FILE)).filter(|file| file.exists())
+    fn claim(&self) -> Result<Claim, StoreError> {
+        Ok(Claim::Won(self.0.clone()))
     }
 }
 
 impl Store for Embedded {
     fn view(&self) -> Result<Journal, StoreError> {
-        let Some(file) = self.existing_file() else { return Ok(Journal::over(in_memory(&[])?)) };
+        let file = self.0.join(FILE);
+        if !file.exists() {
+            return Memory::new()?.view();
+        }
         let opened = match builder().set_check_integrity_on_open(true).open_read_only(&file) {
             // After a crash redb must repair before it reads. It may do that to a copy only, until
             // the contents are known to be sound.
@@ -59,19 +74,14 @@ impl Store for Embedded {
     }
 
     fn claim(&self) -> Result<Claim, StoreError> {
-        let Some(folder) = &self.folder else { return Ok(Claim::Won(Journal::over(in_memory(&[])?))) };
-        let file = folder.join(FILE);
+        let file = self.0.join(FILE);
         if !file.exists() {
-            create(folder, &file).map_err(|error| {
+            create(&self.0, &file).map_err(|error| {
                 StoreError::Unavailable(format!("cannot create {}: {error}", file.display()))
             })?;
         }
         let database = builder().open(&file).map_err(|error| explain(&file, error.into()))?;
         Ok(Claim::Won(Journal::over(Opened::Writable(database))))
-    }
-
-    fn is_shared(&self) -> bool {
-        false
     }
 }
 

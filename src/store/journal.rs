@@ -65,7 +65,10 @@ impl Journal {
 
     /// Stores the whole state, then drops older checkpoints and the records before `keep_from`.
     pub fn checkpoint(&self, revision: u64, state: &[u8], keep_from: u64) -> Result<(), StoreError> {
-        self.write(CHECKPOINT, revision, state)?;
+        // An earlier leader may have written this one, and its pieces must not be mixed with others.
+        if self.0.scan(&key(CHECKPOINT, revision, 0)..&key(CHECKPOINT, revision, 1))?.is_empty() {
+            self.write(CHECKPOINT, revision, state)?;
+        }
         self.0.delete(&key(CHECKPOINT, 0, 0)..&key(CHECKPOINT, revision, 0))?;
         self.0.delete(&key(LOG, 0, 0)..&key(LOG, keep_from.min(revision + 1), 0))
     }

@@ -13,7 +13,7 @@ use std::ops::Range;
 
 use prost::bytes::Bytes;
 
-pub(crate) use embedded::Embedded;
+pub(crate) use embedded::{Embedded, Memory};
 pub(crate) use etcd::{Etcd, EtcdConfig};
 pub(crate) use journal::Journal;
 
@@ -27,7 +27,9 @@ pub(crate) trait Store: Send {
     fn claim(&self) -> Result<Claim, StoreError>;
 
     /// Whether other daemons may take turns at it, so that being unable to reach it may pass.
-    fn is_shared(&self) -> bool;
+    fn is_shared(&self) -> bool {
+        false
+    }
 }
 
 pub(crate) enum Claim {

@@ -120,7 +120,10 @@ impl Replica {
         plan.policy.check(&plan.network, &mut faults);
         for message in parts().flat_map(|part| &part.lsps) {
             let lsp = decode::lsp_plan(&plan.network, message)?;
-            lsp.lsp.check(&plan.network, Place::Whole, &mut faults);
+            // What a deleted LSP asked for need not suit the network any more.
+            if !lsp.deleted {
+                lsp.lsp.check(&plan.network, Place::Whole, &mut faults);
+            }
             let is_repeat = first.snapshot && self.slots.contains_key(&lsp.lsp.id);
             faults.require(!is_repeat, Place::Whole, "lsps", || format!("LSP {} appears twice", message.id));
             let slot = *self

@@ -210,3 +210,19 @@ async fn a_store_and_a_backup_of_format_1_open_whole() {
         assert_eq!(daemon.plan().await, expected);
     }
 }
+
+#[tokio::test]
+async fn a_deleted_lsp_that_no_longer_suits_the_network_survives_a_restart() {
+    let daemon = Daemon::start("control.rollout = 'confirmed'", &[]);
+    let placed = daemon
+        .load(network("ab ab2", 1, vec![pb::Lsp { max_latency_us: Some(5_000), ..lsp("ab", 1) }]))
+        .await
+        .unwrap();
+    let put_links = vec![pb::Link { latency_us: None, ..network("ab3", 1, Vec::new()).links.remove(0) }];
+    let deleted = daemon
+        .change(pb::Edits { delete_lsps: vec!["ab".into()], put_links, ..Default::default() })
+        .await
+        .unwrap();
+    assert!(deleted > placed);
+    assert!(find(&daemon.restart("control.rollout = 'confirmed'", &[]).plan().await, "ab").deleted);
+}

@@ -241,3 +241,13 @@ async fn nothing_sleeps_without_an_executor_and_a_superseded_one_is_fenced() {
     );
     watcher.until(|plan| plan.revision() > 0 && plan.summary().cables_on == 0).await;
 }
+
+#[tokio::test]
+async fn what_a_load_says_has_failed_is_not_used() {
+    let mut plan = network("ab ab2 ab3 ab4", 1, vec![lsp("ab", 5)]);
+    plan.links[0].cables[0].set_state(pb::CableState::Failed);
+    plan.links[1].set_state(pb::LinkState::Failed);
+    plan.down.extend(link_report("ab3", false).observations.remove(0).element);
+    let (_daemon, mut watcher) = start("", plan).await;
+    assert_eq!(paths(watcher.until(is_settled).await, "ab"), ["ab4"]);
+}

@@ -129,14 +129,8 @@ impl Simulation {
             if let Some(report) =
                 self.executor.act(self.now, &mut self.rng, &mut self.world, plan, &self.auditor)?
             {
-                match self.controller.handle_report(report, self.now) {
-                    Ok(()) => self.auditor.heard_executor(self.now),
-                    // After a restart the controller no longer knows the LSPs that have gone.
-                    Err(refusal)
-                        if refusal.kind == RefusalKind::NotFound
-                            && refusal.faults[0].0.starts_with("results") => {}
-                    Err(refusal) => return Err(refusal.to_string()),
-                }
+                self.controller.handle_report(report, self.now).map_err(|refusal| refusal.to_string())?;
+                self.auditor.heard_executor(self.now);
             }
             self.step()?;
         }
