@@ -7,6 +7,7 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get};
 
 use super::access::{ANY_ROLE, Access};
+use super::dashboard::{self, Dashboard, asset};
 use crate::daemon::{Daemon, Failure, Health};
 use crate::wire;
 
@@ -19,12 +20,29 @@ const ROUTES: &[Route] = &[
     ("/metrics", ANY_ROLE, || get(metrics)),
     ("/v1/status", ANY_ROLE, || get(status)),
     ("/v1/plan", ANY_ROLE, || get(plan)),
+    ("/", ANY_ROLE, || asset!("index.html", "text/html")),
+    ("/dashboard/style.css", ANY_ROLE, || asset!("style.css", "text/css")),
+    ("/dashboard/icon.svg", ANY_ROLE, || asset!("icon.svg", "image/svg+xml")),
+    ("/dashboard/main.js", ANY_ROLE, || asset!("main.js", "text/javascript")),
+    ("/dashboard/chart.js", ANY_ROLE, || asset!("chart.js", "text/javascript")),
+    ("/dashboard/dom.js", ANY_ROLE, || asset!("dom.js", "text/javascript")),
+    ("/dashboard/draw.js", ANY_ROLE, || asset!("draw.js", "text/javascript")),
+    ("/dashboard/layout.js", ANY_ROLE, || asset!("layout.js", "text/javascript")),
+    ("/dashboard/map.js", ANY_ROLE, || asset!("map.js", "text/javascript")),
+    ("/dashboard/marks.js", ANY_ROLE, || asset!("marks.js", "text/javascript")),
+    ("/dashboard/panels.js", ANY_ROLE, || asset!("panels.js", "text/javascript")),
+    ("/dashboard/pulse", ANY_ROLE, || get(dashboard::pulse)),
+    ("/dashboard/map", ANY_ROLE, || get(dashboard::map)),
+    ("/dashboard/link", ANY_ROLE, || get(dashboard::link)),
+    ("/dashboard/lsp", ANY_ROLE, || get(dashboard::lsp)),
+    ("/dashboard/search", ANY_ROLE, || get(dashboard::search)),
 ];
 
 pub(super) fn router(daemon: Daemon) -> Router {
     ROUTES
         .iter()
         .fold(Router::new(), |router, (path, _, handler)| router.route(path, handler()))
+        .layer(axum::Extension(Dashboard::start(daemon.clone())))
         .with_state(daemon)
 }
 

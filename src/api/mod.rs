@@ -3,6 +3,7 @@
 mod access;
 mod audit;
 mod convert;
+mod dashboard;
 mod grpc;
 mod http;
 mod transport;

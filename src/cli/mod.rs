@@ -4,6 +4,7 @@ mod backup;
 mod change;
 mod client;
 mod convert;
+mod demo;
 mod edit;
 mod input;
 mod inspect;
@@ -34,6 +35,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Demo(demo::Demo),
     Plan(plan::PlanCommand),
     Verify(verify::Verify),
     Convert(convert::Convert),
@@ -73,6 +75,7 @@ type Failure = Box<dyn std::error::Error + Send + Sync>;
 #[doc(hidden)]
 pub fn run_command_line() -> ExitCode {
     let outcome = match Cli::parse().command {
+        Command::Demo(command) => command.run(),
         Command::Plan(command) => command.run(),
         Command::Verify(command) => command.run(),
         Command::Convert(command) => command.run(),

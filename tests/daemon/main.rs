@@ -8,6 +8,7 @@ mod support;
 mod access;
 mod api;
 mod commands;
+mod dashboard;
 mod durability;
 mod failover;
 mod live;

@@ -1,0 +1,101 @@
+// The JSON that the daemon sends the page. Only the type checker reads this file.
+
+type CableLook = "on" | "waking" | "asleep" | "failed" | "drained";
+type LinkLook = "on" | "asleep" | "failed" | "recovering" | "drained" | "overloaded";
+type Point = [x: number, y: number];
+type Choice = { kind: "link" | "lsp"; id: string };
+
+interface Router {
+  id: string;
+  position: { x: number; y: number; geographic: boolean } | null;
+  down: boolean;
+}
+
+/** Rates are in bit/s, in the busier direction. */
+interface Link {
+  id: string;
+  ends: [number, number];
+  state: LinkLook;
+  cables: CableLook[];
+  capacity: number;
+  reserved: number;
+  active: number;
+}
+
+interface Lsp {
+  id: string;
+  source: string;
+  target: string;
+  bandwidthBps: string;
+  shortfall?: string;
+  active?: { links: string[] };
+  backup?: { links: string[] };
+}
+
+interface Lsps {
+  total: number;
+  first: Lsp[];
+}
+interface Network {
+  store: string;
+  revision: string;
+  nodes: Router[];
+  links: Link[];
+  short: Lsps;
+}
+
+interface Detail {
+  reasons: string[];
+  lsp?: Lsp;
+  lsps?: Lsps;
+  link?: { cables: { id: string; state: string; on: boolean; capacityBps: string }[] };
+}
+
+interface Summary {
+  cablesOn: number;
+  cablesTotal: number;
+  cablesWaking: number;
+  cablesFailed: number;
+  objectiveUnit: string;
+  objective: number;
+  objectiveAllOn: number;
+  lowerBound?: number;
+  lspsTotal: number;
+  lspsUnplaced: number;
+  lspsExposed: number;
+  lspsShort: number;
+  lspsMoving: number;
+}
+
+interface Status {
+  health: string;
+  detail: string;
+  leader: string;
+  rollout: string;
+  executorPresent: boolean;
+  plan: { revision: string; summary: Summary; wakeAll: boolean; optimized: boolean };
+}
+
+interface Sample {
+  time: number;
+  cost: number;
+  allOn: number;
+  demand: number;
+  failed: boolean;
+}
+
+interface Happening {
+  time: number;
+  revision: number;
+  subject: string;
+  subjects: number;
+  cables: number;
+  kind: "fail" | "recover" | "drain" | "undrain" | "cable-fail" | "wake" | "sleep" | "move";
+}
+
+interface Pulse {
+  now: number;
+  store: string;
+  status: Status;
+  history: { samples: Sample[]; events: Happening[] };
+}
