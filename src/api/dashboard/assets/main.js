@@ -35,22 +35,22 @@ function reason(error) {
   return "The page could not show the answer";
 }
 
-/** Runs `work` one call at a time, and once more if it was asked for meanwhile. @param {() => Promise<void>} work */
+/**
+ * Runs `work` one call at a time. Each caller waits for a run that began after it asked, which those
+ * who ask meanwhile share.
+ * @param {() => Promise<void>} work
+ */
 function oneAtATime(work) {
-  let isRunning = false,
-    isWanted = false;
-  return async () => {
-    isWanted = true;
-    if (isRunning) return;
-    isRunning = true;
-    try {
-      while (isWanted) {
-        isWanted = false;
-        await work();
-      }
-    } finally {
-      isRunning = false;
-    }
+  let last = Promise.resolve();
+  let isQueued = false;
+  const run = () => {
+    isQueued = false;
+    return work();
+  };
+  return () => {
+    if (!isQueued) last = last.then(run, run);
+    isQueued = true;
+    return last;
   };
 }
 
@@ -121,8 +121,11 @@ onkeydown = (event) => {
   }
 };
 search.oninput = find;
-search.onkeydown = (event) => {
-  if (event.key === "Enter") byId("results").querySelector("a")?.click();
+search.onkeydown = async (event) => {
+  if (event.key !== "Enter") return;
+  // The results on show may be those of fewer letters.
+  await find();
+  byId("results").querySelector("a")?.click();
 };
 byId("theme").onclick = () => {
   const { dataset } = document.documentElement;
