@@ -6,6 +6,7 @@ mod client;
 mod convert;
 mod demo;
 mod edit;
+mod export;
 mod input;
 mod inspect;
 mod output;
@@ -15,6 +16,7 @@ mod replay;
 mod report;
 mod serve;
 mod settings;
+mod sweep;
 mod verify;
 mod watch;
 
@@ -39,6 +41,8 @@ enum Command {
     Plan(plan::PlanCommand),
     Verify(verify::Verify),
     Convert(convert::Convert),
+    Sweep(sweep::Sweep),
+    Export(export::Export),
     Replay(replay::Replay),
     Serve(serve::Serve),
     Status(inspect::Status),
@@ -79,6 +83,8 @@ pub fn run_command_line() -> ExitCode {
         Command::Plan(command) => command.run(),
         Command::Verify(command) => command.run(),
         Command::Convert(command) => command.run(),
+        Command::Sweep(command) => command.run(),
+        Command::Export(command) => command.run(),
         Command::Replay(command) => command.run(),
         Command::Serve(command) => command.run(),
         Command::Status(command) => block_on(command.run()),

@@ -51,6 +51,10 @@ impl Monitor for Progress {
         }
     }
 
+    fn time_left(&self) -> Option<Duration> {
+        self.limit.map(|limit| limit.saturating_sub(self.started.elapsed()))
+    }
+
     fn improved(&self, cost: u64, lower_bound: Option<u64>) {
         let bound =
             lower_bound.map(|bound| format!(", bound {}", self.objective.value(bound))).unwrap_or_default();

@@ -1,7 +1,7 @@
 //! Turns chosen routes and cables into a plan at rest.
 
 use super::{Freedom, Ledger, Placer, Supply};
-use crate::model::{CablePlan, LinkState, Plan, Route, Shortfall};
+use crate::model::{CablePlan, LinkIx, LinkState, Plan, Route, Shortfall};
 use crate::routing::Connectivity;
 
 /// `start` with these cables and, by slot, these routes.
@@ -43,12 +43,13 @@ pub(super) fn assemble(
     plan
 }
 
-/// The cheapest cables for the loads of `ledger`, and the further links that `keep-connected` needs.
-pub(super) fn power(start: &Plan, ledger: &Ledger) -> Supply {
+/// The cheapest cables for the loads of `ledger`, and for `keep-connected` some of the `eligible`
+/// links, which must be enough for it.
+pub(super) fn power(start: &Plan, ledger: &Ledger, eligible: impl Fn(LinkIx) -> bool) -> Supply {
     let mut supply = Supply::new(start);
     let links = start.network().link_ixs();
     for link in links.clone() {
-        supply.fit(link, supply.most(link).map(|_| 0), Freedom::Wake);
+        supply.fit(link, supply.most(link).filter(|_| eligible(link)).map(|_| 0), Freedom::Both);
     }
     let mut connectivity = Connectivity::new(start.network.clone());
     let paths = start.policy().keep_connected;

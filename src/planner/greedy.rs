@@ -9,6 +9,9 @@ use crate::model::{Demand, Hop, LinkIx, Plan, Route};
 /// The paper's weights are real numbers. The lightest link weighs this much as an integer.
 const LIGHTEST: f64 = 1_000.0;
 
+/// What may be reserved on a link.
+type Room = fn(&Supply, LinkIx) -> Option<u64>;
+
 struct Greedy {
     placer: Placer,
     ledger: Ledger,
@@ -23,13 +26,20 @@ struct Greedy {
 /// Runs steps 1 and 2, and step 3 if there is a pace for it.
 pub(super) fn plan(start: &Plan, step_3: Option<Pace>) -> Result<Plan, PlanError> {
     let mut greedy = Greedy::new(start);
-    greedy.route_all(start)?;
+    greedy.route_all(start, Supply::most)?;
     if let Some(pace) = step_3 {
         greedy.drop_cables(start, pace);
     }
     let Greedy { mut placer, ledger, mut lsps, .. } = greedy;
-    let supply = finish::power(start, &ledger);
+    let supply = finish::power(start, &ledger, |_| true);
     Ok(finish::assemble(start, &supply, &mut placer, |slot| lsps[slot].take().map(|(_, route)| route)))
+}
+
+/// The routes of step 2 if no link were ever full, which are those of P′ without its capacity limits.
+pub(super) fn cheapest_routes(start: &Plan) -> Result<(Vec<(Demand, Route)>, Ledger), PlanError> {
+    let mut greedy = Greedy::new(start);
+    greedy.route_all(start, |supply, link| supply.most(link).map(|_| u64::MAX))?;
+    Ok((greedy.lsps.into_iter().flatten().collect(), greedy.ledger))
 }
 
 impl Greedy {
@@ -52,10 +62,10 @@ impl Greedy {
     }
 
     /// Step 2. An LSP that the topology cannot serve at any load is left out.
-    fn route_all(&mut self, start: &Plan) -> Result<(), PlanError> {
+    fn route_all(&mut self, start: &Plan, room: Room) -> Result<(), PlanError> {
         for (slot, lsp) in start.slots().filter(|(_, lsp)| !lsp.deleted) {
             let demand = lsp.lsp.demand(start.network());
-            match self.book(&demand, Supply::most) {
+            match self.book(&demand, room) {
                 Some(route) => self.lsps[slot] = Some((demand, route)),
                 None if self.placer.why_unplaced(&demand) == crate::model::Shortfall::Capacity => {
                     return Err(PlanError::NoRoom(lsp.lsp.id.clone()));
@@ -112,7 +122,7 @@ impl Greedy {
     }
 
     /// Books Suurballe's pair over the hops where `room` leaves enough.
-    fn book(&mut self, demand: &Demand, room: fn(&Supply, LinkIx) -> Option<u64>) -> Option<Route> {
+    fn book(&mut self, demand: &Demand, room: Room) -> Option<Route> {
         let price = |hop: Hop, added| {
             (self.ledger.load(hop) + added <= room(&self.supply, hop.link())?)
                 .then(|| self.weights[hop.link().index()])

@@ -1,11 +1,15 @@
 //! Chooses the paths of every LSP and the cables that stay on.
 
+mod bound;
+#[cfg(feature = "exact")]
+mod exact;
 mod finish;
 mod greedy;
 mod ledger;
 mod pace;
 mod paper;
 mod placer;
+mod program;
 mod region;
 mod search;
 mod supply;
@@ -14,8 +18,12 @@ mod supply;
 mod tests;
 
 pub(crate) use ledger::Ledger;
+pub(crate) use paper::theorem_1;
 pub(crate) use placer::Placer;
+pub(crate) use program::{Form, Program};
 pub(crate) use supply::{Freedom, Supply};
+
+use std::time::Duration;
 
 use crate::model::{Id, Plan};
 use crate::verify::{Violation, verify};
@@ -68,6 +76,11 @@ pub trait Monitor: Sync {
     /// The share of the allowed time that has passed. At 1 the planner returns its best plan.
     fn spent(&self) -> f64;
 
+    /// What is left of a time limit, for the exact solver, which cannot ask as it goes.
+    fn time_left(&self) -> Option<Duration> {
+        None
+    }
+
     /// Hears the cost of the best plan and the lower bound, in cables or milliwatts, as they improve.
     fn improved(&self, _cost: u64, _lower_bound: Option<u64>) {}
 }
@@ -95,6 +108,19 @@ pub enum PlanError {
         "this build has no exact solver; build with `--features exact`, which needs cmake, a C++ compiler and libclang, or use `export` with a solver of your own"
     )]
     NoSolver,
+    /// The paper's integer model would be too large to be of use.
+    #[error(
+        "{user} would need {variables} variables, which is beyond any solver; use the default planner, search"
+    )]
+    TooLarge {
+        /// The planner or the command that refuses.
+        user: &'static str,
+        /// How many it would have.
+        variables: usize,
+    },
+    /// The exact solver gave no plan.
+    #[error("HiGHS found no plan: {0}; the default planner, search, always gives one")]
+    Unsolved(&'static str),
 }
 
 /// Plans for the inputs of `start`, beginning from its paths and cables. The result is at rest,
@@ -105,6 +131,9 @@ pub fn plan(start: &Plan, options: &Options, monitor: &dyn Monitor) -> Result<Pl
         Algorithm::Search => search::plan(start, options, pace),
         Algorithm::Gs => paper::check(start, "gs").and_then(|()| greedy::plan(start, Some(pace)))?,
         Algorithm::Gs1 => paper::check(start, "gs1").and_then(|()| greedy::plan(start, None))?,
+        #[cfg(feature = "exact")]
+        Algorithm::Exact => exact::plan(start, options, monitor)?,
+        #[cfg(not(feature = "exact"))]
         Algorithm::Exact => return Err(PlanError::NoSolver),
     };
     verify(&plan)?;

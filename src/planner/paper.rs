@@ -1,10 +1,30 @@
-//! The limits of the paper's model, which `gs1`, `gs`, `exact` and `export` share.
+//! The limits of the paper's model, and the bounds of its Theorem 1.
 
-use super::PlanError;
+use super::bound::Prover;
+use super::{Placer, PlanError, Supply, finish, greedy};
 use crate::model::{Backup, LinkIx, Plan, Protection};
 
+/// Theorem 1 with the capacity limits of P′ left out: a cost that no plan goes below, and the cost
+/// of the same routes rounded up to whole cables, if they fit.
+pub(crate) fn theorem_1(start: &Plan) -> Result<(u64, Option<u64>), PlanError> {
+    check(start, "Theorem 1")?;
+    let (network, supply) = (start.network(), Supply::new(start));
+    let (placer, (routes, ledger)) = (Placer::new(start, &supply), greedy::cheapest_routes(start)?);
+    let lsps = routes.iter().map(|(demand, route)| {
+        let on_bridges = route
+            .exposure(network, demand.protection)
+            .links
+            .iter()
+            .all(|link| placer.bridges()[link.index()]);
+        (*demand, demand.protection != Protection::None && on_bridges)
+    });
+    let fits = network.link_ixs().all(|link| ledger.peak(link) <= supply.most(link));
+    let upper = fits.then(|| finish::power(start, &ledger, |_| true).cost());
+    Ok((Prover::new(start, placer.bridges(), lsps).bound(), upper))
+}
+
 /// Refuses inputs that use anything the model has no place for, and names all of it.
-pub(crate) fn check(start: &Plan, user: &'static str) -> Result<(), PlanError> {
+pub(super) fn check(start: &Plan, user: &'static str) -> Result<(), PlanError> {
     let network = start.network();
     let lsp = |what: &str, has: fn(&crate::model::Lsp) -> bool| {
         start

@@ -85,10 +85,14 @@ impl Region {
 
     /// Makes it exactly these nodes.
     pub fn reset(&mut self, nodes: &[NodeIx]) {
-        self.inside.fill(false);
+        // The border of all nodes is as empty as that of none, so start from the nearer.
+        let from_all = 2 * nodes.len() > self.inside.len();
+        self.inside.fill(from_all);
         self.border.clear();
         self.crossing = Default::default();
-        nodes.iter().for_each(|&node| self.flip(node));
+        let mut differs = vec![from_all; self.inside.len()];
+        nodes.iter().for_each(|node| differs[node.index()] = !from_all);
+        (0..).zip(differs).filter(|&(_, differs)| differs).for_each(|(node, _)| self.flip(NodeIx(node)));
     }
 
     /// Takes a node in, or puts it out.
@@ -137,4 +141,9 @@ impl Region {
         });
         changes.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, node)| node)
     }
+}
+
+/// A number from 0 to 1 that is fixed by its arguments, and otherwise as good as random.
+pub(super) fn noise(key: u32, salt: u32) -> f64 {
+    f64::from((key + 1).wrapping_mul(salt).wrapping_mul(key ^ salt)) / f64::from(u32::MAX)
 }

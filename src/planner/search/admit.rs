@@ -6,7 +6,6 @@ use std::cmp::Reverse;
 
 use super::Search;
 use super::choices::{Standard, UNPLACED};
-use super::repair::Patience;
 use crate::model::{Path, Route};
 use crate::planner::Freedom;
 
@@ -22,9 +21,10 @@ impl Search<'_> {
         let wanting: Vec<usize> = lsps.filter(|&lsp| !self.keep_route(lsp)).collect();
         self.traffic.commit();
         self.serve_all(wanting);
-        if !self.negotiate(tuning::ADMISSION) {
+        if !self.negotiate(tuning::ADMISSION_PATIENCE, tuning::ADMISSION_UNTIL) {
             self.traffic.undo();
             self.ration();
+            self.is_rationed = (0..self.task.requests.len()).any(|lsp| self.better_route(lsp).is_some());
         }
         self.power_up();
     }
@@ -102,21 +102,20 @@ impl Search<'_> {
     fn power_up(&mut self) {
         let links = self.task.network().link_ixs();
         links.clone().for_each(|link| self.cables.fit(link, self.traffic.ledger.peak(link), Freedom::Wake));
+        self.connect();
+        self.trim();
+        self.commit();
+    }
+
+    /// Opens the links that `keep-connected` needs, and shows routing every link.
+    pub(super) fn connect(&mut self) {
         let paths = self.task.start.policy().keep_connected;
-        for link in links {
+        for link in self.task.network().link_ixs() {
             let is_asleep = !self.cables.is_open(link) && self.cables.can_raise(link);
             if is_asleep && !self.cuts.connectivity.can_spare(link, paths, |link| self.cables.is_open(link)) {
                 self.cables.fit(link, Some(0), Freedom::Wake);
             }
             self.show(link);
         }
-        self.trim();
-        self.commit();
-    }
-}
-
-impl Patience {
-    pub(super) const fn new(rounds: u32, until: f64) -> Self {
-        Self { rounds, until }
     }
 }

@@ -3,11 +3,12 @@
 //! Rerouting mostly picks two of these, which is ten times quicker than a search of the graph.
 //! Protection and latency are settled when a path is learned, so every LSP is rerouted alike.
 
-use crate::model::{Hop, Network, Protection, Route};
+use super::gauge::Gauge;
+use crate::model::{Hop, Protection, Route};
 use crate::routing::Overlap;
 
-/// The most paths that one LSP can hold, as a set of them is a `u32`.
-pub(super) const MOST_PATHS: usize = 32;
+/// The most paths that one LSP could hold, as a set of them is a `u32`.
+pub(super) const SET_SIZE: usize = 32;
 
 /// The positions of the active path and the backup. They are equal if there is no backup.
 pub(super) type Pick = [u8; 2];
@@ -46,19 +47,6 @@ struct Known {
     partners: u32,
     used: u32,
     late: bool,
-}
-
-/// Measures what paths have in common with one marked path.
-#[derive(Clone)]
-pub(super) struct Gauge<'a> {
-    network: &'a Network,
-    bridges: &'a [bool],
-    protection: Protection,
-    /// By link: the turn in which it was last marked.
-    marks: Vec<u64>,
-    turn: u64,
-    /// The inner nodes or the SRLGs of the marked path.
-    others: Vec<u32>,
 }
 
 impl Standard {
@@ -192,47 +180,5 @@ impl Choices {
             partners |= suits << n;
         }
         self.paths[usize::from(at)].partners = partners;
-    }
-}
-
-impl<'a> Gauge<'a> {
-    pub fn new(network: &'a Network, bridges: &'a [bool]) -> Self {
-        let marks = vec![0; bridges.len()];
-        Self { network, bridges, protection: Protection::None, marks, turn: 0, others: Vec::new() }
-    }
-
-    /// What the two paths of a route have in common, bridges apart.
-    pub fn of(&mut self, route: &Route, protection: Protection) -> Overlap {
-        self.mark(&route.active, protection);
-        self.overlap(route.backup.as_ref().unwrap_or(&route.active))
-    }
-
-    fn mark(&mut self, path: &[Hop], protection: Protection) {
-        (self.protection, self.turn) = (protection, self.turn + 1);
-        self.others.clear();
-        match protection {
-            Protection::None => return,
-            Protection::Link => {}
-            Protection::Node => self.others.extend(path[1..].iter().map(|&hop| self.network.tail(hop).0)),
-            Protection::Srlg => {
-                self.others.extend(path.iter().flat_map(|hop| self.network.srlgs_of(hop.link())));
-                self.others.sort_unstable();
-                self.others.dedup();
-            }
-        }
-        for link in path.iter().map(|hop| hop.link().index()).filter(|&link| !self.bridges[link]) {
-            self.marks[link] = self.turn;
-        }
-    }
-
-    fn overlap(&self, path: &[Hop]) -> Overlap {
-        let runs = |hop: &Hop, risk: &u32| match self.protection {
-            Protection::Node => self.network.tail(*hop).0 == *risk,
-            _ => self.network.srlgs_of(hop.link()).contains(risk),
-        };
-        Overlap {
-            links: path.iter().filter(|hop| self.marks[hop.link().index()] == self.turn).count(),
-            others: self.others.iter().filter(|risk| path.iter().any(|hop| runs(hop, risk))).count(),
-        }
     }
 }

@@ -7,9 +7,9 @@ use std::sync::Arc;
 use fastrand::Rng;
 
 use super::task::Task;
-use crate::model::{Backup, LinkIx, NodeIx};
+use crate::model::{Backup, Hop, LinkIx, NodeIx};
 use crate::planner::Supply;
-use crate::planner::region::{Crossing, Region};
+use crate::planner::region::{Crossing, Region, noise};
 use crate::routing::Connectivity;
 
 /// The links that lead from one set of nodes to the rest, and the LSPs that need them.
@@ -66,7 +66,10 @@ impl<'a> Cuts<'a> {
                 }
             }
         }
-        link.hops().into_iter().find_map(|hop| self.grow(network.tail(hop), network.head(hop), supply, rng))
+        let width = |link| supply.room(link).unwrap_or(0) as f64;
+        link.hops()
+            .into_iter()
+            .find_map(|hop| self.grow(hop, tuning::REGION_BUDGET / network.nodes().len(), width, supply, rng))
     }
 
     /// A new cut that leaves two nodes fewer than so many disjoint paths, and is too narrow.
@@ -86,16 +89,19 @@ impl<'a> Cuts<'a> {
         self.keep_if_narrow(supply)
     }
 
-    /// Grows a region from one end of a link, along the widest links, and tries every size.
-    fn grow(&mut self, seed: NodeIx, except: NodeIx, supply: &Supply, rng: &mut Rng) -> Option<Arc<Cut>> {
-        let salt = rng.u32(..) | 1;
-        let width = |link: LinkIx| {
-            let noise =
-                f64::from((link.0 + 1).wrapping_mul(salt).wrapping_mul(link.0 ^ salt)) / f64::from(u32::MAX);
-            supply.room(link).unwrap_or(0) as f64 * (1.0 + noise)
-        };
-        self.region.reset(&[seed]);
-        for _ in 0..tuning::LARGEST_REGION.min(self.task.network().nodes().len() / 2 + 1) {
+    /// Grows a region behind a hop, along the widest links, and tries every size up to `most`.
+    pub fn grow(
+        &mut self,
+        hop: Hop,
+        most: usize,
+        width: impl Fn(LinkIx) -> f64,
+        supply: &Supply,
+        rng: &mut Rng,
+    ) -> Option<Arc<Cut>> {
+        let (network, salt) = (self.task.network(), rng.u32(..) | 1);
+        let (except, width) = (network.head(hop), |link: LinkIx| width(link) * (1.0 + noise(link.0, salt)));
+        self.region.reset(&[network.tail(hop)]);
+        for _ in 0..most.min(network.nodes().len() / 2 + 1) {
             if let Some(cut) = self.keep_if_narrow(supply) {
                 return Some(cut);
             }

@@ -1,17 +1,36 @@
 //! The anytime search.
+//!
+//! It searches over which cables are on, and treats routing as the test of whether they are enough.
+//!
+//! | Layer | Modules |
+//! | --- | --- |
+//! | threads and time | `team`, `round` |
+//! | the first plan | `admit`, `ration` |
+//! | methods | `descend`, `melt`, `anneal` with its moves `chain` and `group` |
+//! | testing a change | `cuts`, `attempt`, `repair`, `tidy` |
+//! | routing one LSP | `reroute` among its `choices`, which `scout` adds to |
+//! | state | `task`, `state`, `cables`, `traffic`, and at last `result` |
 
 mod admit;
 mod anneal;
+mod attempt;
 mod cables;
+mod chain;
 mod choices;
 mod cuts;
-mod moves;
+mod descend;
+mod gauge;
+mod group;
+mod melt;
 mod ration;
 mod repair;
 mod reroute;
+mod result;
+mod round;
 mod scout;
 mod state;
 mod task;
+mod team;
 mod tidy;
 mod traffic;
 mod tuning;
@@ -26,14 +45,10 @@ pub(super) fn plan(start: &Plan, options: &Options, pace: Pace) -> Plan {
     let supply = Supply::new(start);
     let mut placer = Placer::new(start, &supply);
     let task = Task::new(start, &supply, &mut placer, options.churn);
-    let mut search = Search::new(&task, pace, supply, placer, options.seed);
-    let mut told = u64::MAX;
-    while !task.bridges.is_empty() && search.spent() < 1.0 {
-        search.step();
-        if std::mem::replace(&mut told, search.best.1.supply.cost()) != told {
-            pace.monitor.improved(told, None);
-        }
-    }
-    //dump
-    search.finish()
+    let board = team::Board::new(pace);
+    let first = Search::new(&task, &board, supply, placer, options.seed);
+    let (best, bound) = team::run(first, options);
+    let mut plan = best.into_plan();
+    plan.lower_bound = bound.filter(|_| !plan.lsps().any(|lsp| lsp.falls_short()));
+    plan
 }

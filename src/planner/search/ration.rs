@@ -29,7 +29,7 @@ impl Rank {
 impl Search<'_> {
     pub(super) fn ration(&mut self) {
         self.forgive();
-        if !self.negotiate(tuning::ADMISSION) {
+        if !self.negotiate(tuning::ADMISSION_PATIENCE, tuning::ADMISSION_UNTIL) {
             self.traffic.undo();
             let shed = self.shed_below(None);
             self.restore(shed);
@@ -73,9 +73,8 @@ impl Search<'_> {
             if self.fit_in(lsp, rank, false) {
                 continue;
             }
-            let served = refusals < tuning::REFUSALS
-                && self.spent() < tuning::RATIONING.until
-                && self.push_in(lsp, rank);
+            let served =
+                refusals < tuning::REFUSALS && self.spent() < tuning::RATION_UNTIL && self.push_in(lsp, rank);
             refusals = if served { 0 } else { refusals + 1 };
             all &= served;
         }
@@ -114,7 +113,7 @@ impl Search<'_> {
         self.forgive();
         self.place(lsp, Some(&route));
         self.reroute_afresh(lsp);
-        let fits = self.negotiate(tuning::RATIONING);
+        let fits = self.negotiate(tuning::RATION_PATIENCE, tuning::RATION_UNTIL);
         if !fits {
             self.traffic.undo();
         }

@@ -3,41 +3,26 @@
 //! Overload is allowed, at a fine. Each round, the LSPs of every overloaded hop may move, and the
 //! fine of a hop that stays overloaded rises. So those with the cheapest detour leave first.
 
-use super::Search;
-use super::tuning;
-use crate::model::Hop;
-
-/// When to give up.
-#[derive(Clone, Copy)]
-pub(super) struct Patience {
-    /// Rounds in a row that may fail to bring the overload to a new low.
-    pub rounds: u32,
-    /// The share of the allowed time or work by which it must be over.
-    pub until: f64,
-}
+use super::{Search, tuning};
+use crate::model::{Hop, LinkIx};
 
 impl Search<'_> {
     /// Puts every fine back to where negotiation starts.
     pub(super) fn forgive(&mut self) {
-        let first = tuning::FIRST_FINE;
-        let keep = tuning::KEEP_FINE;
-        self.traffic
-            .lanes
-            .iter_mut()
-            .for_each(|lane| lane.fine = first + keep * (lane.fine.min(30.0) - first).max(0.0));
+        for (hop, lane) in (0..).map(Hop).zip(&mut self.traffic.lanes) {
+            lane.fine = tuning::FIRST_FINE * self.task.toll(hop.link());
+        }
     }
 
-    /// Moves every LSP off the links that were closed. Fails if one has nowhere to go.
-    pub(super) fn evacuate(&mut self) -> bool {
+    /// Moves every LSP off those of these links that are closed. Fails if one has nowhere to go.
+    pub(super) fn evacuate(&mut self, links: impl Iterator<Item = LinkIx>) -> bool {
         let mut batch = Vec::new();
-        for link in self.cables.changed().filter(|&link| !self.cables.is_open(link)) {
+        for link in links.filter(|&link| !self.cables.is_open(link)) {
             link.hops().into_iter().for_each(|hop| self.traffic.list_riders(hop, &mut batch));
         }
         batch.sort_unstable();
         batch.dedup();
-        if tuning::EVAC_POOL > 0.0 {
-            batch.retain(|&lsp| !self.rerouter.reroute(&mut self.traffic, lsp as usize, 0.0));
-        }
+        batch.retain(|&lsp| !self.rerouter.reroute(&mut self.traffic, lsp as usize, 0.0));
         if batch.is_empty() {
             return true;
         }
@@ -53,10 +38,10 @@ impl Search<'_> {
         })
     }
 
-    /// Returns whether it ends with no hop overloaded.
-    pub(super) fn negotiate(&mut self, patience: Patience) -> bool {
+    /// Returns whether it ends with no hop overloaded. It gives up after `patience` idle rounds in
+    /// a row, or once the share `until` of the limit is spent.
+    pub(super) fn negotiate(&mut self, patience: u32, until: f64) -> bool {
         let (mut lowest, mut idle) = (f64::INFINITY, 0);
-        let mut batch = Vec::new();
         for round in 0.. {
             let mut overloaded: Vec<Hop> = self.overloaded().collect();
             if overloaded.is_empty() {
@@ -65,18 +50,20 @@ impl Search<'_> {
             let excess = self.excess();
             (lowest, idle) =
                 if excess < lowest * tuning::PROGRESS { (excess, 0) } else { (lowest, idle + 1) };
-            if idle >= patience.rounds || self.spent() >= patience.until {
+            if idle >= patience || self.spent() >= until {
                 break;
             }
             self.rng.shuffle(&mut overloaded);
             self.traffic.work += 3 * self.traffic.lanes.len() as u64;
-            //stat 0
-            let scouts = round % tuning::SCOUT_EVERY == tuning::SCOUT_AT;
-            for hop in overloaded {
-                self.relieve(hop, scouts, &mut batch);
-                if self.traffic.lanes.len() > 500 && self.spent() >= patience.until {
-                    return false;
-                }
+            let scouts = round % tuning::SURVEY_EVERY == tuning::FIRST_SURVEY;
+            let asked: Vec<(Hop, Vec<u32>)> =
+                overloaded.into_iter().map(|hop| (hop, self.riders_to_ask(hop))).collect();
+            if scouts {
+                let all: Vec<u32> = asked.iter().flat_map(|(_, riders)| riders).copied().collect();
+                self.scout.survey(&mut self.traffic, &all, tuning::FORESIGHT, &mut self.rng);
+            }
+            for (hop, riders) in asked {
+                self.relieve(hop, &riders, scouts);
             }
         }
         false
@@ -87,53 +74,54 @@ impl Search<'_> {
     }
 
     /// The overload of all hops together.
-    pub(super) fn excess(&self) -> f64 {
+    fn excess(&self) -> f64 {
         self.traffic.lanes.iter().map(|lane| (-lane.free).max(0.0)).sum()
     }
 
-    fn relieve(&mut self, hop: Hop, scouts: bool, batch: &mut Vec<u32>) {
-        let excess = -self.traffic.lanes[hop.index()].free;
-        if excess <= 0.0 {
-            return;
-        }
-        batch.clear();
-        self.traffic.list_riders(hop, batch);
+    /// The LSPs on a hop in random order, or if there are many a sample that favours those that
+    /// would help most.
+    fn riders_to_ask(&mut self, hop: Hop) -> Vec<u32> {
+        let (excess, mut batch) = (-self.traffic.lanes[hop.index()].free, Vec::new());
+        self.traffic.list_riders(hop, &mut batch);
         if batch.len() > tuning::RIDERS_ASKED {
-            // The largest do most for the effort: ask enough of them to clear the hop many times.
-            batch.sort_unstable();
-            let mut asked = 0.0;
-            let enough = batch.iter().position(|&lsp| {
-                asked += self.task.requests[lsp as usize].demand.bandwidth as f64;
-                asked > tuning::ASK * excess
-            });
-            let count = enough.unwrap_or(usize::MAX).clamp(tuning::RIDERS_ASKED, batch.len());
-            for n in count * 3 / 4..count {
-                let other = self.rng.usize(n..batch.len());
-                batch.swap(n, other);
-            }
-            batch.truncate(count);
+            let help = |lsp: &u32| (self.task.requests[*lsp as usize].demand.bandwidth as f64).min(excess);
+            let sure = batch.iter().map(help).sum::<f64>() / tuning::RIDERS_ASKED as f64;
+            self.traffic.work += 6 * batch.len() as u64;
+            batch.retain(|lsp| help(lsp) > sure * self.rng.f64());
         }
-        self.rng.shuffle(batch);
-        if scouts {
-            self.scout.survey(&mut self.traffic, batch, 1.0, &mut self.rng);
-        }
-        let is_shared = self.traffic.ledger.sharing().is_some();
-        for lsp in batch.iter().map(|&lsp| lsp as usize) {
-            if scouts
-                && (is_shared || !self.task.requests[lsp].is_plain())
-                && self.rng.f64() < tuning::CONSULT
-            {
-                self.scout.consult(&mut self.traffic, lsp, &mut self.rng);
-            }
-            self.rerouter.reroute(&mut self.traffic, lsp, 0.0);
-            //stat 1
+        self.rng.shuffle(&mut batch);
+        batch
+    }
+
+    /// Lets LSPs move until a hop is no longer overloaded, and raises its fine.
+    fn relieve(&mut self, hop: Hop, riders: &[u32], scouts: bool) {
+        let before = self.traffic.lanes[hop.index()].free;
+        for lsp in riders.iter().map(|&lsp| lsp as usize) {
             if self.traffic.lanes[hop.index()].free >= 0.0 {
                 break;
             }
+            if scouts {
+                self.consult_now_and_then(lsp);
+            }
+            self.rerouter.reroute(&mut self.traffic, lsp, 0.0);
         }
         let lane = &mut self.traffic.lanes[hop.index()];
-        let growth = if lane.free >= 0.0 { tuning::GROW_OK } else { tuning::GROW };
+        let growth = if lane.free >= 0.0 {
+            tuning::GROWTH_IF_CLEARED
+        } else if lane.free == before {
+            tuning::GROWTH_IF_STUCK
+        } else {
+            tuning::GROWTH_IF_EASED
+        };
         lane.fine = (lane.fine * (1.0 + (growth - 1.0) * (0.5 + self.rng.f64()))).min(tuning::MOST_FINE);
+    }
+
+    /// A survey knows nothing of nodes, SRLGs, latency or sharing, and the search that does is dear.
+    pub(super) fn consult_now_and_then(&mut self, lsp: usize) {
+        let is_plain = self.traffic.ledger.sharing().is_none() && self.task.requests[lsp].is_plain();
+        if !is_plain && self.rng.f64() < tuning::CONSULTED {
+            self.scout.consult(&mut self.traffic, lsp, &mut self.rng);
+        }
     }
 
     pub(super) fn reroute_afresh(&mut self, lsp: usize) -> bool {

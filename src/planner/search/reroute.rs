@@ -1,6 +1,6 @@
 //! Moves one LSP to the cheapest of its known routes, at the tolls and fines in force.
 
-use super::choices::{Choices, MOST_PATHS, Pick, UNPLACED};
+use super::choices::{Choices, Pick, SET_SIZE, UNPLACED};
 use super::traffic::{Lane, Traffic};
 use super::tuning;
 use crate::model::Hop;
@@ -19,6 +19,11 @@ pub(super) struct Tariff {
     per_bit: f64,
     /// Added to the fine of every hop.
     surcharge: f64,
+    /// A fine is paid on `scale · (offset - free)`, with `free` no less than `floor`. That is the
+    /// share of the LSP that does not fit, or in a melt the mean overload as the LSP is added.
+    scale: f64,
+    offset: f64,
+    floor: f64,
 }
 
 /// The cheapest pick so far.
@@ -31,8 +36,14 @@ struct Contest {
 }
 
 impl Tariff {
-    pub fn new(bandwidth: u64, surcharge: f64) -> Self {
-        Self { bandwidth: bandwidth as f64, per_bit: 1.0 / bandwidth.max(1) as f64, surcharge }
+    pub fn new(traffic: &Traffic, bandwidth: u64, surcharge: f64) -> Self {
+        let (bandwidth, per_bit) = (bandwidth as f64, 1.0 / bandwidth.max(1) as f64);
+        let (scale, offset, floor) = if traffic.is_molten {
+            (1.0, bandwidth / 2.0, f64::NEG_INFINITY)
+        } else {
+            (per_bit, bandwidth, 0.0)
+        };
+        Self { bandwidth, per_bit, surcharge, scale, offset, floor }
     }
 
     /// The price of a hop for a path that reserves all its bandwidth there.
@@ -44,15 +55,15 @@ impl Tariff {
     /// not free, since another backup could have used it.
     pub fn shared(&self, lane: &Lane, slack: f64) -> f64 {
         let added = (self.bandwidth - slack).max(0.0) * self.per_bit;
-        let least = tuning::SHARED_LEAST;
+        let least = tuning::SHARED_TOLL;
         lane.toll * if lane.is_closed() { 1.0 } else { least + (1.0 - least) * added }
             + self.fine(lane, lane.free + slack)
     }
 
     fn fine(&self, lane: &Lane, free: f64) -> f64 {
         // Comparisons compile to single instructions, which `clamp` with its care for NaN does not.
-        let over = self.bandwidth - if free > 0.0 { free } else { 0.0 };
-        (lane.fine + self.surcharge) * self.per_bit * if over > 0.0 { over } else { 0.0 }
+        let over = self.offset - if free > self.floor { free } else { self.floor };
+        (lane.fine + self.surcharge) * self.scale * if over > 0.0 { over } else { 0.0 }
     }
 }
 
@@ -70,8 +81,8 @@ impl Rerouter {
     pub fn reroute(&mut self, traffic: &mut Traffic, lsp: usize, surcharge: f64) -> bool {
         let (task, Choices { now, home, .. }) = (traffic.task, &traffic.lsps[lsp]);
         let (now, home, bandwidth) = (*now, *home, task.requests[lsp].demand.bandwidth);
-        let tariff = Tariff::new(bandwidth, surcharge);
-        let fee = task.churn.per_move * tariff.per_bit / (task.mean_rate * tuning::FEE);
+        let tariff = Tariff::new(traffic, bandwidth, surcharge);
+        let fee = task.churn.per_move * tariff.per_bit / (task.usual_rate * tuning::DETOUR_WORTH);
         let fee = if home == UNPLACED { 0.0 } else { fee.min(tuning::MOST_FEE) };
         let mut contest = Contest { cost: Lane::CLOSED, pick: now, fee, home };
         if traffic.ledger.sharing().is_some() {
@@ -99,7 +110,7 @@ impl Rerouter {
         }
     }
 
-    fn price_paths(&mut self, traffic: &mut Traffic, lsp: usize, tariff: Tariff) -> [f64; MOST_PATHS] {
+    fn price_paths(&mut self, traffic: &mut Traffic, lsp: usize, tariff: Tariff) -> [f64; SET_SIZE] {
         let (choices, lanes) = (&traffic.lsps[lsp], &traffic.lanes[..]);
         let mut sum = 0.0;
         self.sums.clear();
@@ -109,7 +120,7 @@ impl Rerouter {
             sum
         }));
         traffic.work += 60 + choices.hops().len() as u64;
-        let mut costs = [Lane::CLOSED; MOST_PATHS];
+        let mut costs = [Lane::CLOSED; SET_SIZE];
         for (cost, span) in costs.iter_mut().zip(choices.spans()) {
             *cost = self.sums[span.end] - self.sums[span.start];
         }
@@ -140,7 +151,7 @@ impl Rerouter {
         let Traffic { lsps, lanes, ledger, work, .. } = traffic;
         let choices = &lsps[lsp];
         let is_open = |path: u8| costs.get(usize::from(path)).is_some_and(|&cost| cost < Lane::CLOSED);
-        let mut order: [u8; MOST_PATHS] = std::array::from_fn(|path| path as u8);
+        let mut order: [u8; SET_SIZE] = std::array::from_fn(|path| path as u8);
         let order = &mut order[..choices.spans().len()];
         order.sort_unstable_by(|&a, &b| costs[usize::from(a)].total_cmp(&costs[usize::from(b)]));
         let usual = [choices.now[0], choices.home[0]];

@@ -3,11 +3,13 @@
 use super::tuning;
 use fastrand::Rng;
 
+use super::choices::Standard;
 use super::reroute::Tariff;
 use super::task::Task;
 use super::traffic::{Lane, Traffic};
 use crate::model::{Hop, Protection};
 use crate::planner::Placer;
+use crate::planner::region::noise;
 use crate::routing::{Fan, Root};
 
 #[derive(Clone)]
@@ -52,7 +54,7 @@ impl Scout {
         rooted.sort_unstable();
         rooted.dedup();
 
-        let (tariff, salt) = (Tariff::new(total / batch.len().max(1) as u64, 0.0), rng.u32(..) | 1);
+        let (tariff, salt) = (Tariff::new(traffic, total / batch.len().max(1) as u64, 0.0), rng.u32(..) | 1);
         fan.price(|hop| {
             let lane = &traffic.lanes[hop.index()];
             quote(lane, lane.toll + heed * (tariff.in_full(lane) - lane.toll), hop, salt)
@@ -84,14 +86,14 @@ impl Scout {
     pub fn consult(&mut self, traffic: &mut Traffic, lsp: usize, rng: &mut Rng) {
         let demand = &traffic.task.requests[lsp].demand;
         let (tariff, salt, before) =
-            (Tariff::new(demand.bandwidth, 0.0), rng.u32(..) | 1, self.placer.work());
+            (Tariff::new(traffic, demand.bandwidth, 0.0), rng.u32(..) | 1, self.placer.work());
         traffic.book::<false>(lsp);
         let price = |hop: Hop, added| {
             let lane = &traffic.lanes[hop.index()];
             quote(lane, tariff.shared(lane, (demand.bandwidth - added) as f64), hop, salt)
         };
         let route = match traffic.lsps[lsp].standard().overlap {
-            super::choices::Standard::BARE => self.placer.single(demand, price),
+            Standard::BARE => self.placer.single(demand, price),
             _ => self.placer.route(demand, &traffic.ledger, price),
         };
         traffic.book::<true>(lsp);
@@ -104,6 +106,5 @@ impl Scout {
 
 /// A price as a whole number, with a little noise so that ties fall differently each time.
 fn quote(lane: &Lane, price: f64, hop: Hop, salt: u32) -> Option<u32> {
-    let noise = (hop.0 + 1).wrapping_mul(salt).wrapping_mul(hop.0 ^ salt) >> 28;
-    (!lane.is_closed()).then(|| ((price * tuning::PRICE_SCALE) as u32).saturating_add(noise))
+    (!lane.is_closed()).then(|| ((price + tuning::NOISE * noise(hop.0, salt)) * tuning::PRICE_SCALE) as u32)
 }

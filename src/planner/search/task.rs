@@ -1,6 +1,5 @@
 //! What a search is asked to do. It never changes, and all threads share it.
 
-use super::tuning;
 use std::cmp::Reverse;
 
 use crate::model::{Demand, LinkIx, Micros, Network, Plan, Protection, Route};
@@ -23,7 +22,8 @@ pub(super) struct Task<'a> {
     pub bridges: Vec<bool>,
     /// By link: what a bit/s on one of its hops costs, in the unit of the objective.
     pub rates: Vec<f64>,
-    pub mean_rate: f64,
+    /// The median of those.
+    pub usual_rate: f64,
     /// The cost of an average cable.
     pub unit: f64,
     /// In the unit of the objective, and zero if the start is not in force.
@@ -66,7 +66,7 @@ impl<'a> Task<'a> {
             requests,
             bridges: placer.bridges().to_vec(),
             rates: network.link_ixs().map(rate).collect(),
-            mean_rate: priced.get(priced.len() / 2).copied().unwrap_or(1.0),
+            usual_rate: priced.get(priced.len() / 2).copied().unwrap_or(1.0),
             unit,
             churn: Churn { per_move: per_move * unit, per_toggle: per_toggle * unit },
         }
@@ -78,7 +78,7 @@ impl<'a> Task<'a> {
 
     /// What a bit/s costs on a link, where 1 is usual.
     pub fn toll(&self, link: LinkIx) -> f64 {
-        (self.rates[link.index()] / self.mean_rate).powf(tuning::TOLLPOW).clamp(0.1, 10.0)
+        (self.rates[link.index()] / self.usual_rate).clamp(0.1, 10.0)
     }
 
     /// Whether a link's cables differ in capacity, cost or power groups.

@@ -1,24 +1,24 @@
 //! Takes up slack without overloading anything: shorter routes, then fewer cables.
 
-use super::Search;
-use super::tuning;
-use crate::model::LinkIx;
+use super::chain::Chain;
+use super::choices::UNPLACED;
+use super::{Search, tuning};
 use crate::planner::Freedom;
 
-impl Search<'_> {
+impl<'a> Search<'a> {
     /// Shortens the routes that the move in hand has bent, and those near the room that it made.
-    pub(super) fn shorten_nearby(&mut self, raised: &[LinkIx], opened: bool) {
+    pub(super) fn shorten_nearby(&mut self, chain: &Chain) {
         let network = self.task.network();
         let mut batch: Vec<u32> = self.traffic.changed().collect();
-        let ends = raised.iter().flat_map(|link| link.hops()).map(|hop| network.tail(hop));
+        let ends = chain.raised.iter().flat_map(|link| link.hops()).map(|hop| network.tail(hop));
         for &(hop, _) in ends.flat_map(|node| self.task.graph.leaving(node)) {
             self.traffic.list_riders(hop, &mut batch);
             self.traffic.list_riders(hop.opposite(), &mut batch);
         }
         batch.sort_unstable();
         batch.dedup();
-        batch.truncate(tuning::TIDIED_PER_MOVE);
-        self.shorten(&batch, opened);
+        batch.truncate(tuning::MOST_SHORTENED);
+        self.shorten(&batch, chain.opened);
     }
 
     /// Moves each LSP to a cheaper route where one has room, or back to the one that it started on.
@@ -30,23 +30,40 @@ impl Search<'_> {
         }
         for lsp in batch.iter().map(|&lsp| lsp as usize) {
             let before = self.traffic.lsps[lsp].now;
-            if before != super::choices::UNPLACED {
+            if before != UNPLACED {
                 self.rerouter.reroute(&mut self.traffic, lsp, tuning::NO_OVERLOAD);
-                //stat 2
-                if self.traffic.lsps[lsp].now != before && !self.traffic.fits(lsp) {
-                    self.traffic.put(lsp, before);
-                }
+                self.traffic.stay_or_return(lsp, before);
             }
         }
     }
 
+    /// Now and then shortens the next few routes, so that none stays long for want of a move nearby.
+    pub(super) fn groom(&mut self) {
+        let before = self.work();
+        if before >= self.groom_at {
+            let batch = self.next_in_turn(tuning::MOST_SHORTENED);
+            self.shorten(batch, true);
+            self.trim();
+            self.commit();
+            self.groom_at = before + ((self.work() - before) as f64 / tuning::GROOMING) as u64;
+        }
+    }
+
+    /// Up to so many LSPs, of few sources. Call after call goes through them all.
+    pub(super) fn next_in_turn(&mut self, count: usize) -> &'a [u32] {
+        let order = &self.task.by_source;
+        let batch = &order[self.turn..order.len().min(self.turn + count)];
+        self.turn = (self.turn + batch.len()) % order.len().max(1);
+        batch
+    }
+
     /// Fits each link's cables to its load, where that is a gain.
     pub(super) fn trim(&mut self) {
-        self.traffic.work += 4 * self.fitted.len() as u64;
+        self.traffic.work += 4 * self.trimmed.len() as u64;
         for link in self.task.network().link_ixs() {
             let (load, supply) = (self.traffic.ledger.peak(link), &self.cables.supply);
             let state = Some((load, supply.capacity(link)));
-            if std::mem::replace(&mut self.fitted[link.index()], state) == state
+            if std::mem::replace(&mut self.trimmed[link.index()], state) == state
                 || !self.task.may_shrink(link, load, supply)
             {
                 continue;

@@ -3,7 +3,8 @@
 use super::tuning;
 use std::iter::once;
 
-use super::choices::{Choices, Gauge, MOST_PATHS, Pick, Standard, UNPLACED};
+use super::choices::{Choices, Pick, Standard, UNPLACED};
+use super::gauge::Gauge;
 use super::task::Task;
 use crate::model::{Hop, LinkIx};
 use crate::planner::Ledger;
@@ -19,6 +20,8 @@ pub(super) struct Traffic<'a> {
     /// How many LSPs have left the route that they had at the start.
     pub moved: usize,
     pub work: u64,
+    /// Whether fines are per bit/s of overload, as in a melt.
+    pub is_molten: bool,
     /// By hop: the LSPs on it, each with its version at the time. A move only adds entries, and
     /// those of an older version are dropped when the list is next read or has doubled.
     riders: Vec<Vec<(u32, u32)>>,
@@ -26,6 +29,9 @@ pub(super) struct Traffic<'a> {
     /// The LSPs changed since the last commit, each with the standard that it had.
     journal: Vec<(u32, Standard)>,
     journalled: Vec<bool>,
+    /// Every LSP whose route in hand is not its best, and maybe some others.
+    strayed: Vec<u32>,
+    has_strayed: Vec<bool>,
     path_limit: usize,
 }
 
@@ -38,7 +44,7 @@ pub(super) struct Lane {
     pub fine: f64,
     /// The room that is left, or the overload as a negative.
     pub free: f64,
-    room: u64,
+    pub room: i64,
 }
 
 impl Lane {
@@ -50,7 +56,7 @@ impl Lane {
     }
 
     pub fn free_at(&self, load: u64) -> f64 {
-        (self.room as i64 - load as i64) as f64
+        (self.room - load as i64) as f64
     }
 }
 
@@ -66,12 +72,14 @@ impl<'a> Traffic<'a> {
             lanes: vec![Lane { toll: 2.0 * Lane::CLOSED, ..Lane::default() }; hops],
             moved: 0,
             work: 0,
+            is_molten: false,
             riders: vec![Vec::new(); hops],
             versions: vec![0; lsps],
             journal: Vec::new(),
             journalled: vec![false; lsps],
-            path_limit: (tuning::PATH_BUDGET / lsps.max(1))
-                .clamp(tuning::FEWEST_PATHS, MOST_PATHS.min(tuning::PATHS)),
+            strayed: Vec::new(),
+            has_strayed: vec![false; lsps],
+            path_limit: (tuning::PATH_BUDGET / lsps.max(1)).clamp(tuning::FEWEST_PATHS, tuning::MOST_PATHS),
         }
     }
 
@@ -79,7 +87,7 @@ impl<'a> Traffic<'a> {
     pub fn set_link(&mut self, link: LinkIx, room: Option<u64>, toll: f64) {
         for hop in self.task.network().hops(link) {
             let lane = &mut self.lanes[hop.index()];
-            (lane.room, lane.toll) = room.map_or((0, 2.0 * Lane::CLOSED), |room| (room, toll));
+            (lane.room, lane.toll) = room.map_or((0, 2.0 * Lane::CLOSED), |room| (room as i64, toll));
             lane.free = lane.free_at(self.ledger.load(hop));
         }
     }
@@ -156,6 +164,15 @@ impl<'a> Traffic<'a> {
         hops.all(|hop| self.lanes[hop.index()].free >= 0.0)
     }
 
+    /// Puts an LSP that has moved back, unless it fits. Returns whether it stays moved.
+    pub fn stay_or_return(&mut self, lsp: usize, before: Pick) -> bool {
+        let stays = self.lsps[lsp].now != before && self.fits(lsp);
+        if !stays {
+            self.put(lsp, before);
+        }
+        stays
+    }
+
     /// Appends the LSPs that have a path on a hop.
     pub fn list_riders(&mut self, hop: Hop, list: &mut Vec<u32>) {
         let riders = &mut self.riders[hop.index()];
@@ -181,6 +198,20 @@ impl<'a> Traffic<'a> {
         }
     }
 
+    /// Takes the routes in hand as the best.
+    pub fn keep_as_best(&mut self) {
+        for lsp in self.strayed.drain(..).map(|lsp| lsp as usize) {
+            (self.lsps[lsp].best, self.has_strayed[lsp]) = (self.lsps[lsp].now, false);
+        }
+    }
+
+    pub fn return_to_best(&mut self) {
+        for lsp in self.strayed.clone().into_iter().map(|lsp| lsp as usize) {
+            self.put(lsp, self.lsps[lsp].best);
+        }
+        self.commit();
+    }
+
     /// Goes back to the last commit.
     pub fn undo(&mut self) {
         for n in 0..self.journal.len() {
@@ -196,6 +227,9 @@ impl<'a> Traffic<'a> {
             let choices = &mut self.lsps[lsp];
             choices.saved = choices.now;
             self.journal.push((lsp as u32, choices.standard()));
+            if !std::mem::replace(&mut self.has_strayed[lsp], true) {
+                self.strayed.push(lsp as u32);
+            }
         }
     }
 }

@@ -2,6 +2,7 @@
 
 mod failures;
 mod live;
+mod optimum;
 mod paths;
 
 use super::{Algorithm, Monitor, Options, PlanError, plan};

@@ -1,12 +1,12 @@
 //! Empties a power group, whose cost no single cable's sleep would save.
 
-use super::Chain;
-use crate::planner::search::Search;
+use super::Search;
+use super::chain::Chain;
 
 impl Search<'_> {
     /// Starts a chain by putting all of a group's cables to sleep. Siblings outside the group take
     /// over their load, as far as there are any.
-    pub(in crate::planner::search) fn empty_group(&mut self, chain: &mut Chain, group: usize) -> bool {
+    pub(super) fn empty_group(&mut self, chain: &mut Chain, group: usize) -> bool {
         let (members, supply) = (&self.task.groups[group], &self.cables.supply);
         let on: Vec<_> = members.iter().copied().filter(|&(link, cable)| supply.is_on(link, cable)).collect();
         if on.is_empty() || on.iter().any(|&(link, cable)| supply.is_held(link, cable)) {

@@ -2,40 +2,51 @@
 //! with another cable nearby, and so on until no cut objects. Its short forms are a drop, a swap
 //! and the exchange of two links for two others.
 
+use super::Search;
+use super::cuts::Cut;
+use super::tuning;
 use crate::model::LinkIx;
-use crate::planner::search::Search;
-use crate::planner::search::cuts::Cut;
-use crate::planner::search::tuning;
 
-/// The links that a move has changed so far. It changes none in both directions.
+/// The links that a move has changed so far.
 #[derive(Default)]
-pub(in crate::planner::search) struct Chain {
+pub(super) struct Chain {
     pub lowered: Vec<LinkIx>,
     pub raised: Vec<LinkIx>,
     /// Whether a link was opened.
     pub opened: bool,
 }
 
+impl Chain {
+    /// Adds the links of a later chain.
+    pub fn append(&mut self, later: Self) {
+        for (own, later) in [(&mut self.lowered, later.lowered), (&mut self.raised, later.raised)] {
+            own.retain(|link| !later.contains(link));
+            own.extend(later);
+        }
+        self.opened |= later.opened;
+    }
+}
+
 impl Search<'_> {
     /// Starts a chain, or goes on with one, by taking a cable from a link.
-    pub(in crate::planner::search) fn lower(&mut self, chain: &mut Chain, link: LinkIx) -> bool {
+    pub(super) fn lower(&mut self, chain: &mut Chain, link: LinkIx) -> bool {
         self.traffic.work += 60;
         let lowered = self.cables.lower(link, &mut self.rng);
         chain.lowered.extend(lowered.then_some(link));
         lowered
     }
 
-    pub(in crate::planner::search) fn raise(&mut self, chain: &mut Chain, link: LinkIx) {
+    pub(super) fn raise(&mut self, chain: &mut Chain, link: LinkIx) {
         self.traffic.work += 60;
         chain.opened |= !self.cables.is_open(link);
         self.cables.raise(link, &mut self.rng);
         chain.raised.push(link);
     }
 
-    /// Wakes a cable near a link, whether or not a cut asks for it.
-    pub(in crate::planner::search) fn raise_near(&mut self, chain: &mut Chain, link: LinkIx) {
+    /// Wakes a cable one or two links away, whether or not a cut asks for it.
+    pub(super) fn raise_near(&mut self, chain: &mut Chain, link: LinkIx) {
         let mut near = link;
-        for _ in 0..self.rng.u32(1..=tuning::NEAR) {
+        for _ in 0..self.rng.u32(1..=2) {
             let node = self.task.network().tail(near.hops()[self.rng.usize(..2)]);
             near = self.rng.choice(self.task.graph.leaving(node)).map_or(near, |(hop, _)| hop.link());
         }
@@ -46,12 +57,7 @@ impl Search<'_> {
 
     /// Extends a chain by at most `steps` cables, until no cut objects and the cables cost at
     /// most `ceiling`. Returns whether it got there.
-    pub(in crate::planner::search) fn complete(
-        &mut self,
-        chain: &mut Chain,
-        ceiling: f64,
-        steps: u32,
-    ) -> bool {
+    pub(super) fn complete(&mut self, chain: &mut Chain, ceiling: f64, steps: u32) -> bool {
         for step in 0..=steps {
             let supply = &self.cables.supply;
             let mut cut = chain.lowered.iter().rev().find_map(|&link| self.cuts.recall(link, supply));
@@ -74,7 +80,7 @@ impl Search<'_> {
     }
 
     /// Where cables differ, waking one where another went to sleep is a change too.
-    pub(in crate::planner::search) fn may_raise(&self, chain: &Chain, link: LinkIx) -> bool {
+    pub(super) fn may_raise(&self, chain: &Chain, link: LinkIx) -> bool {
         self.cables.can_raise(link) && (!chain.lowered.contains(&link) || self.task.is_mixed(link))
     }
 
@@ -108,15 +114,18 @@ impl Search<'_> {
         let mut links: Vec<LinkIx> =
             near.filter(|link| self.cables.is_open(*link) && !chain.raised.contains(link)).collect();
         self.rng.shuffle(&mut links);
-        let is_spare = |&link: &LinkIx| {
+        let mut fallback = None;
+        for link in links.into_iter().take(tuning::PAY_TRIES) {
             let mark = self.cables.mark();
-            self.traffic.work += 100;
-            let is_spare = self.cables.lower(link, &mut self.rng)
-                && self.cuts.recall(link, &self.cables.supply).is_none();
-            self.cables.undo_to(mark);
-            is_spare
-        };
-        let spare = links.iter().copied().take(tuning::PAY_TRIES).find(is_spare);
-        spare.or(links.first().copied()).is_some_and(|link| self.lower(chain, link))
+            if self.lower(chain, link) {
+                if self.cuts.recall(link, &self.cables.supply).is_none() {
+                    return true;
+                }
+                chain.lowered.pop();
+                self.cables.undo_to(mark);
+                fallback.get_or_insert(link);
+            }
+        }
+        fallback.is_some_and(|link| self.lower(chain, link))
     }
 }

@@ -1,0 +1,54 @@
+//! Turns a finished search into a plan.
+
+use super::Search;
+use super::choices::Pick;
+use crate::model::{Hop, Plan};
+use crate::planner::finish;
+
+impl Search<'_> {
+    /// The plan in hand. Where there is room, an LSP whose move would be paid for is back where it
+    /// started, and one that has moved has its quicker path active.
+    pub(super) fn into_plan(mut self) -> Plan {
+        let lsps = 0..self.task.requests.len();
+        while self.task.churn.per_move > 0.0
+            && lsps.clone().filter(|&lsp| self.switch_to(lsp, self.traffic.lsps[lsp].home)).count() > 0
+        {
+        }
+        let mut lsp_in_slot = vec![None; self.task.start.lsps.len()];
+        for lsp in lsps {
+            self.order_paths(lsp);
+            lsp_in_slot[self.task.requests[lsp].slot] = Some(lsp as u32);
+        }
+        finish::assemble(self.task.start, &self.cables.supply, &mut self.scout.placer, |slot| {
+            let choices = &self.traffic.lsps[lsp_in_slot[slot]? as usize];
+            choices.route(choices.now)
+        })
+    }
+
+    fn order_paths(&mut self, lsp: usize) {
+        let choices = &mut self.traffic.lsps[lsp];
+        let turned = [choices.now[1], choices.now[0]];
+        let [backup, active] = turned.map(|path| self.scout.placer.delay(choices.path(path)));
+        if choices.now == choices.home || (active <= backup && turned != choices.home) {
+            return;
+        }
+        if self.traffic.ledger.sharing().is_some() {
+            self.switch_to(lsp, turned);
+        } else {
+            // Dedicated paths reserve alike, and the books are not needed again.
+            choices.now = turned;
+        }
+    }
+
+    /// Moves an LSP if the route meets its standard and fits. Returns whether it moved.
+    fn switch_to(&mut self, lsp: usize, pick: Pick) -> bool {
+        let choices = &self.traffic.lsps[lsp];
+        let is_open = |path: &[Hop]| path.iter().all(|hop| self.cables.is_open(hop.link()));
+        let before = choices.now;
+        if pick == before || !choices.allows(pick) || !choices.paths(pick).into_iter().all(is_open) {
+            return false;
+        }
+        self.traffic.put(lsp, pick);
+        self.traffic.stay_or_return(lsp, before)
+    }
+}

@@ -1,0 +1,97 @@
+//! Runs a search on each thread, and the lower bound beside them.
+//!
+//! The work comes in rounds, each longer than the last, so that there is a good plan early and a
+//! thorough one late. All threads start a round from the best plan so far, and do not look at
+//! each other until it ends. Under a work limit the result therefore does not depend on timing.
+
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::round::Round;
+use super::{Search, tuning};
+use crate::planner::Options;
+use crate::planner::bound::Prover;
+use crate::planner::pace::Pace;
+
+/// The best cost and bound of all threads.
+pub(super) struct Board<'a> {
+    pace: Pace<'a>,
+    figures: Mutex<(u64, Option<u64>)>,
+    is_proved: AtomicBool,
+}
+
+impl<'a> Board<'a> {
+    pub fn new(pace: Pace<'a>) -> Self {
+        Self { pace, figures: Mutex::new((u64::MAX, None)), is_proved: AtomicBool::new(false) }
+    }
+
+    /// Takes in a cost or a bound, and tells the monitor if it is news.
+    pub fn post(&self, cost: u64, bound: Option<u64>) {
+        let mut figures = self.figures.lock().expect("no thread panics while it holds the figures");
+        let new = (cost.min(figures.0), bound.max(figures.1));
+        if std::mem::replace(&mut *figures, new) != new {
+            self.pace.monitor.improved(new.0, new.1);
+            self.is_proved.store(Some(new.0) <= new.1, Ordering::Relaxed);
+        }
+    }
+
+    /// As [`Pace::spent`], but all is spent once a plan meets the bound. Under a work limit that
+    /// is noticed only between rounds, since it is a race.
+    pub fn spent(&self, work: u64) -> f64 {
+        if self.pace.work_limit.is_none() && self.is_proved.load(Ordering::Relaxed) {
+            1.0
+        } else {
+            self.pace.spent(work)
+        }
+    }
+}
+
+/// Returns the search that holds the best plan, and the bound if there is one.
+pub(super) fn run<'a>(mut leader: Search<'a>, options: &Options) -> (Search<'a>, Option<u64>) {
+    let (task, board) = (leader.task, leader.board);
+    let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+    let threads = if options.threads == 0 { cores() } else { options.threads };
+    let threads = threads.min((tuning::LSP_COPIES / task.requests.len().max(1)).max(2));
+    let wants_bound = !options.skip_bound && !leader.is_rationed;
+    let mut prover = wants_bound.then(|| Prover::new(task.start, &task.bridges, leader.served()));
+    board.post(u64::MAX, prover.as_ref().map(Prover::bound));
+    let first = tuning::ROUND_PER_LSP * task.requests.len() as u64
+        + tuning::ROUND_PER_LINK * task.bridges.len() as u64;
+    let mut length = if task.bridges.is_empty() { 0 } else { first };
+    while length > 0 && !board.is_proved.load(Ordering::Relaxed) && leader.spent() < 1.0 {
+        let (work, spent) = (leader.work(), leader.spent());
+        let is_last =
+            length > first && spent * (work as f64 + tuning::LAST_ROUND * length as f64) > work as f64;
+        let round = Round { work, spent, length: if is_last { u64::MAX } else { length } };
+        let mut team: Vec<Search> = (1..threads).map(|_| leader.fork()).collect();
+        let leanings = prover.as_ref().map(Prover::leanings).unwrap_or_default();
+        std::thread::scope(|scope| {
+            for search in &mut team {
+                scope.spawn(|| search.run(round, &leanings));
+            }
+            let share = if threads == 1 { tuning::BOUND_ALONE } else { tuning::BOUND_BESIDE };
+            let round = prover.as_mut().map_or(round, |prover| prove(prover, &mut leader, round, share));
+            leader.run(round, &prover.as_ref().map(Prover::leanings).unwrap_or_default());
+        });
+        let standing = |search: &Search| (search.best.0, search.energy());
+        leader = team.into_iter().fold(leader, |a, b| if standing(&b) < standing(&a) { b } else { a });
+        length = (length * tuning::ROUND_GROWTH).min(first * tuning::LONGEST_ROUND);
+    }
+    (leader, prover.map(|prover| prover.bound()))
+}
+
+/// Gives the bound up to `share` of a search's round, and returns what is left of the round.
+fn prove(prover: &mut Prover, search: &mut Search, round: Round, share: f64) -> Round {
+    let (board, before) = (search.board, prover.work());
+    let goes_on = |work: u64| {
+        let work = round.work + work - before;
+        round.progress(work, board.spent(work)) < share
+    };
+    while !prover.has_stalled() && goes_on(prover.work()) {
+        prover.round(goes_on);
+        board.post(u64::MAX, Some(prover.bound()));
+    }
+    let used = prover.work() - before;
+    search.traffic.work += used;
+    Round { work: search.work(), spent: search.spent(), length: round.length.saturating_sub(used) }
+}
