@@ -16,6 +16,7 @@ mod change;
 mod dry_run;
 mod explain;
 mod failure;
+mod make_room;
 mod moves;
 mod ordering;
 mod preempt;

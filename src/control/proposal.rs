@@ -140,7 +140,8 @@ impl Job {
         disturbed += self.churn.per_toggle * cables.filter(|(was, is)| was.on != is.on).count() as f64;
 
         let (before, after) = (from.summary(), to.summary());
-        let price = disturbed * before.cost_all_on as f64 / f64::from(before.cables_total.max(1));
+        let mean_cost = before.cost_all_on as f64 / f64::from(before.cables_total.max(1));
+        let (price, gain) = (disturbed * mean_cost, before.cost as f64 - after.cost as f64);
         let is_overloaded = from.links.iter().any(|link| link.overloaded);
         let price = match lack(&to).cmp(&lack(from)) {
             _ if is_adopted => None,
@@ -154,13 +155,21 @@ impl Job {
                 return None;
             }
             _ if is_overloaded && !moves.is_empty() => None,
-            _ if before.cost as f64 - after.cost as f64 > price => Some(price),
+            _ if gain > price => Some(price),
             _ => return None,
         };
         // First placements go last, since only moves make room.
         moves.sort_by_key(|next| from.lsp(next.slot).is_some_and(|lsp| lsp.route.is_none()));
         let passage = ordering::find(&self.commanded, &Supply::new(&to), moves);
-        passage.stuck.is_empty().then(|| Reachable { from: from.clone(), to, passage, price })
+        // A cable woken for the passage is switched twice.
+        let price =
+            price.map(|price| price + 2.0 * self.churn.per_toggle * passage.extra.len() as f64 * mean_cost);
+        (passage.stuck.is_empty() && price.is_none_or(|price| gain > price)).then(|| Reachable {
+            from: from.clone(),
+            to,
+            passage,
+            price,
+        })
     }
 }
 

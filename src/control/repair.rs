@@ -81,6 +81,11 @@ impl Prices<'_> {
         })
     }
 
+    /// The price if nothing may wake or be waited for.
+    pub fn now(&self, hop: Hop, added: u64) -> Option<u32> {
+        self.of(hop, added).filter(|&price| price < tier::WAIT)
+    }
+
     /// The price if paths below `rank` may be evicted.
     pub fn over(&self, rank: u8, hop: Hop, added: u64) -> Option<u32> {
         let least = || (self.books.goal.load(hop) + added).saturating_sub(self.books.yielding(hop, rank));
@@ -187,7 +192,12 @@ impl Controller {
             demand = Demand { bandwidth: lsp.reserved.0, strict: false, ..demand };
             route = self.choose(slot, &demand, lsp.route.as_ref(), &held);
         }
+        // After a failure there is no time for finesse, and no harm in more capacity.
+        let is_whole = lsp.route.as_ref().is_some_and(|route| self.placer.is_ideal(&demand, route))
+            && !self.moves.stalled.contains(&slot);
+        let aside = route.as_ref().filter(|_| is_whole).map(|route| self.find_room(route, demand.bandwidth));
         self.books.add(slot, &lsp, None);
+        aside.into_iter().flatten().for_each(|(slot, route)| self.move_aside(slot, route));
 
         match route {
             Some(route) if lsp.route.as_ref() != Some(&route) || lsp.reserved.0 != demand.bandwidth => {

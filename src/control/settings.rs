@@ -28,7 +28,8 @@ pub(crate) struct Settings {
     pub wake_grace: Micros,
     /// Under confirmed rollout, nothing sleeps once the executor has been silent for this long.
     pub executor_timeout: Micros,
-    /// A cable sleeps only after it has been idle for this long.
+    /// A cable sleeps only after it has been idle for this long. Demand is commonly measured every
+    /// 5 or 15 minutes, and a hold that spans a second measurement halves the toggles.
     pub sleep_hold: Micros,
     /// The share of the cables that are on which may go to sleep within one `sleep_hold`.
     pub max_sleep_share: Ratio,
@@ -53,13 +54,13 @@ impl Default for Settings {
             wake_time: Micros::from_secs(10),
             wake_grace: Micros::from_secs(60),
             executor_timeout: Micros::from_secs(30),
-            sleep_hold: Micros::from_secs(300),
+            sleep_hold: Micros::from_secs(1_200),
             max_sleep_share: Ratio(200_000),
             recovery_hold: Micros::from_secs(10),
             max_hold: Micros::from_secs(1_800),
             max_moves: 500,
-            move_cost: Ratio(100_000),
-            toggle_cost: Ratio(200_000),
+            move_cost: Ratio(150_000),
+            toggle_cost: Ratio(500_000),
         }
     }
 }

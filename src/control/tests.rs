@@ -51,7 +51,7 @@ impl Rig {
 
     fn settled(found: &Plan) -> Self {
         let mut rig = Self::new(found);
-        rig.run(10_000);
+        rig.run(100_000);
         rig
     }
 
@@ -139,6 +139,21 @@ fn a_failed_cable_sheds_backups_before_active_paths_while_a_sibling_wakes() {
 }
 
 #[test]
+fn growth_moves_a_small_lsp_aside_rather_than_wake_a_cable() {
+    let unprotected = |id, bandwidth| Lsp { protection: Protection::None, ..lsp(id, bandwidth) };
+    let mut rig = Rig::settled(&testing::found(
+        links("ab ac cb", 2, 10),
+        vec![unprotected("ab", 7), unprotected("ab2", 3), unprotected("ac", 5), unprotected("cb", 5)],
+    ));
+    rig.put(unprotected("ab", 9));
+    rig.run(5);
+    assert_eq!(
+        (rig.paths("ab2"), rig.lsp("ab").reserved, rig.cables_on()),
+        (vec!["ac cb".to_owned()], Rate(9), 3)
+    );
+}
+
+#[test]
 fn an_active_path_evicts_backups_and_then_lower_priorities() {
     let mut rig =
         Rig::settled(&testing::found(links("ab ab2", 1, 10), vec![Lsp { priority: 5, ..lsp("ab", 8) }]));
@@ -179,11 +194,11 @@ fn a_shared_backup_that_is_taken_goes_from_the_lowest_priority() {
 fn a_collapse_of_demand_puts_cables_to_sleep_only_gradually() {
     let mut rig = Rig::settled(&testing::found(links("ab ab2", 10, 10), vec![lsp("ab", 100)]));
     rig.put(lsp("ab", 1));
-    rig.run(299);
+    rig.run(1_199);
     assert_eq!(rig.cables_on(), 20);
     rig.run(2);
     assert_eq!(rig.cables_on(), 16);
-    rig.run(10_000);
+    rig.run(100_000);
     assert_eq!(rig.cables_on(), 2);
 }
 
@@ -221,7 +236,7 @@ fn moves_that_wait_for_each_other_get_an_extra_cable_or_are_not_adopted() {
         rig.controller.resume_rollout(target);
         rig.run(60);
         let during = rig.cables_on();
-        rig.run(1_000);
+        rig.run(10_000);
         (rig.paths("ab"), during, rig.cables_on())
     };
     assert_eq!(swap(2), (vec!["ab2".to_owned()], 3, 2));
