@@ -10,7 +10,7 @@ use tokio::sync::watch;
 use super::archive::History;
 use crate::control::Revision;
 use crate::model::{Plan, Summary};
-use crate::wire::{self, Encoded};
+use crate::wire::{self, Encoded, proto as pb};
 
 /// Besides the configured count, this bounds the history: a few of the largest revisions.
 const HISTORY_BYTES: usize = 64 << 20;
@@ -24,7 +24,7 @@ pub(crate) struct Hub {
     /// Wakes those who wait for a revision or a change of health.
     changed: watch::Sender<()>,
     /// The last snapshot encoded, for as long as any watcher is still reading it.
-    snapshot: tokio::sync::Mutex<Option<(Arc<Published>, Weak<Vec<Encoded>>)>>,
+    snapshot: tokio::sync::Mutex<Weak<Snapshot>>,
 }
 
 /// The plan in force.
@@ -43,6 +43,12 @@ pub(crate) enum Health {
     /// With the leader's address, if that is known.
     Standby(String),
     Stopping,
+}
+
+/// One plan, encoded whole.
+pub(super) struct Snapshot {
+    pub cursor: pb::Cursor,
+    pub parts: Vec<Encoded>,
 }
 
 /// The last revisions of one store, with no gap.
@@ -121,23 +127,23 @@ impl Hub {
     }
 
     /// A snapshot that is no older than the call. Watchers that come together share one.
-    pub(super) async fn snapshot(&self) -> Option<(Arc<Published>, Arc<Vec<Encoded>>)> {
+    pub(super) async fn snapshot(&self) -> Option<Arc<Snapshot>> {
         let least = self.published();
         let mut cached = self.snapshot.lock().await;
-        if let Some((of, parts)) = &*cached
-            && of.store_id == least.store_id
-            && of.plan.revision >= least.plan.revision
-            && let Some(parts) = parts.upgrade()
-        {
-            return Some((of.clone(), parts));
-        }
-        let encode = move |of: Arc<Published>| {
-            (Arc::new(wire::updates(None, &of.plan.sorted(), &of.summary, &of.store_id)), of)
+        let is_fresh = |last: &Arc<Snapshot>| {
+            last.cursor.store_id == least.store_id && last.cursor.revision >= least.plan.revision
         };
-        let newest = self.published();
-        let (parts, of) = tokio::task::spawn_blocking(move || encode(newest)).await.ok()?;
-        *cached = Some((of.clone(), Arc::downgrade(&parts)));
-        Some((of, parts))
+        if let Some(last) = cached.upgrade().filter(is_fresh) {
+            return Some(last);
+        }
+        let of = self.published();
+        let encode = move || Snapshot {
+            cursor: pb::Cursor { store_id: of.store_id.clone(), revision: of.plan.revision },
+            parts: wire::updates(None, &of.plan.sorted(), &of.summary, &of.store_id),
+        };
+        let snapshot = Arc::new(tokio::task::spawn_blocking(encode).await.ok()?);
+        *cached = Arc::downgrade(&snapshot);
+        Some(snapshot)
     }
 }
 

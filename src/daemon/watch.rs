@@ -55,9 +55,9 @@ impl Watcher {
             self.daemon.require_plan()?;
             let hub: &Hub = &self.daemon.hub;
             let Some(cursor) = &mut self.cursor else {
-                let (of, parts) = hub.snapshot().await.ok_or(Failure::Stopping)?;
-                self.cursor = Some(pb::Cursor { store_id: of.store_id.clone(), revision: of.plan.revision });
-                self.sending = Box::new((0..parts.len()).map(move |n| parts[n].clone()));
+                let snapshot = hub.snapshot().await.ok_or(Failure::Stopping)?;
+                self.cursor = Some(snapshot.cursor.clone());
+                self.sending = Box::new((0..snapshot.parts.len()).map(move |n| snapshot.parts[n].clone()));
                 self.told = None;
                 continue;
             };

@@ -52,8 +52,8 @@ impl Network {
     /// Checks that ids are unique, references resolve and numbers are in range.
     pub fn new(nodes: Vec<Node>, links: Vec<Link>, groups: Vec<PowerGroup>) -> Result<Self, InvalidInput> {
         check::check(&nodes, &links, &groups)?;
-        let mut network = Self::default();
-        network.node_ix = nodes.iter().zip(0..).map(|(node, ix)| (node.id.clone(), NodeIx(ix))).collect();
+        let node_ix = nodes.iter().zip(0..).map(|(node, ix)| (node.id.clone(), NodeIx(ix))).collect();
+        let mut network = Self { node_ix, ..Self::default() };
         let group_ix: HashMap<&Id, u32> = groups.iter().map(|group| &group.id).zip(0..).collect();
         let mut srlg_ix: HashMap<&Id, u32> = HashMap::new();
         for (link, ix) in links.iter().zip((0..).map(LinkIx)) {

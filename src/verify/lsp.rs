@@ -4,10 +4,12 @@ use super::totals::cutting;
 use super::{Violation, require};
 use crate::model::{LinkIx, LspPlan, Micros, Network, Path, Plan, Protection, Route};
 
-pub(super) fn check(plan: &Plan, lsp: &LspPlan) -> Result<(), Violation> {
+/// The paths of `was`, the same LSP in the revision before, have been walked already.
+pub(super) fn check(plan: &Plan, was: Option<&LspPlan>, lsp: &LspPlan) -> Result<(), Violation> {
     let (network, asked) = (plan.network(), &lsp.lsp);
     let fail = |fault| Violation::Lsp { id: asked.id.clone(), fault };
-    for path in lsp.held().flat_map(Route::paths) {
+    let walked = was.into_iter().flat_map(LspPlan::held).flat_map(Route::paths);
+    for path in lsp.held().flat_map(Route::paths).filter(|path| walked.clone().all(|old| old != *path)) {
         walk(network, lsp, path).map_err(fail)?;
     }
     require!(fail, lsp.reserved <= asked.bandwidth, "reserves more than it asked for");

@@ -62,7 +62,7 @@ impl Verifier {
     pub fn new(plan: &Plan) -> Result<Self, Violation> {
         let mut failures = Failures::default();
         for lsp in plan.lsps() {
-            lsp::check(plan, lsp)?;
+            lsp::check(plan, None, lsp)?;
             failures.count(lsp, true);
         }
         let totals = Totals::new(plan, failures);
@@ -108,15 +108,7 @@ impl Verifier {
             let has_room = |link: LinkIx| {
                 *room[link.index()].get_or_insert_with(|| link::room(new, link, self.load(link)))
             };
-            lsp::check_step(
-                new,
-                was.filter(|was| {
-                    (&was.lsp.id, &was.lsp.source, &was.lsp.target)
-                        == (&is.lsp.id, &is.lsp.source, &is.lsp.target)
-                }),
-                is,
-                has_room,
-            )?;
+            lsp::check_step(new, forerunner(was, is), is, has_room)?;
         }
         Ok(())
     }
@@ -130,7 +122,7 @@ impl Verifier {
         let mut touched = vec![false; old.network().links().len()];
         for &(was, is) in changed {
             if let Some(is) = is {
-                lsp::check(&self.plan, is)?;
+                lsp::check(&self.plan, forerunner(was, is), is)?;
             }
             for (lsp, add) in [(was, false), (is, true)] {
                 let Some(lsp) = lsp else { continue };
@@ -160,6 +152,13 @@ impl Verifier {
     fn load(&self, link: LinkIx) -> Load {
         Load { steady: self.steady.on(link), passage: self.passage.on(link) }
     }
+}
+
+/// What was in an LSP's slot, if that was the same LSP.
+fn forerunner<'a>(was: Option<&'a LspPlan>, is: &LspPlan) -> Option<&'a LspPlan> {
+    was.filter(|was| {
+        (&was.lsp.id, &was.lsp.source, &was.lsp.target) == (&is.lsp.id, &is.lsp.source, &is.lsp.target)
+    })
 }
 
 fn check_bound(plan: &Plan) -> Result<(), Violation> {
