@@ -241,6 +241,7 @@ async fn gather(mut parts: Streaming<pb::LoadRequest>) -> Result<pb::LoadRequest
             .get_or_insert(part)
             .plan
             .get_or_insert_with(|| pb::Plan { policy: lists.policy, ..Default::default() });
+        plan.down.extend(lists.down);
         plan.nodes.extend(lists.nodes);
         plan.power_groups.extend(lists.power_groups);
         plan.links.extend(lists.links);

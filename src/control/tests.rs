@@ -208,6 +208,13 @@ fn the_optimiser_moves_lsps_only_for_a_gain_and_then_rests() {
         links("ab bc cd da ac bd", 1, 100),
         "ab bc cd da ac bd".split(' ').map(|id| lsp(id, 1)).collect(),
     ));
+    let unmoved = rig.plan().clone();
+    rig.controller.settings.move_cost = Ratio(100_000_000);
+    rig.optimize();
+    rig.run(10_000);
+    assert!(rig.plan().lsps().eq(unmoved.lsps()));
+
+    rig.controller.settings.move_cost = Ratio(10_000);
     for _ in 0..3 {
         rig.optimize();
         rig.run(10_000);

@@ -130,7 +130,7 @@ fn a_replay_follows_demand_down_and_up() {
     let write = |name: &str, text: &str| std::fs::write(folder.path().join(name), text).unwrap();
     std::fs::create_dir(folder.path().join("trace")).unwrap();
     write("net.csv", "source,target,capacity\na,b,40G\nb,c,40G\nc,a,40G\n");
-    for (time, gigabits) in [("0000", 30), ("0200", 5), ("0400", 30)] {
+    for (time, gigabits) in [("0000", 30), ("0600", 5), ("1200", 30)] {
         write(&format!("trace/20260101-{time}.csv"), &format!("source,target,bandwidth\na,b,{gigabits}G\n"));
     }
     let arguments = [

@@ -1,7 +1,7 @@
 //! The controller against a model network, a wayward executor and random faults.
 //!
 //! After every event the promises are checked against what the model network really holds, not
-//! against what the controller believes. `CABLESLEEP_EVENTS` sets the length of the run.
+//! against what the controller believes. `CABLESLEEP_SEEDS=40..400` runs those seeds.
 
 mod executor;
 mod promises;
@@ -17,7 +17,8 @@ use executor::Executor;
 use promises::Auditor;
 use world::World;
 
-const EVENTS_PER_SEED: usize = 2_500;
+/// Faults, recoveries and changes. The executor's reports on what follows come on top.
+const DISTURBANCES_PER_SEED: usize = 2_500;
 const SIZE: Size = Size { nodes: 7, links: 14, lsps: 16 };
 
 /// A deliberate breach, to show that the checks can fail.
@@ -49,6 +50,8 @@ struct Simulation {
     executor: Executor,
     auditor: Auditor,
     thinking: Option<(Micros, Proposal)>,
+    /// The changes and reports that the controller has been given.
+    events: usize,
 }
 
 impl Simulation {
@@ -83,13 +86,24 @@ impl Simulation {
         let mut controller = Controller::new(settings, Plan::default(), Micros(0)).unwrap();
         controller.handle_load(&found, None, Micros(0)).unwrap();
         let (executor, auditor) = (Executor::new(sabotage), Auditor::new(promised, &found));
-        Self { rng, now: Micros(0), sabotage, settings, controller, world, executor, auditor, thinking: None }
+        Self {
+            rng,
+            now: Micros(0),
+            sabotage,
+            settings,
+            controller,
+            world,
+            executor,
+            auditor,
+            thinking: None,
+            events: 0,
+        }
     }
 
-    /// A storm of `events`, then a calm in which everything has to mend.
-    fn run(&mut self, events: usize) -> Result<(), String> {
+    /// A storm, then a calm in which everything has to mend.
+    fn run(&mut self, disturbances: usize) -> Result<(), String> {
         self.step()?;
-        for _ in 0..events {
+        for _ in 0..disturbances {
             let pause = Micros(self.rng.u64(0..3_000_000) * u64::from(self.rng.bool()));
             self.run_until(self.now + pause)?;
             self.disturb()?;
@@ -131,6 +145,7 @@ impl Simulation {
             {
                 self.controller.handle_report(report, self.now).map_err(|refusal| refusal.to_string())?;
                 self.auditor.heard_executor(self.now);
+                self.events += 1;
             }
             self.step()?;
         }
@@ -216,10 +231,12 @@ impl Simulation {
 
     /// A change that clashes with one not yet published is refused, which is no fault.
     fn change(&mut self, edits: Edits) {
+        self.events += 1;
         let _ = self.controller.handle_change(edits, self.now);
     }
 
     fn observe(&mut self, observations: Vec<(Element, bool)>) -> Result<(), String> {
+        self.events += 1;
         if self.sabotage != Some(Sabotage::HideFaults) {
             self.controller
                 .handle_report(Report { observations, ..Report::default() }, self.now)
@@ -243,22 +260,23 @@ impl Simulation {
     }
 }
 
-fn simulate(seeds: std::ops::Range<u64>, sabotage: Option<Sabotage>) -> Vec<String> {
-    let run = |seed| {
-        let mut simulation = Simulation::new(seed, sabotage);
-        let outcome = (0..5).try_for_each(|_| simulation.run(EVENTS_PER_SEED / 5));
-        outcome.err().map(|breach| format!("seed {seed} at {}: {breach}", simulation.now))
-    };
-    seeds.filter_map(run).collect()
+/// Returns the count of events, or the first breach.
+fn simulate(seed: u64, sabotage: Option<Sabotage>) -> Result<usize, String> {
+    let mut simulation = Simulation::new(seed, sabotage);
+    let outcome = (0..5).try_for_each(|_| simulation.run(DISTURBANCES_PER_SEED / 5));
+    outcome
+        .map(|()| simulation.events)
+        .map_err(|breach| format!("seed {seed} at {}: {breach}", simulation.now))
 }
 
 #[test]
 fn the_promises_hold_under_random_faults_and_a_wayward_executor() {
-    let setting = |name, default| std::env::var(name).map_or(default, |value| value.parse::<u64>().unwrap());
-    let first = setting("CABLESLEEP_SEED", 0);
-    let breaches =
-        simulate(first..first + setting("CABLESLEEP_EVENTS", 100_000) / EVENTS_PER_SEED as u64, None);
-    assert!(breaches.is_empty(), "{}", breaches.join("\n"));
+    let seeds = std::env::var("CABLESLEEP_SEEDS").unwrap_or("0..40".to_owned());
+    let (first, end) = seeds.split_once("..").unwrap();
+    let run = |seed| simulate(seed, None).inspect_err(|breach| println!("{breach}"));
+    let outcomes: Vec<_> = (first.parse().unwrap()..end.parse().unwrap()).map(run).collect();
+    println!("{} events", outcomes.iter().flatten().sum::<usize>());
+    assert!(outcomes.iter().all(Result::is_ok));
 }
 
 #[test]
@@ -274,10 +292,9 @@ fn a_promise_broken_on_purpose_is_caught() {
         (TrustSilence, 8),
     ] {
         let is_caught = |seed| {
-            simulate(seed..seed + 1, Some(sabotage))
-                .iter()
-                .any(|breach| breach.contains(&format!("promise {promise}:")))
+            simulate(seed, Some(sabotage))
+                .is_err_and(|breach| breach.contains(&format!("promise {promise}:")))
         };
-        assert!((0..20).any(is_caught), "{sabotage:?} went unseen: {:?}", simulate(0..3, Some(sabotage)));
+        assert!((0..20).any(is_caught), "{sabotage:?} went unseen");
     }
 }
