@@ -392,7 +392,7 @@ proptest! {
             match rng.u8(..12) {
                 0 => { rig.step(); rig.controller.handle_load(&other, None, rig.now).unwrap(); }
                 1 if rig.controller.wants_optimizing() && before.input_version == rig.plan().input_version => rig.optimize(),
-                2 => rig.observe(Element::Node("n0".into()), rng.bool()),
+                2 if before.network.find_node("n0").is_some() => rig.observe(Element::Node("n0".into()), rng.bool()),
                 _ => prop_assert!(rig.change(edits).is_ok() || rig.controller.plan == before),
             }
             if rng.bool() {
