@@ -22,6 +22,8 @@ pub(crate) struct Supply {
 struct Bundle {
     cables: Vec<Member>,
     alpha: Option<Ratio>,
+    /// The cables that are not broken.
+    working: u32,
     /// Of the cables that are on and not broken: their number and capacity.
     count: u32,
     capacity: u64,
@@ -80,7 +82,7 @@ impl Supply {
         let most = self.usable(link, count, capacity);
         let room = self.usable(link, self.count(link), self.capacity(link));
         let bundle = &mut self.bundles[link.index()];
-        (bundle.most, bundle.room) = (most, room);
+        (bundle.most, bundle.room, bundle.working) = (most, room, count);
         bundle.unit_price = cost as f64 / most.unwrap_or(0).max(1) as f64;
     }
 

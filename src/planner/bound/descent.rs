@@ -4,8 +4,11 @@
 //! Costs are in usual cables here, and room in the room of a usual cable.
 
 use super::flows::{Blend, Flows};
-use super::master::{Master, Row};
+use super::master::{Column, Master, Row};
 use super::tuning;
+
+/// Keeps the step of an empty row or column finite.
+const LEAST_SUM: f64 = 1e-3;
 
 pub(super) struct Descent {
     pub flows: Flows,
@@ -98,27 +101,34 @@ impl Descent {
         self.prices.iter_mut().chain(&mut self.duals).for_each(|dual| *dual = dual.max(0.0));
     }
 
-    /// Pock and Chambolle's step sizes, for the columns, the hops and the rows.
+    /// Pock and Chambolle's step sizes, for the columns, the hops and the rows. A column of small
+    /// cables is scaled so that it moves by usual ones.
     fn steps(&self, master: &Master) -> [Vec<f64>; 3] {
         let [size, tied] = self.flows.totals();
+        let scale = |column: &Column| {
+            if column.room > 0.0 { (self.cable / column.room).clamp(1.0, column.most.max(1.0)) } else { 1.0 }
+        };
+        let scales: Vec<f64> = master.columns.iter().map(scale).collect();
         let mut columns = vec![0.0; master.columns.len()];
         let hops = (0..self.prices.len()).map(|hop| {
             let mut sum = size;
             for column in master.columns_of(hop) {
                 let room = master.columns[column].room.abs() / self.cable;
-                (columns[column], sum) = (columns[column] + room, sum + room);
+                (columns[column], sum) = (columns[column] + room, sum + room * scales[column]);
             }
-            1.0 / sum.max(1e-3)
+            1.0 / sum.max(LEAST_SUM)
         });
         let hops = hops.collect();
         for bundle in &master.bundles {
             bundle.columns.clone().take(1).for_each(|column| columns[column] += tied);
         }
         let rows = master.rows.iter().map(|Row { terms, .. }| {
-            terms.iter().for_each(|&(column, factor)| columns[column] += tuning::ROW_WEIGHT * factor.abs());
-            tuning::ROW_WEIGHT / terms.iter().map(|(_, factor)| factor.abs()).sum::<f64>().max(1e-3)
+            let scaled = terms.iter().map(|&(column, factor)| factor.abs() * scales[column]);
+            let weight = tuning::ROW_WEIGHT / scaled.clone().fold(1.0, f64::max);
+            terms.iter().for_each(|&(column, factor)| columns[column] += weight * factor.abs());
+            weight / scaled.sum::<f64>().max(LEAST_SUM)
         });
         let rows = rows.collect();
-        [columns.into_iter().map(|sum| 1.0 / (sum.max(1e-3))).collect(), hops, rows]
+        [columns.iter().zip(&scales).map(|(sum, scale)| scale / sum.max(LEAST_SUM)).collect(), hops, rows]
     }
 }

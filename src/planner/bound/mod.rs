@@ -73,6 +73,9 @@ impl<'a> Prover<'a> {
             (cables.clone().map(of).sum::<f64>() / cables.clone().count() as f64).max(1.0)
         };
         let (unit, cable) = (mean(|column| column.cost), mean(|column| column.room));
+        let total: f64 = commodities.iter().map(|commodity| commodity.bandwidth).sum();
+        let together = (tuning::LEAST_CABLE * total / cable).max(1.0);
+        let (unit, cable) = (unit * together, cable * together);
         let flows = Flows::new(network, &links, bridges, routed, cable, is_tied);
         let mut prover = Self {
             descent: Descent::new(&master, flows, unit, cable),

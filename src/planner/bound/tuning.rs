@@ -11,6 +11,8 @@ pub const COVERS: usize = 4;
 
 // Step sizes. They scale the rows, so any positive values converge.
 
+/// A usual cable counts as no less than this share of all traffic, or the steps would be too short.
+pub const LEAST_CABLE: f64 = 0.02;
 /// A commodity's rows weigh its size in cables, plus this over the number of commodities, so that
 /// one of no bandwidth still counts.
 pub const LEAST_WEIGHT: f64 = 2.0;

@@ -21,6 +21,7 @@ impl Search<'_> {
         let wanting: Vec<usize> = lsps.filter(|&lsp| !self.keep_route(lsp)).collect();
         self.traffic.commit();
         self.serve_all(wanting);
+        self.board.keep_reserve();
         if !self.negotiate(tuning::ADMISSION_PATIENCE, tuning::ADMISSION_UNTIL) {
             self.traffic.undo();
             self.ration();

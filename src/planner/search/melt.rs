@@ -90,13 +90,21 @@ impl Search<'_> {
         self.connect();
         self.forgive();
         if !self.evacuate(links.clone()) {
-            links.for_each(|link| {
+            links.clone().for_each(|link| {
                 self.cables.fit(link, self.traffic.ledger.peak(link).map(|_| 0), Freedom::Wake)
             });
             self.show_changes();
         }
+        let mut wakings = 0;
         while !self.negotiate(tuning::FREEZE_PATIENCE, 1.0) {
-            if !self.widen(&mut Chain::default()) {
+            wakings += 1;
+            if wakings == tuning::PATIENT_WAKINGS || self.spent() >= 1.0 {
+                links
+                    .clone()
+                    .for_each(|link| self.cables.fit(link, self.traffic.ledger.peak(link), Freedom::Wake));
+                self.show_changes();
+            }
+            if self.overloaded().next().is_some() && !self.widen(&mut Chain::default()) {
                 return self.undo();
             }
         }

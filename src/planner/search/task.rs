@@ -24,6 +24,7 @@ pub(super) struct Task<'a> {
     pub rates: Vec<f64>,
     /// The median of those.
     pub usual_rate: f64,
+    pub mean_bandwidth: f64,
     /// The cost of an average cable.
     pub unit: f64,
     /// In the unit of the objective, and zero if the start is not in force.
@@ -60,6 +61,8 @@ impl<'a> Task<'a> {
         Self {
             start,
             by_source,
+            mean_bandwidth: requests.iter().map(|request| request.demand.bandwidth).sum::<u64>() as f64
+                / requests.len().max(1) as f64,
             graph: Graph::of_hops(network, working.flat_map(LinkIx::hops)),
             groups: groups(network),
             steps: network.link_ixs().map(|link| step(network, link)).collect(),

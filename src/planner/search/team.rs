@@ -4,8 +4,8 @@
 //! thorough one late. All threads start a round from the best plan so far, and do not look at
 //! each other until it ends. Under a work limit the result therefore does not depend on timing.
 
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, OnceLock};
 
 use super::round::Round;
 use super::{Search, tuning};
@@ -18,11 +18,18 @@ pub(super) struct Board<'a> {
     pace: Pace<'a>,
     figures: Mutex<(u64, Option<u64>)>,
     is_proved: AtomicBool,
+    /// The share of the time limit that is kept for putting the plan together and verifying it.
+    reserve: OnceLock<f64>,
 }
 
 impl<'a> Board<'a> {
     pub fn new(pace: Pace<'a>) -> Self {
-        Self { pace, figures: Mutex::new((u64::MAX, None)), is_proved: AtomicBool::new(false) }
+        Self {
+            pace,
+            figures: Mutex::new((u64::MAX, None)),
+            is_proved: AtomicBool::new(false),
+            reserve: OnceLock::new(),
+        }
     }
 
     /// Takes in a cost or a bound, and tells the monitor if it is news.
@@ -39,10 +46,20 @@ impl<'a> Board<'a> {
     /// is noticed only between rounds, since it is a race.
     pub fn spent(&self, work: u64) -> f64 {
         if self.pace.work_limit.is_none() && self.is_proved.load(Ordering::Relaxed) {
-            1.0
-        } else {
-            self.pace.spent(work)
+            return 1.0;
         }
+        self.pace.spent(work) / (1.0 - self.reserve.get().unwrap_or(&0.0))
+    }
+
+    /// Notes that every LSP has been routed once. Finishing takes about as long as that did.
+    pub fn keep_reserve(&self) {
+        self.reserve.get_or_init(|| {
+            if self.pace.work_limit.is_some() {
+                0.0
+            } else {
+                self.pace.monitor.spent().min(tuning::MOST_RESERVE)
+            }
+        });
     }
 }
 

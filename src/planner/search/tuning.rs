@@ -8,6 +8,8 @@
 
 /// Each thread has its own copy of every LSP. Beyond two threads, there are at most so many copies.
 pub const LSP_COPIES: usize = 400_000;
+/// The most of a time limit that is kept for finishing.
+pub const MOST_RESERVE: f64 = 0.5;
 /// The first round is long enough for some tens of passes over the LSPs and the links.
 pub const ROUND_PER_LSP: u64 = 20_000;
 pub const ROUND_PER_LINK: u64 = 50_000;
@@ -153,10 +155,16 @@ pub const PRICE_STEP: f64 = 0.3;
 pub const NUDGE: f64 = 0.02;
 /// The share of links that may resize in a sweep, so that neighbours do not all jump together.
 pub const RESIZED: f64 = 0.4;
-/// The levels that a link may jump, enough to pass a poor mix of cables.
-pub const REACH: usize = 2;
+/// The cables that a link may jump, enough to pass a poor mix of them.
+pub const REACH: f64 = 2.0;
+/// A cable counts as no smaller than so many mean LSPs, or one LSP would shake the price too much.
+pub const LSPS_PER_CABLE: f64 = 8.0;
+/// After so many cables woken one by one, a freeze wakes all that the loads need.
+pub const PATIENT_WAKINGS: u32 = 3;
 /// From this point of the melt on, links only grow.
 pub const SETTLING: f64 = 0.9;
+/// Mixed cables can give exponentially many levels. So many per cable are plenty.
+pub const LEVELS_PER_CABLE: usize = 4;
 /// A link may grow to twice its room and so many cables more.
 pub const HEADROOM: f64 = 8.0;
 /// So many of the largest LSPs are in every sweep, and smaller ones ever more rarely.

@@ -20,6 +20,8 @@ struct Knapsack {
     capacity: Option<u64>,
     /// The cables to decide on: best value first, equal ones together, those already on first.
     free: Vec<usize>,
+    /// By position in `free`: where the next kind of cable starts.
+    next_kind: Vec<usize>,
     was_on: Vec<bool>,
     /// The cost and the number of cables switched, with the state of each cable.
     best: Option<((u64, usize), Vec<bool>)>,
@@ -52,7 +54,11 @@ impl Supply {
                 .then_with(|| (self.kind(link, a), was_on[b]).cmp(&(self.kind(link, b), was_on[a])))
         });
 
-        let mut knapsack = Knapsack { link, capacity, free, was_on, best: None, steps: 0 };
+        let mut next_kind = Vec::with_capacity(free.len());
+        for kind in free.chunk_by(|&a, &b| self.kind(link, a) == self.kind(link, b)) {
+            next_kind.resize(next_kind.len() + kind.len(), next_kind.len() + kind.len());
+        }
+        let mut knapsack = Knapsack { link, capacity, free, next_kind, was_on, best: None, steps: 0 };
         self.descend(&mut knapsack, 0);
         for &n in &knapsack.free {
             self.set(link, n, knapsack.best.as_ref().is_none_or(|(_, on)| on[n]));
@@ -62,10 +68,9 @@ impl Supply {
     /// Whether the cables now on give `capacity` and meet the link's floor and min-links.
     pub fn gives(&self, link: LinkIx, capacity: Option<u64>) -> bool {
         let (spec, bundle) = (self.network.link(link), &self.bundles[link.index()]);
-        let working = bundle.cables.iter().filter(|cable| !cable.broken).count() as u32;
         let is_open = capacity.is_some() || bundle.count > 0;
         let least = if is_open { spec.min_links.max(spec.floor) } else { spec.floor };
-        bundle.count >= least.min(working)
+        bundle.count >= least.min(bundle.working)
             && capacity.is_none_or(|capacity| bundle.capacity >= capacity.max(1))
     }
 
@@ -82,18 +87,13 @@ impl Supply {
             }
             return;
         }
-        for at in from..knapsack.free.len() {
-            let cable = knapsack.free[at];
-            if at > from
-                && (knapsack.steps > STEPS
-                    || self.kind(link, cable) == self.kind(link, knapsack.free[at - 1]))
-            {
-                continue;
-            }
+        let mut at = from;
+        while let Some(&cable) = knapsack.free.get(at).filter(|_| at == from || knapsack.steps <= STEPS) {
             knapsack.steps += 1;
             self.set(link, cable, true);
             self.descend(knapsack, at + 1);
             self.set(link, cable, false);
+            at = knapsack.next_kind[at];
         }
     }
 

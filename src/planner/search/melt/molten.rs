@@ -1,4 +1,5 @@
 //! One link during a melt. Room is counted in the link's mean cables, and cost in their mean cost.
+//! Cables that are small beside the LSPs are counted several to one.
 
 use crate::model::{LinkIx, limits};
 use crate::planner::Freedom;
@@ -8,8 +9,10 @@ use crate::planner::search::tuning;
 
 pub(super) struct Molten {
     pub link: LinkIx,
-    /// The room of a mean cable, in bit/s.
+    /// The room of one such cable, in bit/s.
     cable: f64,
+    /// How many levels it may jump.
+    reach: usize,
     /// The cheapest ways to give it more and more room, and the one in force.
     levels: Vec<Level>,
     pub level: usize,
@@ -28,24 +31,40 @@ impl Molten {
     /// Power groups are costed as they stand on the other links.
     pub fn new(link: LinkIx, cables: &mut Cables, traffic: &mut Traffic) -> Self {
         let (mark, now, count) = (cables.mark(), cables.supply.room(link), cables.positions(link).len());
-        let cable = cables.supply.most(link).unwrap_or(0).max(1) as f64 / count as f64;
+        let mean = cables.supply.most(link).unwrap_or(0).max(1) as f64 / count as f64;
+        let cable = mean.max(tuning::LSPS_PER_CABLE * traffic.task.mean_bandwidth);
+        let reach = (tuning::REACH * cable / mean).min(count as f64).ceil() as usize;
         let unit = cables.supply.unit_price(link) * cable;
         let unit = if unit > 0.0 { unit } else { traffic.task.unit };
         let ample = 2.0 * now.unwrap_or(0) as f64 + tuning::HEADROOM * cable;
-        let (mut levels, mut wanted) = (Vec::new(), None);
+        cables.fit(link, None, Freedom::Both);
+        // Equal cables need no knapsack: they wake one by one, those that are on at the start first.
+        let mut asleep: Vec<usize> =
+            cables.positions(link).filter(|&n| !cables.supply.is_on(link, n)).collect();
+        asleep.sort_by_key(|&n| traffic.task.start.link(link).cables[n].on);
+        let mut levels: Vec<Level> = Vec::new();
         loop {
-            cables.fit(link, wanted, Freedom::Both);
-            traffic.work += 100 * count as u64;
             let room = cables.supply.room(link);
-            levels.push(Level { room, cost: cables.cost() / unit });
-            if room.unwrap_or(0) as f64 > ample || room < wanted || !cables.can_raise(link) {
+            if levels.last().is_none_or(|last| last.room < room) {
+                levels.push(Level { room, cost: cables.cost() / unit });
+            }
+            if room.unwrap_or(0) as f64 > ample
+                || !cables.can_raise(link)
+                || levels.len() > tuning::LEVELS_PER_CABLE * count
+            {
                 break;
             }
-            wanted = Some(room.map_or(0, |room| room + 1));
+            traffic.work += 100;
+            if traffic.task.is_mixed(link) {
+                cables.fit(link, Some(room.map_or(0, |room| room + 1)), Freedom::Both);
+                traffic.work += 100 * count as u64;
+            } else if let Some(next) = asleep.pop() {
+                cables.flip(link, next);
+            }
         }
         cables.undo_to(mark);
         let level = levels.iter().position(|level| level.room >= now).unwrap_or(levels.len() - 1);
-        Self { link, cable, levels, level, prices: [0.0; 2] }
+        Self { link, cable, reach, levels, level, prices: [0.0; 2] }
     }
 
     /// In bit/s, or `None` if the link is closed at that level.
@@ -62,8 +81,8 @@ impl Molten {
             tuning::CABLE_SHARE * self.levels[level].cost
                 + stiffness / 2.0 * (over(0).powi(2) + over(1).powi(2))
         };
-        let lowest = self.level.saturating_sub(if cooled < tuning::SETTLING { tuning::REACH } else { 0 });
-        let nearby = lowest..self.levels.len().min(self.level + tuning::REACH + 1);
+        let lowest = self.level.saturating_sub(if cooled < tuning::SETTLING { self.reach } else { 0 });
+        let nearby = lowest..self.levels.len().min(self.level + self.reach + 1);
         nearby.min_by(|a, b| cost(a).total_cmp(&cost(b))).unwrap_or(self.level)
     }
 
