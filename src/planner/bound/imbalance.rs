@@ -26,6 +26,10 @@ pub(super) fn row(
             cable = gcd(master.bundles[link.index()].grain, cable);
         }
     }
+    // A column of idle room ends at one grain, so it could not show all that a finer link has idle.
+    if region.border().iter().any(|hop| master.bundles[hop.link().index()].grain < cable) {
+        return None;
+    }
     let [outward, inward] = [false, true].map(|way| {
         let crossing = region.crossing(way);
         i128::from(crossing.bandwidth)
