@@ -142,11 +142,18 @@ impl Choices {
         let at = (0..count).find(|&path| self.path(path) == hops).unwrap_or_else(|| {
             let at = if self.paths.len() < limit { count } else { self.forget() };
             let start = self.hops.len() as u32;
+            if self.hops.spare_capacity_mut().len() < hops.len() {
+                // These lists are most of the search's memory, so they do not double.
+                self.hops.reserve_exact(2 * hops.len());
+            }
             self.hops.extend_from_slice(hops);
             let known = Known { start, end: self.hops.len() as u32, partners: 0, used: 0, late };
             match self.paths.get_mut(usize::from(at)) {
                 Some(place) => *place = known,
-                None => self.paths.push(known),
+                None => {
+                    self.paths.reserve_exact(2 - self.paths.len() % 2);
+                    self.paths.push(known);
+                }
             }
             self.match_up(at, protection, gauge);
             at

@@ -29,6 +29,7 @@ impl Search<'_> {
             }
         }
         self.traffic.is_molten = true;
+        let mut sweeps = 0;
         while let progress = self.progress()
             && progress < until
         {
@@ -41,11 +42,12 @@ impl Search<'_> {
                 molten.reprice(&mut self.traffic, cooled);
             }
             self.sweep();
+            sweeps += 1;
         }
         self.traffic.is_molten = false;
         all.iter()
             .for_each(|molten| self.cables.fit(molten.link, molten.room_at(molten.level), Freedom::Both));
-        self.freeze();
+        self.freeze((sweeps / tuning::SWEEPS_PER_PATIENCE).clamp(tuning::PATIENCE, tuning::FREEZE_PATIENCE));
     }
 
     /// A link that disjoint paths need stays open: it would only close and reopen for ever.
@@ -85,7 +87,7 @@ impl Search<'_> {
     }
 
     /// Makes the routes fit the cables that the melt ended on, waking more where they will not.
-    fn freeze(&mut self) {
+    fn freeze(&mut self, patience: u32) {
         let links = self.task.network().link_ixs();
         self.connect();
         self.forgive();
@@ -96,7 +98,7 @@ impl Search<'_> {
             self.show_changes();
         }
         let mut wakings = 0;
-        while !self.negotiate(tuning::FREEZE_PATIENCE, 1.0) {
+        while !self.negotiate(patience, 1.0) {
             wakings += 1;
             if wakings == tuning::PATIENT_WAKINGS || self.spent() >= 1.0 {
                 links

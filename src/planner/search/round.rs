@@ -23,8 +23,8 @@ impl Search<'_> {
     /// Works through a round, and ends on its best plan. `leanings` is empty until the bound is final.
     pub(super) fn run(&mut self, round: Round, leanings: &[Leaning]) {
         self.round = round;
-        if !self.has_descended && !self.is_full() {
-            self.descend(if leanings.is_empty() { tuning::FIRST_DESCENT } else { 0.0 }, &[]);
+        if !std::mem::replace(&mut self.has_begun, true) && (leanings.is_empty() || self.is_full()) {
+            self.descend(tuning::FIRST_DESCENT, &[]);
         }
         if self.is_full() {
             self.melt(self.melt_share);

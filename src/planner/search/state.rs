@@ -35,7 +35,8 @@ pub(super) struct Search<'a> {
     pub round: Round,
     /// The share of a round that a melt gets.
     pub melt_share: f64,
-    /// Whether a descent has ever run to its end, and whether one has been guided by the bound.
+    /// Whether any round has begun, any descent has run to its end, and any has followed the bound.
+    pub has_begun: bool,
     pub has_descended: bool,
     pub has_followed: bool,
     /// How many moves are made between two routings.
@@ -66,6 +67,7 @@ impl<'a> Search<'a> {
             is_rationed: false,
             round: Round::default(),
             melt_share: tuning::MELT,
+            has_begun: false,
             has_descended: false,
             has_followed: false,
             stride: 1,

@@ -23,7 +23,7 @@ pub const LAST_ROUND: f64 = 2.0;
 /// of the first leaves time to work out its last value.
 pub const BOUND_BESIDE: f64 = 0.95;
 pub const BOUND_ALONE: f64 = 0.3;
-/// The share of the first round after which the descent has shown whether links are full.
+/// The share of the first round for a descent, whose gains are safe if the time ends in a melt.
 pub const FIRST_DESCENT: f64 = 0.3;
 /// Links are full when the traffic alone would need this share of the cables on.
 pub const FULL: f64 = 0.5;
@@ -81,8 +81,9 @@ pub const GROWTH_IF_STUCK: f64 = 2.5;
 pub const MOST_FINE: f64 = 1e4;
 /// A round is idle unless it brings the overload below this share of its lowest so far.
 pub const PROGRESS: f64 = 0.9;
-/// Idle rounds before a move is given up. A melt has far more work to lose.
+/// Idle rounds before a move is given up. A melt has more to lose, and gets one for so many sweeps.
 pub const PATIENCE: u32 = 6;
+pub const SWEEPS_PER_PATIENCE: u32 = 8;
 pub const FREEZE_PATIENCE: u32 = 60;
 /// New paths are sought in one of so many rounds, starting with this one, as known ones mostly do.
 pub const SURVEY_EVERY: u32 = 4;
