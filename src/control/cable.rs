@@ -105,6 +105,8 @@ impl Controller {
     fn take_state(&mut self, link: LinkIx, n: usize, up: bool) {
         let cable = self.plan.link(link).cables[n];
         let state = match (cable.state, up) {
+            // It woke unasked, or its sleep was never carried out, so it is told again.
+            (CableState::Asleep, true) if !cable.on => return self.switch(link, n, false),
             (_, true) if !cable.on => CableState::Up,
             (_, false) if !cable.on => CableState::Asleep,
             (CableState::Waking, true) => CableState::Up,
