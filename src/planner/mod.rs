@@ -139,3 +139,7 @@ pub fn plan(start: &Plan, options: &Options, monitor: &dyn Monitor) -> Result<Pl
     verify(&plan)?;
     Ok(plan)
 }
+
+fn gcd(a: u64, b: u64) -> u64 {
+    if b == 0 { a } else { gcd(b, a % b) }
+}

@@ -3,8 +3,9 @@
 //! What leaves a region less what enters it is fixed by the LSPs, however they are routed. The room
 //! out less the room in is a whole number of cables. The difference has to be room left idle.
 
-use super::master::{Master, Row, gcd};
+use super::master::{Master, Row};
 use crate::model::{Backup, Plan};
+use crate::planner::gcd;
 use crate::planner::region::Region;
 
 /// The row, if there is one and `point` misses it by more than `least`.

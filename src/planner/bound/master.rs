@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::tuning;
 use crate::model::{LinkIx, Plan, Ratio};
-use crate::planner::Supply;
+use crate::planner::{Supply, gcd};
 
 pub(super) struct Master {
     pub columns: Vec<Column>,
@@ -180,8 +180,4 @@ impl Row {
     pub fn violation(&self, point: &[f64]) -> f64 {
         self.least - self.terms.iter().map(|&(column, factor)| factor * point[column]).sum::<f64>()
     }
-}
-
-pub(super) fn gcd(a: u64, b: u64) -> u64 {
-    if b == 0 { a } else { gcd(b, a % b) }
 }

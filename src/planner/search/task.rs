@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use crate::model::{Demand, LinkIx, Micros, Network, Plan, Protection, Route};
-use crate::planner::{Churn, Placer, Supply};
+use crate::planner::{Churn, Placer, Supply, gcd};
 use crate::routing::Graph;
 
 pub(super) struct Task<'a> {
@@ -25,6 +25,8 @@ pub(super) struct Task<'a> {
     /// The median of those.
     pub usual_rate: f64,
     pub mean_bandwidth: f64,
+    /// Every load is a multiple of this.
+    pub quantum: u64,
     /// The cost of an average cable.
     pub unit: f64,
     /// In the unit of the objective, and zero if the start is not in force.
@@ -61,6 +63,7 @@ impl<'a> Task<'a> {
         Self {
             start,
             by_source,
+            quantum: requests.iter().fold(0, |all, request| gcd(all, request.demand.bandwidth)).max(1),
             mean_bandwidth: requests.iter().map(|request| request.demand.bandwidth).sum::<u64>() as f64
                 / requests.len().max(1) as f64,
             graph: Graph::of_hops(network, working.flat_map(LinkIx::hops)),

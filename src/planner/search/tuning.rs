@@ -161,7 +161,7 @@ pub const REACH: f64 = 2.0;
 /// A cable counts as no smaller than so many mean LSPs, or one LSP would shake the price too much.
 pub const LSPS_PER_CABLE: f64 = 8.0;
 /// After so many cables woken one by one, a freeze wakes all that the loads need.
-pub const PATIENT_WAKINGS: u32 = 3;
+pub const PATIENT_WAKINGS: u32 = 8;
 /// From this point of the melt on, links only grow.
 pub const SETTLING: f64 = 0.9;
 /// Mixed cables can give exponentially many levels. So many per cable are plenty.

@@ -11,6 +11,7 @@ pub(super) struct Molten {
     pub link: LinkIx,
     /// The room of one such cable, in bit/s.
     cable: f64,
+    quantum: u64,
     /// How many levels it may jump.
     reach: usize,
     /// The cheapest ways to give it more and more room, and the one in force.
@@ -64,7 +65,7 @@ impl Molten {
         }
         cables.undo_to(mark);
         let level = levels.iter().position(|level| level.room >= now).unwrap_or(levels.len() - 1);
-        Self { link, cable, reach, levels, level, prices: [0.0; 2] }
+        Self { link, cable, quantum: traffic.task.quantum, reach, levels, level, prices: [0.0; 2] }
     }
 
     /// In bit/s, or `None` if the link is closed at that level.
@@ -111,8 +112,10 @@ impl Molten {
         softness * tuning::SOFT * (tuning::STIFF / tuning::SOFT).powf(cooled)
     }
 
+    /// Room that no sum of bandwidths can fill does not count, or the melt would rely on it.
     fn cables_at(&self, level: usize) -> f64 {
-        self.room_at(level).unwrap_or(0) as f64 / self.cable
+        let room = self.room_at(level).unwrap_or(0);
+        (room - room % self.quantum) as f64 / self.cable
     }
 
     fn loads(&self, traffic: &Traffic) -> [f64; 2] {
