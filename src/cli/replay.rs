@@ -39,7 +39,7 @@ pub struct Replay {
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
     /// The work of one round of the optimiser, as in `plan`
-    #[arg(long, value_name = "N", default_value_t = 80_000)]
+    #[arg(long, value_name = "N", default_value_t = 30_000)]
     work_limit: u64,
     /// Seeds the optimiser
     #[arg(long, value_name = "N", default_value_t = 0)]

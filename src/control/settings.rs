@@ -59,8 +59,8 @@ impl Default for Settings {
             recovery_hold: Micros::from_secs(10),
             max_hold: Micros::from_secs(1_800),
             max_moves: 500,
-            move_cost: Ratio(150_000),
-            toggle_cost: Ratio(500_000),
+            move_cost: Ratio(120_000),
+            toggle_cost: Ratio(700_000),
         }
     }
 }

@@ -39,7 +39,7 @@ pub struct Options {
     /// How many threads may work, or 0 for one per core.
     pub threads: usize,
     /// Stops each thread after so many units of work, for a result that does not depend on the
-    /// clock. A unit takes about a microsecond.
+    /// clock. A unit takes a few microseconds.
     pub work_limit: Option<u64>,
     /// What it costs to depart from the starting plan, if that is in force on a network.
     pub(crate) churn: Option<Churn>,
