@@ -46,19 +46,18 @@ impl CablesleepService for Service {
     async fn get_plan(&self, request: Request<pb::GetPlanRequest>) -> Answer<Self::GetPlanStream> {
         let (only, published) = (request.into_inner().lsp, self.0.hub.published());
         let encode = move || {
-            let (plan, mut parts) = (&published.plan, Vec::new());
-            let mut emit =
-                |part| parts.push(Encoded(pb::GetPlanResponse { plan: Some(part) }.encode_to_vec().into()));
-            if only.is_empty() {
-                wire::plan_parts(&plan.sorted(), &published.summary, emit);
+            let plan = &published.plan;
+            let parts = if only.is_empty() {
+                wire::plan_parts(&plan.sorted(), &published.summary)
             } else {
                 let lsps = plan
                     .lsps()
                     .filter(|lsp| *lsp.lsp.id == only)
                     .map(|lsp| encode::lsp(plan.network(), lsp))
                     .collect();
-                emit(pb::Plan { lsps, ..encode::header(plan, &published.summary) });
-            }
+                let plan = Some(pb::Plan { lsps, ..encode::header(plan, &published.summary) });
+                vec![Encoded(pb::GetPlanResponse { plan }.encode_to_vec().into())]
+            };
             stream::iter(parts).map(Ok).boxed()
         };
         self.answer("GetPlan", async {

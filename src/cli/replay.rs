@@ -14,7 +14,7 @@ use crate::control::replay::{self, Step, replay};
 use crate::daemon::Config;
 use crate::formats::chart::{Chart, Series};
 use crate::formats::trace;
-use crate::planner::{Monitor, Options};
+use crate::planner::{NoClock, Options};
 
 /// Feed a folder of timed traffic matrices through the controller, on a virtual clock
 ///
@@ -60,14 +60,6 @@ enum ReplayFormat {
 
 /// The first plan stands for a daemon that has long been running, so it gets so many rounds' work.
 const FIRST_ROUND: u64 = 20;
-
-struct NoClock;
-
-impl Monitor for NoClock {
-    fn spent(&self) -> f64 {
-        0.0
-    }
-}
 
 impl Replay {
     pub fn run(self) -> Result<ExitCode, Failure> {

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Args;
+use prost::Message;
 
 use super::change::{self, Sender};
 use super::client::{self, Client, Remote};
@@ -46,14 +47,14 @@ pub struct Report {
 impl Load {
     pub async fn run(self) -> Result<ExitCode, Failure> {
         let (found, request_id, mut parts) = (self.input.read(&self.file)?, client::request_id(), Vec::new());
-        wire::plan_parts(&found, &found.summary(), |part| {
+        for part in wire::plan_parts(&found, &found.summary()) {
             parts.push(pb::LoadRequest {
-                plan: Some(part),
+                plan: pb::GetPlanResponse::decode(part.0)?.plan,
                 request_id: request_id.clone(),
                 if_input_version: self.if_input_version,
                 last: false,
             });
-        });
+        }
         parts.push(pb::LoadRequest { last: true, ..Default::default() });
         let answer = self
             .remote

@@ -229,7 +229,7 @@ impl Controller {
         let prices = Prices { books: &self.books, wanted: &self.wanted, held };
         let (price, goal) = (|hop, added| prices.of(hop, added), &self.books.goal);
         let limit = self.placer.query(demand).limit;
-        let is_timely = |path: &Path| limit.is_none() || path.latency(self.plan.network()) <= limit;
+        let is_timely = |path: &Path| path.is_within(self.plan.network(), limit);
         let anchor = current
             .into_iter()
             .flat_map(Route::paths)
@@ -295,11 +295,7 @@ impl Controller {
         let network = self.plan.network();
         let demand = old.lsp.demand(network);
         let limit = self.placer.query(&demand).limit;
-        let is_timely = old
-            .route
-            .iter()
-            .flat_map(Route::paths)
-            .all(|path| limit.is_none() || path.latency(network) <= limit);
+        let is_timely = old.route.iter().flat_map(Route::paths).all(|path| path.is_within(network, limit));
         let reason = match &old.route {
             _ if self.targets[slot].is_some() => Shortfall::Pending,
             Some(_) if old.reserved < old.lsp.bandwidth => Shortfall::Capacity,

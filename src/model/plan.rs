@@ -251,7 +251,7 @@ impl Plan {
         self.lsps
             .written_since(&old.lsps)
             .map(|slot| (old.lsp(slot), self.lsp(slot)))
-            .filter(|(was, is)| was != is)
+            .filter(|(was, is)| was.map(|was| was.command) != is.map(|is| is.command) || was != is)
     }
 
     /// How many LSPs that were placed in `old` have other paths here. Coming and going are not moves.
@@ -337,13 +337,10 @@ impl LspPlan {
     /// stands until its command is replaced or confirmed.
     pub(crate) fn grade(&mut self, network: &Network, reason: Shortfall) {
         let wanted = self.lsp.protection;
-        self.protection = self
-            .route
-            .as_ref()
-            .map_or(Protection::None, |route| route.exposure(network, wanted).leaves(wanted));
-        let timely = |path: &super::Path| {
-            self.lsp.max_latency.is_none_or(|limit| path.latency(network) <= Some(limit))
-        };
+        let paired = self.route.as_ref().filter(|route| route.backup.is_some());
+        self.protection =
+            paired.map_or(Protection::None, |route| route.exposure(network, wanted).leaves(wanted));
+        let timely = |path: &super::Path| path.is_within(network, self.lsp.max_latency);
         let served = self.route.as_ref().is_some_and(|route| route.paths().all(timely))
             && self.protection == wanted
             && self.reserved >= self.lsp.bandwidth;

@@ -72,6 +72,11 @@ impl Path {
     pub fn latency(&self, network: &Network) -> Option<Micros> {
         self.links().try_fold(Micros(0), |sum, link| Some(sum + network.latency(link)?))
     }
+
+    /// Whether it meets a latency limit, if there is one.
+    pub(crate) fn is_within(&self, network: &Network, limit: Option<Micros>) -> bool {
+        limit.is_none() || self.latency(network) <= limit
+    }
 }
 
 impl From<&[Hop]> for Path {

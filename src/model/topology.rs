@@ -9,7 +9,8 @@ use serde::{Deserialize, Serialize};
 use super::{Micros, Power, Rate, Ratio};
 
 /// A name chosen by the user. Cloning it is cheap.
-#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Default, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[allow(clippy::derived_hash_with_manual_eq, reason = "it is the derived equality, with a shortcut")]
 pub struct Id(Arc<str>);
 
 /// A router.
@@ -151,6 +152,13 @@ impl PowerGroup {
     /// A group that draws `power`.
     pub fn new(id: impl Into<Id>, power: Power) -> Self {
         Self { id: id.into(), power }
+    }
+}
+
+/// Revisions share their ids, so comparing two seldom has to fetch the text.
+impl PartialEq for Id {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0) || self.0 == other.0
     }
 }
 

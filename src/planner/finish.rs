@@ -16,8 +16,7 @@ pub(super) fn assemble(
         let mut lsp = lsp.clone()?;
         let (demand, route) = (lsp.lsp.demand(network), route_of(slot));
         let limit = placer.query(&demand).limit;
-        let is_late =
-            |route: &Route| limit.is_some() && route.paths().any(|path| path.latency(network) > limit);
+        let is_late = |route: &Route| !route.paths().all(|path| path.is_within(network, limit));
         let reason = match &route {
             Some(route) if is_late(route) => Shortfall::Latency,
             Some(route) => placer.shortfall(&demand, route).unwrap_or(Shortfall::Capacity),

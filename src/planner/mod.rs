@@ -85,6 +85,15 @@ pub trait Monitor: Sync {
     fn improved(&self, _cost: u64, _lower_bound: Option<u64>) {}
 }
 
+/// Leaves the work limit to end the search, which makes it repeatable.
+pub(crate) struct NoClock;
+
+impl Monitor for NoClock {
+    fn spent(&self) -> f64 {
+        0.0
+    }
+}
+
 /// Why there is no plan.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]

@@ -1,9 +1,11 @@
 //! From the model to messages.
 
+use prost::Message;
+
 use super::proto as pb;
 use crate::model::{
-    Backup, CableState, Element, Id, LinkIx, LinkState, LspPlan, Network, Node, Objective, Path, Plan,
-    Policy, Position, PowerGroup, Protection, Ratio, Route, Shortfall, Summary,
+    Backup, CableState, Element, Id, LinkIx, LinkState, LspPlan, Network, Node, Objective, Plan, Policy,
+    Position, PowerGroup, Protection, Ratio, Summary,
 };
 
 /// A plan without its lists.
@@ -128,45 +130,9 @@ pub fn link(plan: &Plan, link: LinkIx) -> pb::Link {
 }
 
 pub fn lsp(network: &Network, plan: &LspPlan) -> pb::Lsp {
-    let (lsp, route) = (&plan.lsp, plan.route.as_ref());
-    let path = |path: &Path| pb::Path { links: strings(path.ids(network)) };
-    let positions =
-        |path: Option<&Path>| path.map_or_else(Vec::new, |path| path.links().map(|link| link.0).collect());
-    // A switch-over leaves thousands of LSPs pending with one path, and must be quick to send.
-    let is_awaiting_backup =
-        |route: &Route| route.backup.is_none() && plan.shortfall == Some(Shortfall::Pending);
-    let exposed = route.filter(|route| plan.protection != lsp.protection && !is_awaiting_backup(route));
-    let exposure =
-        exposed.map(|route| route.exposure(network, lsp.protection)).map(|exposure| pb::Exposure {
-            links: strings(exposure.links.iter().map(|&link| &network.link(link).id)),
-            nodes: strings(exposure.nodes.iter().map(|&node| &network.node(node).id)),
-            srlgs: strings(&exposure.srlgs),
-        });
-    let retiring = plan.retiring.iter().map(|old| pb::Retiring {
-        command: old.command,
-        active: positions(old.route.as_ref().map(|route| &route.active)),
-        backup: positions(old.route.as_ref().and_then(|route| route.backup.as_ref())),
-    });
-    pb::Lsp {
-        id: (&lsp.id).into(),
-        source: (&lsp.source).into(),
-        target: (&lsp.target).into(),
-        bandwidth_bps: lsp.bandwidth.0,
-        protection: protection(lsp.protection).into(),
-        strict: lsp.strict,
-        priority: lsp.priority.into(),
-        max_latency_us: lsp.max_latency.map(|time| time.0),
-        active: route.map(|route| path(&route.active)),
-        backup: route.and_then(|route| route.backup.as_ref()).map(path),
-        reserved_bps: plan.reserved.0,
-        protected: protection(plan.protection).into(),
-        shortfall: plan.shortfall.map(|reason| shortfall(reason).into()),
-        exposure,
-        latency_limit_us: plan.latency_limit.map(|time| time.0),
-        command: plan.command,
-        retiring: retiring.collect(),
-        deleted: plan.deleted,
-    }
+    let mut bytes = Vec::with_capacity(256);
+    super::lsp::write(&mut bytes, network, plan);
+    pb::Lsp::decode(bytes.as_slice()).expect("the writer follows the proto")
 }
 
 pub fn protection(protection: Protection) -> pb::Protection {
@@ -175,18 +141,6 @@ pub fn protection(protection: Protection) -> pb::Protection {
         Protection::Link => pb::Protection::Link,
         Protection::Node => pb::Protection::Node,
         Protection::Srlg => pb::Protection::Srlg,
-    }
-}
-
-fn shortfall(shortfall: Shortfall) -> pb::Shortfall {
-    match shortfall {
-        Shortfall::Unreachable => pb::Shortfall::Unreachable,
-        Shortfall::Topology => pb::Shortfall::Topology,
-        Shortfall::Latency => pb::Shortfall::Latency,
-        Shortfall::NotFound => pb::Shortfall::NotFound,
-        Shortfall::Capacity => pb::Shortfall::Capacity,
-        Shortfall::Pending => pb::Shortfall::Pending,
-        Shortfall::Refused => pb::Shortfall::Refused,
     }
 }
 

@@ -3,6 +3,7 @@
 pub(crate) mod decode;
 pub(crate) mod encode;
 mod json;
+mod lsp;
 mod replica;
 mod update;
 

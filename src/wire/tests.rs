@@ -5,22 +5,16 @@ use prost::Message;
 
 use super::*;
 use crate::model::testing::{self, Size, links, lsp};
-use crate::model::{LspPlan, Plan};
+use crate::model::{LspPlan, Micros, Plan, Retiring, Route, Shortfall};
 use crate::planner;
-
-struct Brief;
-
-impl planner::Monitor for Brief {
-    fn spent(&self) -> f64 {
-        1.0
-    }
-}
 
 fn follow(replica: &mut Replica, old: Option<&Plan>, new: &Plan) -> Result<usize, BadPlan> {
     let parts = updates(old, new, &new.summary(), "store");
     for (n, part) in parts.iter().enumerate() {
         assert!(part.0.len() < 1 << 20);
-        let complete = replica.apply(proto::WatchResponse::decode(part.0.clone()).unwrap())?;
+        let message = proto::WatchResponse::decode(part.0.clone()).unwrap();
+        assert!(message.encode_to_vec() == part.0, "the generated encoder writes other bytes");
+        let complete = replica.apply(message)?;
         assert_eq!(complete, n + 1 == parts.len());
     }
     assert_eq!(replica.plan().sorted(), new.sorted());
@@ -31,10 +25,39 @@ proptest! {
     #[test]
     fn a_plan_reads_back_from_its_json(seed: u64) {
         let found = testing::random(&mut fastrand::Rng::with_seed(seed), Size { nodes: 6, links: 10, lsps: 8 });
-        let plan = planner::plan(&found, &planner::Options::default(), &Brief).unwrap();
+        let plan = planner::plan(&found, &planner::Options { work_limit: Some(0), ..Default::default() }, &planner::NoClock).unwrap();
         let mut json = Vec::new();
         write_json(&plan, &mut json).unwrap();
         prop_assert_eq!(Replica::assemble([serde_json::from_slice(&json).unwrap()]).unwrap(), plan);
+    }
+
+    #[test]
+    fn an_lsp_in_any_state_reads_back_from_its_bytes(seed: u64) {
+        let rng = &mut fastrand::Rng::with_seed(seed);
+        let mut plan = testing::random(rng, Size { nodes: 6, links: 10, lsps: 8 });
+        let network = plan.network.clone();
+        for slot in 0..8 {
+            let lsp = plan.lsps[slot].as_mut().unwrap();
+            let demand = lsp.lsp.demand(&network);
+            let paths = testing::all_paths(&network, demand.source, demand.target);
+            let route = |rng: &mut fastrand::Rng| {
+                let [active, backup] = [(); 2].map(|()| rng.choice(&paths).filter(|_| rng.u8(..4) > 0).cloned());
+                active.map(|active| Route { active, backup })
+            };
+            let number = |rng: &mut fastrand::Rng| rng.u64(..) >> rng.u8(..64) >> 1;
+            let reason = rng.choice([Shortfall::Capacity, Shortfall::Pending, Shortfall::Refused]).unwrap();
+            lsp.place(&network, route(rng), reason);
+            (lsp.command, lsp.deleted) = (number(rng), rng.bool());
+            lsp.latency_limit = rng.bool().then(|| Micros(number(rng)));
+            lsp.retiring = (0..rng.u8(..9)).map(|_| Retiring { command: number(rng), route: route(rng) }).collect();
+
+            let Some(sent) = encode::lsp(&network, lsp).exposure else { continue };
+            let exposure = lsp.route.as_ref().unwrap().exposure(&network, lsp.lsp.protection);
+            prop_assert_eq!(sent.links, encode::strings(exposure.links.iter().map(|&link| &network.link(link).id)));
+            prop_assert_eq!(sent.nodes, encode::strings(exposure.nodes.iter().map(|&node| &network.node(node).id)));
+            prop_assert_eq!(sent.srlgs, encode::strings(&exposure.srlgs));
+        }
+        follow(&mut Replica::default(), None, &plan).unwrap();
     }
 }
 

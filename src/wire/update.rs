@@ -4,12 +4,22 @@ use prost::Message;
 use prost::bytes::{Buf, BufMut, Bytes};
 use prost::encoding::{DecodeContext, WireType};
 
+use super::lsp::{self, nested};
 use super::{encode, proto as pb};
 use crate::model::{LinkIx, LspPlan, Plan, Summary};
 
 /// A part is closed once it passes this size. With the largest possible item on top it stays far
 /// below gRPC's 4 MiB, and a client can decode one part while the next is on its way.
 const PART_BYTES: usize = 256 << 10;
+
+/// Room for the keys and lengths around a plan.
+const ENVELOPE_BYTES: usize = 16;
+
+/// The numbers of `WatchResponse.update`, of `plan` in `Update` and `GetPlanResponse`, and of
+/// `Plan.lsps`.
+const UPDATE_FIELD: u32 = 1;
+const PLAN_FIELD: u32 = 1;
+const LSPS_FIELD: u32 = 12;
 
 /// Spreads the items of lists over as many messages as they need.
 pub(crate) struct Parts<M, F> {
@@ -21,6 +31,19 @@ pub(crate) struct Parts<M, F> {
 /// A response that is already encoded, so that it is small and all who send or store it can share it.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Encoded(pub Bytes);
+
+/// An `Update` whose plan's LSPs are already encoded.
+#[derive(Default)]
+struct Part {
+    update: pb::Update,
+    lsps: Vec<u8>,
+}
+
+impl Part {
+    fn plan(&mut self) -> &mut pb::Plan {
+        self.update.plan.get_or_insert_default()
+    }
+}
 
 impl<M: Default, F: FnMut(M, bool)> Parts<M, F> {
     /// `emit` gets each part, and whether it is the last.
@@ -34,13 +57,21 @@ impl<M: Default, F: FnMut(M, bool)> Parts<M, F> {
         list: impl Fn(&mut M) -> &mut Vec<T>,
     ) {
         for item in items {
-            if self.bytes > PART_BYTES {
-                (self.emit)(std::mem::take(&mut self.open), false);
-                self.bytes = 0;
-            }
-            self.bytes += item.encoded_len() + 4;
-            list(&mut self.open).push(item);
+            self.add(|part| {
+                let bytes = item.encoded_len() + 4;
+                list(part).push(item);
+                bytes
+            });
         }
+    }
+
+    /// `add` puts one item in the open part, and returns its size.
+    fn add(&mut self, add: impl FnOnce(&mut M) -> usize) {
+        if self.bytes > PART_BYTES {
+            (self.emit)(std::mem::take(&mut self.open), false);
+            self.bytes = 0;
+        }
+        self.bytes += add(&mut self.open);
     }
 
     pub fn finish(mut self) {
@@ -48,43 +79,58 @@ impl<M: Default, F: FnMut(M, bool)> Parts<M, F> {
     }
 }
 
-/// The whole of a plan.
-pub(crate) fn plan_parts(plan: &Plan, summary: &Summary, mut emit: impl FnMut(pb::Plan)) {
-    cut(None, plan, summary, |update, _| emit(update.plan.unwrap_or_default()));
-}
-
-/// The revision that leads from `old` to `new`, or with no `old` a snapshot of `new`.
-pub(crate) fn updates(old: Option<&Plan>, new: &Plan, summary: &Summary, store_id: &str) -> Vec<Encoded> {
+/// The whole of a plan, as `GetPlanResponse`s.
+pub(crate) fn plan_parts(plan: &Plan, summary: &Summary) -> Vec<Encoded> {
     let mut parts = Vec::new();
-    cut(old, new, summary, |mut update, last| {
-        update.snapshot = old.is_none();
-        update.whole_topology = old.is_none_or(|old| !new.same_network(old));
-        update.cursor = last.then(|| pb::Cursor { store_id: store_id.to_owned(), revision: new.revision });
-        parts.push(pb::watch_response::Event::Update(update).into());
+    cut(None, plan, summary, |Part { update, lsps }, _| {
+        let mut out = Vec::with_capacity(update.encoded_len() + lsps.len() + ENVELOPE_BYTES);
+        write_plan(&mut out, update.plan, &lsps);
+        parts.push(Encoded(out.into()));
     });
     parts
 }
 
-fn cut(old: Option<&Plan>, new: &Plan, summary: &Summary, emit: impl FnMut(pb::Update, bool)) {
+/// The revision that leads from `old` to `new`, or with no `old` a snapshot of `new`, as
+/// `WatchResponse`s.
+pub(crate) fn updates(old: Option<&Plan>, new: &Plan, summary: &Summary, store_id: &str) -> Vec<Encoded> {
+    let mut parts = Vec::new();
+    cut(old, new, summary, |Part { mut update, lsps }, last| {
+        update.snapshot = old.is_none();
+        update.whole_topology = old.is_none_or(|old| !new.same_network(old));
+        update.cursor = last.then(|| pb::Cursor { store_id: store_id.to_owned(), revision: new.revision });
+        let mut out = Vec::with_capacity(update.encoded_len() + lsps.len() + ENVELOPE_BYTES);
+        nested(&mut out, UPDATE_FIELD, |out| {
+            write_plan(out, update.plan.take(), &lsps);
+            update.encode_raw(out);
+        });
+        parts.push(Encoded(out.into()));
+    });
+    parts
+}
+
+fn write_plan(out: &mut Vec<u8>, plan: Option<pb::Plan>, lsps: &[u8]) {
+    nested(out, PLAN_FIELD, |out| {
+        plan.inspect(|plan| plan.encode_raw(out));
+        out.extend_from_slice(lsps);
+    });
+}
+
+fn cut(old: Option<&Plan>, new: &Plan, summary: &Summary, emit: impl FnMut(Part, bool)) {
     let network = new.network();
-    let mut parts =
-        Parts::new(pb::Update { plan: Some(encode::header(new, summary)), ..Default::default() }, emit);
-    parts.extend(new.down.iter().map(encode::element), |part| &mut part.plan.get_or_insert_default().down);
+    let update = pb::Update { plan: Some(encode::header(new, summary)), ..Default::default() };
+    let mut parts = Parts::new(Part { update, lsps: Vec::new() }, emit);
+    parts.extend(new.down.iter().map(encode::element), |part| &mut part.plan().down);
     let links: Vec<LinkIx> = match old.filter(|old| new.same_network(old)) {
         Some(old) => new.links_changed(old).collect(),
         None => {
-            parts.extend(network.nodes().iter().map(encode::node), |part| {
-                &mut part.plan.get_or_insert_default().nodes
-            });
+            parts.extend(network.nodes().iter().map(encode::node), |part| &mut part.plan().nodes);
             parts.extend(network.power_groups().iter().map(encode::power_group), |part| {
-                &mut part.plan.get_or_insert_default().power_groups
+                &mut part.plan().power_groups
             });
             network.link_ixs().collect()
         }
     };
-    parts.extend(links.into_iter().map(|link| encode::link(new, link)), |part| {
-        &mut part.plan.get_or_insert_default().links
-    });
+    parts.extend(links.into_iter().map(|link| encode::link(new, link)), |part| &mut part.plan().links);
 
     let lsps: Vec<&LspPlan> = match old {
         None => new.lsps().collect(),
@@ -93,7 +139,7 @@ fn cut(old: Option<&Plan>, new: &Plan, summary: &Summary, emit: impl FnMut(pb::U
             let gone = changed
                 .iter()
                 .filter_map(|(was, is)| was.filter(|was| is.is_none_or(|is| is.lsp.id != was.lsp.id)));
-            parts.extend(gone.map(|was| String::from(&was.lsp.id)), |part| &mut part.removed_lsps);
+            parts.extend(gone.map(|was| String::from(&was.lsp.id)), |part| &mut part.update.removed_lsps);
             // Once links are renumbered, equal indices no longer mean equal paths.
             if new.keeps_indices_of(old) {
                 changed.iter().filter_map(|(_, is)| *is).collect()
@@ -102,9 +148,13 @@ fn cut(old: Option<&Plan>, new: &Plan, summary: &Summary, emit: impl FnMut(pb::U
             }
         }
     };
-    parts.extend(lsps.into_iter().map(|lsp| encode::lsp(network, lsp)), |part| {
-        &mut part.plan.get_or_insert_default().lsps
-    });
+    for plan in lsps {
+        parts.add(|Part { lsps, .. }| {
+            let before = lsps.len();
+            nested(lsps, LSPS_FIELD, |out| lsp::write(out, network, plan));
+            lsps.len() - before
+        });
+    }
     parts.finish();
 }
 

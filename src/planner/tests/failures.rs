@@ -83,7 +83,7 @@ proptest! {
     #[test]
     fn every_plan_carries_its_traffic_through_every_single_failure(seed: u64, work in 0..400u64) {
         let start = draw(&mut Rng::with_seed(seed));
-        let plan = plan(&start, &Options { seed, ..options(work) }, &Timeless).unwrap();
+        let plan = plan(&start, &Options { seed, ..options(work) }, &NoClock).unwrap();
         assert_survives_everything(&plan);
         prop_assert!(plan.lsps().all(|lsp| lsp.shortfall != Some(Shortfall::Pending)));
     }
@@ -94,7 +94,7 @@ proptest! {
         for slot in 0..start.lsps.len() {
             start.lsps[slot].as_mut().unwrap().lsp.bandwidth.0 = 0;
         }
-        let plan = plan(&start, &options(100), &Timeless).unwrap();
+        let plan = plan(&start, &options(100), &NoClock).unwrap();
         prop_assert!(plan.lsps().all(|lsp| lsp.shortfall != Some(Shortfall::Capacity)));
     }
 }
@@ -104,6 +104,6 @@ fn a_seed_a_work_limit_and_a_thread_count_fix_the_plan() {
     let start = random(&mut Rng::with_seed(1), Size { nodes: 12, links: 40, lsps: 30 });
     for threads in [1, 3] {
         let options = Options { threads, seed: 7, ..options(5_000) };
-        assert_eq!(plan(&start, &options, &Timeless).unwrap(), plan(&start, &options, &Timeless).unwrap());
+        assert_eq!(plan(&start, &options, &NoClock).unwrap(), plan(&start, &options, &NoClock).unwrap());
     }
 }

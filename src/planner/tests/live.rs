@@ -15,7 +15,7 @@ fn live(start: &Plan) -> Plan {
 
 fn improve(start: &Plan, per_move: f64, per_toggle: f64) -> Plan {
     let options = Options { churn: Some(Churn { per_move, per_toggle }), skip_bound: true, ..options(600) };
-    plan(start, &options, &Timeless).unwrap()
+    plan(start, &options, &NoClock).unwrap()
 }
 
 fn edit<'a>(plan: &'a mut Plan, id: &str) -> &'a mut LspPlan {

@@ -5,17 +5,8 @@ mod live;
 mod optimum;
 mod paths;
 
-use super::{Algorithm, Monitor, Options, PlanError, plan};
+use super::{Algorithm, NoClock, Options, PlanError, plan};
 use crate::model::{LspPlan, Plan};
-
-/// A clock that stands still, so that only the work limit ends a search.
-struct Timeless;
-
-impl Monitor for Timeless {
-    fn spent(&self) -> f64 {
-        0.0
-    }
-}
 
 fn options(work: u64) -> Options {
     Options { threads: 1, work_limit: Some(work), ..Options::default() }
@@ -23,11 +14,11 @@ fn options(work: u64) -> Options {
 
 /// Enough work to settle a network of a few nodes.
 fn search(start: &Plan) -> Plan {
-    plan(start, &options(600), &Timeless).unwrap()
+    plan(start, &options(600), &NoClock).unwrap()
 }
 
 fn run(algorithm: Algorithm, start: &Plan) -> Result<Plan, PlanError> {
-    plan(start, &Options { algorithm, threads: 1, ..Options::default() }, &Timeless)
+    plan(start, &Options { algorithm, threads: 1, ..Options::default() }, &NoClock)
 }
 
 fn find<'a>(plan: &'a Plan, id: &str) -> &'a LspPlan {

@@ -109,7 +109,7 @@ proptest! {
 
     #[test]
     fn the_optimum_lies_between_the_bound_and_the_search(seed: u64) {
-        let plan = plan(&tiny(seed), &options(3_000), &Timeless).unwrap();
+        let plan = plan(&tiny(seed), &options(3_000), &NoClock).unwrap();
         let (optimum, summary) = (optimum(&plan), plan.summary());
         prop_assert_eq!(summary.lower_bound.is_some(), summary.lsps_short == 0);
         prop_assert!(summary.lower_bound <= Some(optimum) && optimum <= summary.cost);
@@ -142,7 +142,7 @@ proptest! {
 
 #[test]
 fn the_search_finds_the_optimum_of_nearly_every_tiny_network() {
-    let plans = (0..100).map(|seed| plan(&tiny(seed), &options(3_000), &Timeless).unwrap());
+    let plans = (0..100).map(|seed| plan(&tiny(seed), &options(3_000), &NoClock).unwrap());
     let missed = plans.filter(|plan| plan.summary().cost > optimum(plan)).count();
     assert!(missed <= 1, "{missed} of 100 are not optimal");
 }
@@ -151,7 +151,7 @@ fn the_search_finds_the_optimum_of_nearly_every_tiny_network() {
 fn the_bound_rounds_a_border_up_to_whole_cables_and_ends_the_search() {
     let start = testing::found(testing::links("ab bc cd da", 4, 10), vec![testing::lsp("ac", 11)]);
     let unlimited = Options { threads: 2, ..Options::default() };
-    let summary = plan(&start, &unlimited, &Timeless).unwrap().summary();
+    let summary = plan(&start, &unlimited, &NoClock).unwrap().summary();
     assert_eq!((summary.cost, summary.lower_bound, theorem_1(&start).unwrap().0), (8, Some(8), 3));
 }
 
