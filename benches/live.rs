@@ -2,7 +2,7 @@
 //! revision received by a watcher, with the store on and the optimiser running.
 //!
 //! ```text
-//! cargo bench --bench live -- [--etcd] FILE INPUT...
+//! cargo bench --bench live -- [--etcd] [--sustain SECONDS] FILE INPUT...
 //! ```
 //!
 //! `--etcd` starts a cluster of three. The baselines are a call that does no work, a flush to the
@@ -26,10 +26,11 @@ use tokio::sync::watch;
 const CONFIG: &str = "optimizer.pause = '100ms'\ncontrol = { wake-time = '0s', recovery-hold = '0s' }";
 
 const SINGLE_CHANGES: usize = 2_000;
-const FAILURES: usize = 5;
+const FAILURES: usize = 11;
 const WATCHERS: usize = 100;
 const WRITERS: usize = 64;
-const SUSTAINED: Duration = Duration::from_secs(30);
+const SUSTAINED_SECONDS: u64 = 30;
+const MEMORY_SAMPLES: u32 = 10;
 
 /// The totals of the last whole revision that a watcher has received.
 type Seen = watch::Receiver<(u64, pb::Summary)>;
@@ -41,6 +42,9 @@ async fn main() {
         .iter()
         .position(|word| word == "--etcd")
         .map(|at| (arguments.remove(at), support::etcd::Cluster::start(3)).1);
+    let sustain = arguments.iter().position(|word| word == "--sustain").map_or(SUSTAINED_SECONDS, |at| {
+        arguments.drain(at..at + 2).next_back().unwrap().parse().expect("--sustain takes whole seconds")
+    });
     if arguments.is_empty() {
         arguments.push(support::EXAMPLE.to_owned());
     }
@@ -62,7 +66,7 @@ async fn main() {
     baselines(&daemon).await;
     single_changes(&daemon, &mut seen, &lsps).await;
     failures(&daemon, &mut seen).await;
-    sustained(&daemon, &lsps).await;
+    sustained(&daemon, &lsps, Duration::from_secs(sustain)).await;
 
     // After a crash on etcd, the wait would be for the lease.
     if cluster.is_some() {
@@ -91,8 +95,8 @@ async fn follow(daemon: &Daemon) -> Seen {
         let mut summary = pb::Summary::default();
         while let Ok(Some(message)) = stream.message().await {
             let Some(Event::Update(update)) = message.event else { continue };
-            summary = update.plan.and_then(|plan| plan.summary).unwrap_or(summary);
-            if update.cursor.is_some_and(|cursor| sender.send((cursor.revision, summary)).is_err()) {
+            summary = update.plan.as_ref().and_then(|plan| plan.summary).unwrap_or(summary);
+            if update.cursor.as_ref().is_some_and(|cursor| sender.send((cursor.revision, summary)).is_err()) {
                 return;
             }
         }
@@ -139,6 +143,9 @@ async fn baselines(daemon: &Daemon) {
 
 async fn single_changes(daemon: &Daemon, seen: &mut Seen, lsps: &[Lsp]) {
     let (mut client, mut times) = (daemon.client(), Vec::new());
+    let totals =
+        || ["step_seconds_count", "step_seconds_sum", "store_seconds_sum"].map(|name| daemon.metric(name));
+    let before = totals();
     for n in 0..SINGLE_CHANGES {
         let (request, started) =
             (vary(lsps, n.is_multiple_of(10).then(|| format!("added-{n}"))), Instant::now());
@@ -147,6 +154,12 @@ async fn single_changes(daemon: &Daemon, seen: &mut Seen, lsps: &[Lsp]) {
         tokio::time::sleep(Duration::from_millis(1)).await;
     }
     report("one LSP added or resized", times);
+    let after = totals();
+    let [count, step, store] = [0, 1, 2].map(|n| after[n] - before[n]);
+    let [step, store] = [step, store].map(|seconds| seconds / count * 1e3);
+    println!(
+        "its {count} revisions took {step:.2} ms to plan, verify and encode, and {store:.2} ms to store, in the mean"
+    );
 }
 
 fn busiest_link(plan: &Plan) -> (String, usize) {
@@ -181,7 +194,7 @@ async fn failures(daemon: &Daemon, seen: &mut Seen) {
     report("busiest link fails: new backups", repairs);
 }
 
-async fn sustained(daemon: &Daemon, lsps: &Arc<[Lsp]>) {
+async fn sustained(daemon: &Daemon, lsps: &Arc<[Lsp]>, time: Duration) {
     let _frozen = daemon.client().watch(pb::WatchRequest::default()).await.unwrap();
     let mut watchers = Vec::new();
     for _ in 0..WATCHERS {
@@ -191,7 +204,7 @@ async fn sustained(daemon: &Daemon, lsps: &Arc<[Lsp]>) {
     let write = |_| {
         let (mut client, lsps, count) = (client.clone(), lsps.clone(), count.clone());
         tokio::spawn(async move {
-            while started.elapsed() < SUSTAINED {
+            while started.elapsed() < time {
                 client.change(vary(&lsps, None)).await.unwrap();
                 count.fetch_add(1, Ordering::Relaxed);
             }
@@ -199,8 +212,8 @@ async fn sustained(daemon: &Daemon, lsps: &Arc<[Lsp]>) {
     };
     let writers: Vec<_> = (0..WRITERS).map(write).collect();
     let mut memory = Vec::new();
-    for _ in 0..6 {
-        tokio::time::sleep(SUSTAINED / 6).await;
+    for _ in 0..MEMORY_SAMPLES {
+        tokio::time::sleep(time / MEMORY_SAMPLES).await;
         let status = std::fs::read_to_string(format!("/proc/{}/status", daemon.pid().as_raw_nonzero()))
             .unwrap_or_default();
         memory.extend(status.lines().find_map(|line| {

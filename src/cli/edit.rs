@@ -111,6 +111,9 @@ struct SetLsp {
     /// The longest delay on either path, like 15ms; 0 lifts the limit
     #[arg(long, value_name = "TIME")]
     max_latency: Option<Micros>,
+    /// Make the change even if the cables that are up cannot hold all paths after it
+    #[arg(long)]
+    force: bool,
 }
 
 /// Change the policy of a running daemon
@@ -129,6 +132,9 @@ pub struct PolicyCommand {
     /// Limit each path's latency to this times that of the LSP's quickest pair; 0 lifts the limit
     #[arg(long, value_name = "FACTOR")]
     max_stretch: Option<Ratio>,
+    /// Make the change even if the cables that are up cannot hold all paths after it
+    #[arg(long)]
+    force: bool,
     #[command(flatten)]
     sender: Sender,
 }
@@ -228,7 +234,7 @@ impl LspCommand {
                     .flat_map(|part| part.plan)
                     .flat_map(|plan| plan.lsps)
                     .find(|lsp| lsp.id == set.id && !lsp.deleted);
-                pb::Edits { put_lsps: vec![set.over(old)?], ..Default::default() }
+                pb::Edits { force: set.force, put_lsps: vec![set.over(old)?], ..Default::default() }
             }
         };
         self.sender.edit(edits, None).await
@@ -265,7 +271,9 @@ impl PolicyCommand {
             keep_connected: self.keep_connected,
             max_stretch: self.max_stretch.map(Ratio::as_f64),
         };
-        self.sender.edit(pb::Edits { policy: Some(policy), ..Default::default() }, None).await
+        self.sender
+            .edit(pb::Edits { policy: Some(policy), force: self.force, ..Default::default() }, None)
+            .await
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::Controller;
 use super::proposal::{Epochs, Proposal, Reachable};
+use super::timers::Timer;
 use crate::model::{LinkIx, Lsp, Micros, Path, Plan, Route, Summary};
 use crate::planner::{Freedom, Supply};
 
@@ -17,6 +18,10 @@ pub(super) struct Standing {
     lower_bound: Option<u64>,
     /// The target of the rollout under way.
     adopted: Option<Plan>,
+    /// Whether the wait for calm runs from a fault or a drain, so that demand cannot put it off.
+    pub is_mending: bool,
+    /// Whether the next round is at the lower costs of a calm network.
+    pub is_thorough: bool,
 }
 
 impl Standing {
@@ -30,6 +35,10 @@ impl Standing {
 
     pub fn is_resting(&self) -> bool {
         self.is_resting
+    }
+
+    pub fn grant_thorough_round(&mut self) {
+        (self.is_thorough, self.is_resting, self.is_mending) = (true, false, false);
     }
 
     /// The bound speaks of plans that serve all LSPs within α, and of no others.
@@ -46,6 +55,11 @@ impl Controller {
         self.optimizer.offer.get_or_insert((proposal, false));
     }
 
+    /// Counts the changes of topology, policy and faults. Each voids the jobs that were begun before.
+    pub fn conditions(&self) -> u64 {
+        self.optimizer.epochs.conditions
+    }
+
     /// The target of the rollout under way, for the store to keep.
     pub fn rollout_target(&self) -> Option<&Plan> {
         self.optimizer.adopted.as_ref()
@@ -59,6 +73,13 @@ impl Controller {
         self.optimizer.epochs.inputs += 1;
         self.optimizer.is_resting = false;
         self.optimizer.lower_bound = None;
+        if !self.optimizer.is_mending {
+            self.await_calm();
+        }
+    }
+
+    pub(super) fn await_calm(&mut self) {
+        self.timers.set(Timer::Calm, self.now + self.settings.calm_time);
     }
 
     pub(super) fn conditions_changed(&mut self) {
@@ -80,9 +101,10 @@ impl Controller {
             return;
         }
         let is_adopted = proposal.target.is_some_and(|target| self.adopt(target, is_first));
+        self.optimizer.is_thorough &= !proposal.is_thorough;
         if proposal.epochs == self.optimizer.epochs {
             self.optimizer.lower_bound = self.optimizer.lower_bound.max(proposal.lower_bound);
-            self.optimizer.is_resting = !is_adopted;
+            self.optimizer.is_resting = !is_adopted && !self.optimizer.is_thorough;
         }
     }
 
@@ -105,7 +127,7 @@ impl Controller {
             next.bandwidth = next.bandwidth.min(is.lsp.bandwidth.0);
             // An LSP may stay on a path that has become too slow for it, but is never given one.
             let is_allowed = |path: &Path| {
-                is.lsp.max_latency.is_none_or(|limit| path.latency(self.plan.network()) <= Some(limit))
+                path.is_within(self.plan.network(), is.lsp.max_latency)
                     || is.route.iter().flat_map(Route::paths).any(|held| held == path)
             };
             is_alike

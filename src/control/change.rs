@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{Controller, Proposal, Refusal, RefusalKind, Rollout};
 use crate::model::{
     Id, InvalidInput, Link, LinkIx, Lsp, LspPlan, Micros, Network, Node, Place, Plan, Policy, PowerGroup,
-    Shortfall, limits,
+    Protection, Shortfall, limits,
 };
 
 /// A batch of edits. A put adds an item or replaces the one of its id.
@@ -24,7 +24,7 @@ pub(crate) struct Edits {
     pub drain: Vec<Id>,
     pub undrain: Vec<Id>,
     pub wake_all: Option<bool>,
-    /// Lets a change of topology or policy cut paths, and a drain evict what cannot move.
+    /// Lets a change of topology, policy or protection cut paths, and a drain evict what cannot move.
     pub force: bool,
 }
 
@@ -53,7 +53,16 @@ impl Controller {
                 format!("link {} is both drained and undrained", network.link(link).id),
             ));
         }
-        if !edits.force && (!Arc::ptr_eq(&network, &self.plan.network) || policy != self.plan.policy) {
+        // Shared backups are sized for every kind of failure that any LSP asks to survive.
+        let resizes_backups = self.books.goal.sharing().is_some_and(|sharing| {
+            edits.put_lsps.iter().any(|lsp| match lsp.protection {
+                Protection::Node => !sharing.nodes,
+                Protection::Srlg => !sharing.srlgs,
+                Protection::None | Protection::Link => false,
+            })
+        });
+        let reshapes = !Arc::ptr_eq(&network, &self.plan.network) || policy != self.plan.policy;
+        if !edits.force && (reshapes || resizes_backups) {
             self.check_links_are_free(&network, &edits.delete_lsps)?;
             self.check_nothing_is_cut(network.clone(), policy, &edits)?;
         }
@@ -110,7 +119,7 @@ impl Controller {
         Ok(())
     }
 
-    /// Tries a new topology or policy on a copy, as cables that sleep cannot help until they wake.
+    /// Tries a change on a copy, as cables that sleep cannot help until they wake.
     fn check_nothing_is_cut(
         &self,
         network: Arc<Network>,

@@ -36,6 +36,8 @@ impl Controller {
     pub(super) fn link_changed(&mut self, link: LinkIx) {
         self.faults.links.insert(link);
         self.conditions_changed();
+        (self.optimizer.is_mending, self.optimizer.is_thorough) = (true, false);
+        self.await_calm();
     }
 
     /// Notes that a link's cables were switched, or confirmed.

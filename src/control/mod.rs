@@ -131,6 +131,7 @@ impl Controller {
         controller.history.began = controller.published.plan.revision;
         controller.rebuild();
         controller.restart_waits();
+        controller.await_calm();
         Ok(controller)
     }
 
@@ -191,6 +192,7 @@ impl Controller {
                 Timer::Reissue(id) => self.reissue_move(&id),
                 Timer::Retry => self.retry(),
                 Timer::Stall => self.check_stall(),
+                Timer::Calm => self.optimizer.grant_thorough_round(),
             }
         }
     }

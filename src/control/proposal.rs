@@ -7,6 +7,9 @@ use super::{Controller, Settings};
 use crate::model::{CablePlan, LspPlan, Plan, Protection, Shortfall, limits};
 use crate::planner::{self, Churn, Monitor, Options, PlanError, Supply};
 
+/// What is left of the costs of moves and toggles in a thorough round.
+const CALM_SHARE: f64 = 0.1;
+
 /// A snapshot to improve on.
 pub(crate) struct Job {
     /// As it will be at rest: moves confirmed, and only the wanted cables on.
@@ -14,6 +17,7 @@ pub(crate) struct Job {
     /// The same with the cables as commanded.
     commanded: Plan,
     churn: Churn,
+    is_thorough: bool,
     pub(super) epochs: Epochs,
 }
 
@@ -30,6 +34,7 @@ pub(super) struct Epochs {
 #[derive(Clone)]
 pub(crate) struct Proposal {
     pub(super) epochs: Epochs,
+    pub(super) is_thorough: bool,
     pub(super) lower_bound: Option<u64>,
     /// Absent if nothing better was found, or nothing worth the moves, or no safe way there.
     pub(super) target: Option<Reachable>,
@@ -61,7 +66,8 @@ impl Controller {
     /// Takes up the target that was being rolled out before a restart. Call it before any step.
     pub fn resume_rollout(&mut self, target: Plan) {
         let job = self.job();
-        let proposal = Proposal { epochs: job.epochs, lower_bound: None, target: job.review(target, true) };
+        let target = job.review(target, true);
+        let proposal = Proposal { epochs: job.epochs, is_thorough: false, lower_bound: None, target };
         if proposal.target.is_some() {
             self.handle_proposal(proposal, self.now);
         }
@@ -81,7 +87,13 @@ impl Controller {
             settled.grade(self.plan.network(), shortfall.unwrap_or(Shortfall::Pending));
             start.lsps[slot] = (!lsp.deleted).then_some(settled);
         }
-        Job::new(start, self.published.plan.clone(), &self.settings, self.optimizer.epochs)
+        let mut job = Job::new(start, self.published.plan.clone(), &self.settings, self.optimizer.epochs);
+        if self.optimizer.is_thorough {
+            job.is_thorough = true;
+            job.churn.per_move *= CALM_SHARE;
+            job.churn.per_toggle *= CALM_SHARE;
+        }
+        job
     }
 }
 
@@ -101,6 +113,7 @@ impl Job {
             start,
             commanded,
             churn: Churn { per_move, per_toggle: settings.toggle_cost.as_f64() },
+            is_thorough: false,
             epochs,
         }
     }
@@ -120,7 +133,8 @@ impl Job {
             }
             planned = planner::plan(&self.start, &options, monitor)?;
         }
-        Ok(Proposal { epochs: self.epochs, lower_bound, target: self.review(planned, false) })
+        let target = self.review(planned, false);
+        Ok(Proposal { epochs: self.epochs, is_thorough: self.is_thorough, lower_bound, target })
     }
 
     fn review(&self, to: Plan, is_adopted: bool) -> Option<Reachable> {

@@ -44,6 +44,9 @@ pub(crate) struct Settings {
     pub move_cost: Ratio,
     /// What switching one cable has to save, in cables.
     pub toggle_cost: Ratio,
+    /// Once demand has stood still for this long, or the last fault or drain is this old, the
+    /// optimiser has one round at a tenth of those costs. A saving is then likely to last.
+    pub calm_time: Micros,
 }
 
 impl Default for Settings {
@@ -61,6 +64,7 @@ impl Default for Settings {
             max_moves: 500,
             move_cost: Ratio(120_000),
             toggle_cost: Ratio(700_000),
+            calm_time: Micros::from_secs(3_600),
         }
     }
 }

@@ -6,16 +6,8 @@ use proptest::prelude::*;
 use super::*;
 use crate::model::testing::{self, Size, links, lsp, spell};
 use crate::model::*;
-use crate::planner::{Monitor, Options};
+use crate::planner::{NoClock, Options};
 use crate::verify::verify;
-
-struct NoClock;
-
-impl Monitor for NoClock {
-    fn spent(&self) -> f64 {
-        0.0
-    }
-}
 
 /// Runs a job briefly and repeatably.
 pub fn quick_proposal(job: Job, seed: u64) -> Proposal {
@@ -188,6 +180,47 @@ fn a_shared_backup_that_is_taken_goes_from_the_lowest_priority() {
         [vec!["ab4"], vec!["ab2"], vec!["ab2", "ab4"]]
     );
     assert_eq!(rig.lsp("ab2").protection, Protection::None);
+}
+
+#[test]
+fn the_first_lsp_to_fear_nodes_needs_force_if_shared_backups_would_outgrow_their_cables() {
+    let mut found = testing::found(links("ac ac2 cb cb2 ab", 1, 10), vec![lsp("ab", 8), lsp("ab2", 8)]);
+    found.policy.backup = Backup::Shared;
+    let network = found.network.clone();
+    for (slot, active) in ["ac cb", "ac2 cb2"].into_iter().enumerate() {
+        let [active, backup] = [active, "ab"].map(|path| testing::path(&network, "ab", path));
+        let route = Route { active, backup: Some(backup) };
+        found.lsps[slot].as_mut().unwrap().place(&network, Some(route), Shortfall::Pending);
+    }
+    let mut rig = Rig::new(&found);
+    let put_lsps = vec![Lsp { protection: Protection::Node, ..lsp("ba", 1) }];
+    let edits = Edits { put_lsps, ..Edits::default() };
+    assert_eq!(rig.change(edits.clone()).unwrap_err().kind, RefusalKind::Precondition);
+    rig.change(Edits { force: true, ..edits }).unwrap();
+    rig.step();
+    assert_eq!(rig.paths("ab").len() + rig.paths("ab2").len(), 3);
+}
+
+#[test]
+fn a_saving_too_dear_at_first_comes_back_after_a_fault_even_as_demand_goes_on_changing() {
+    let mut rig = Rig::settled(&testing::found(
+        links("ab ac cb", 1, 100),
+        vec![Lsp { protection: Protection::None, ..lsp("ab", 1) }],
+    ));
+    let minutes = |rig: &mut Rig, count| {
+        for minute in 0..count {
+            rig.put(Lsp { protection: Protection::None, ..lsp("ab", 1 + minute % 2) });
+            rig.run(1);
+            rig.optimize();
+            rig.run(59);
+        }
+        rig.cables_on()
+    };
+    rig.observe(Element::Link("ab".into()), false);
+    minutes(&mut rig, 1);
+    rig.observe(Element::Link("ab".into()), true);
+    assert_eq!(minutes(&mut rig, 55), 2);
+    assert_eq!(minutes(&mut rig, 55), 1);
 }
 
 #[test]

@@ -20,6 +20,8 @@ pub(super) enum Timer {
     Retry,
     /// Moves that still wait may be waiting for each other.
     Stall,
+    /// The network has been calm for long enough to deserve a thorough round of the optimiser.
+    Calm,
 }
 
 /// At most one deadline for each timer.

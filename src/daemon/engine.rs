@@ -107,6 +107,8 @@ impl Engine {
                 let _ = reply.send(Ok(Box::new(self.controller.clone())));
             }
             self.attend_checkpoint()?;
+            // The threads that send the revision may be waiting for this core, behind the next step.
+            std::thread::yield_now();
         }
         Ok(())
     }

@@ -28,6 +28,8 @@ pub(super) struct Optimizer {
 struct Round {
     result: mpsc::Receiver<Option<Proposal>>,
     cancelled: Arc<AtomicBool>,
+    /// What [`Controller::conditions`] was at its start.
+    conditions: u64,
 }
 
 struct Deadline {
@@ -46,8 +48,12 @@ impl Optimizer {
         }
     }
 
-    /// Hands the controller the result of a round that has ended.
+    /// Hands the controller the result of a round that has ended. A round that a fault has made
+    /// useless is cut short, which frees its cores for the repairs.
     pub fn collect(&mut self, controller: &mut Controller) {
+        if let Some(round) = self.round.as_ref().filter(|round| round.conditions != controller.conditions()) {
+            round.cancelled.store(true, Ordering::Relaxed);
+        }
         let proposal = match self.round.as_ref().map(|round| round.result.try_recv()) {
             None | Some(Err(mpsc::TryRecvError::Empty)) => return,
             Some(result) => result.ok().flatten(),
@@ -73,7 +79,8 @@ impl Optimizer {
         self.rounds += 1;
         let (job, daemon, seed) = (controller.job(), self.daemon.clone(), self.rounds);
         let ((sender, result), cancelled) = (mpsc::channel(), Arc::<AtomicBool>::default());
-        self.round = Some(Round { result, cancelled: cancelled.clone() });
+        self.round =
+            Some(Round { result, cancelled: cancelled.clone(), conditions: controller.conditions() });
         // If the thread cannot start, the dropped sender reads as a failed round.
         let _ = std::thread::Builder::new().name("optimizer".to_owned()).spawn(move || {
             yield_to_events();
@@ -118,6 +125,8 @@ fn run(job: Job, options: Options, limit: Micros, cancelled: Arc<AtomicBool>) ->
 
 impl Monitor for Deadline {
     fn spent(&self) -> f64 {
+        // Once the scheduler has picked this thread, it would keep the core for a whole slice.
+        std::thread::yield_now();
         if self.cancelled.load(Ordering::Relaxed) {
             1.0
         } else {
@@ -126,8 +135,16 @@ impl Monitor for Deadline {
     }
 }
 
-/// On Linux niceness belongs to a thread, and passes to those that it starts.
+/// A thread that is merely nice keeps its core until the next tick, which adds milliseconds to a
+/// request. An idle one gives way at once, and so do the threads that it starts.
 fn yield_to_events() {
     #[cfg(target_os = "linux")]
-    let _ = rustix::process::nice(19);
+    {
+        use thread_priority::{NormalThreadSchedulePolicy::Idle, ThreadPriority, ThreadSchedulePolicy};
+        let (thread, idle) = (thread_priority::thread_native_id(), ThreadSchedulePolicy::Normal(Idle));
+        if let Err(error) = thread_priority::set_thread_priority_and_policy(thread, ThreadPriority::Min, idle)
+        {
+            tracing::debug!(%error, "the optimiser runs at normal priority");
+        }
+    }
 }

@@ -63,6 +63,7 @@ impl Simulation {
             sleep_hold: Micros::from_secs(20),
             wake_grace: Micros::from_secs(15),
             max_hold: Micros::from_secs(60),
+            calm_time: Micros::from_secs(120),
             max_moves: 3,
             max_sleep_share: Ratio(100_000),
             ..Settings::default()
