@@ -181,6 +181,8 @@ impl Controller {
             if has_arrived || is_commanded {
                 self.moves.progressed = true;
                 self.regrade(slot);
+                // While it waited, it could not take the room that others released.
+                self.room_released();
             }
             if turn.planned && is_commanded {
                 self.moves.in_flight.insert(slot);

@@ -224,6 +224,17 @@ fn a_saving_too_dear_at_first_comes_back_after_a_fault_even_as_demand_goes_on_ch
 }
 
 #[test]
+fn an_lsp_that_waited_to_grow_takes_the_room_that_was_released_meanwhile() {
+    let hog = Lsp { protection: Protection::None, priority: 1, ..lsp("ab", 20) };
+    let mut rig = Rig::settled(&testing::found(links("ab ab2", 2, 10), vec![hog, lsp("ab2", 5)]));
+    rig.put(lsp("ab2", 15));
+    rig.run(1);
+    rig.change(Edits { delete_lsps: vec!["ab".into()], ..Edits::default() }).unwrap();
+    rig.run(60);
+    assert_eq!((rig.lsp("ab2").shortfall, rig.paths("ab2").len()), (None, 2));
+}
+
+#[test]
 fn a_collapse_of_demand_puts_cables_to_sleep_only_gradually() {
     let mut rig = Rig::settled(&testing::found(links("ab ab2", 10, 10), vec![lsp("ab", 100)]));
     rig.put(lsp("ab", 1));

@@ -218,7 +218,10 @@ impl Placer {
         ledger: &Ledger,
         price: impl Fn(Hop, u64) -> Option<u32>,
     ) -> Option<u64> {
-        let risks = ledger.risks(&route.active);
+        // A failure that cuts both paths sends nothing to the backup.
+        let (mut risks, fatal) =
+            (ledger.risks(&route.active), route.backup.as_ref().map(|path| ledger.risks(path)));
+        risks.retain(|risk| fatal.iter().all(|fatal| !fatal.contains(risk)));
         let backup =
             route.backup.iter().flat_map(|path| path.iter()).filter(|hop| !route.active.contains(hop));
         let backup = backup.map(|&hop| price(hop, ledger.backup_adds(hop, &risks, demand.bandwidth)));
@@ -233,5 +236,32 @@ impl Placer {
 
     pub fn overlap(&self, demand: &Demand, route: &Route) -> Overlap {
         Overlap::of(&self.network, route, demand.protection)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::model::{LinkIx, testing};
+
+    proptest! {
+        /// If it were priced higher, an LSP would be driven off a route that fits, and then come back.
+        #[test]
+        fn a_route_is_priced_by_exactly_the_load_that_it_adds(seed: u64) {
+            let rng = &mut fastrand::Rng::with_seed(seed);
+            let plan = testing::random(rng, testing::Size { nodes: 5, links: 9, lsps: 12 });
+            let (network, mut ledger) = (plan.network(), Ledger::new(&plan));
+            let total = |ledger: &Ledger| network.link_ixs().flat_map(LinkIx::hops).map(|hop| ledger.load(hop)).sum::<u64>();
+            for demand in plan.lsps().map(|lsp| lsp.lsp.demand(network)) {
+                let paths = testing::all_paths(network, demand.source, demand.target);
+                let Some(active) = rng.choice(&paths).cloned() else { continue };
+                let (route, before) = (Route { active, backup: rng.choice(&paths).cloned() }, total(&ledger));
+                let priced = Placer::cost(&demand, &route, &ledger, |_, added| Some(added as u32));
+                ledger.add([&route], demand.bandwidth);
+                prop_assert_eq!(priced, Some(total(&ledger) - before));
+            }
+        }
     }
 }
