@@ -115,6 +115,7 @@ impl Simulation {
         }
         self.executor.calm_down();
         let observations = self.world.mend_all();
+        self.auditor.note_recoveries(self.now, &self.world);
         self.observe(observations)?;
         let drained = self.world.network.links().iter().map(|link| link.id.clone()).collect();
         self.change(Edits { undrain: drained, wake_all: Some(false), ..Edits::default() });
@@ -215,13 +216,13 @@ impl Simulation {
                     _ => Element::Cable(link.cables[rng.usize(..link.cables.len())].id.clone()),
                 };
                 self.world.set_broken(&element, true);
-                self.auditor.note_fault(&element, &self.world);
+                self.auditor.note_fault(self.now, &element, &self.world);
                 return self.observe(vec![(element, false)]);
             }
             _ => {
                 let Some(element) = rng.choice(self.world.broken()) else { return Ok(()) };
                 self.world.set_broken(&element, false);
-                self.auditor.note_recovery(self.now, &element, &self.world);
+                self.auditor.note_recoveries(self.now, &self.world);
                 let is_up = self.world.is_up(&element);
                 return self.observe(vec![(element, is_up)]);
             }

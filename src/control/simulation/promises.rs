@@ -4,7 +4,8 @@
 //! 2. No path is put on a cable that is not up, and no cable sleeps under traffic.
 //! 3. Moves fit in any order, make-before-break.
 //! 4. A failure is answered in the next revision.
-//! 5. Recoveries and sleeps wait out a hold, and in the end protection and savings come back.
+//! 5. Recoveries and sleeps wait out a hold, which flaps lengthen, and in the end protection and
+//!    savings come back.
 //! 8. In doubt, wake.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
@@ -25,11 +26,22 @@ pub struct Auditor {
     excused: BTreeSet<LinkIx>,
     /// Whether a whole link has failed since the last revision.
     is_cut: bool,
-    recovered: BTreeMap<LinkIx, Micros>,
+    outages: BTreeMap<LinkIx, Outage>,
     woken: BTreeMap<Id, Micros>,
     sleeps: VecDeque<Micros>,
     executor_heard: Option<Micros>,
     cables: u64,
+}
+
+/// The last failure of a whole link.
+#[derive(Clone, Copy)]
+struct Outage {
+    began: Micros,
+    ended: Option<Micros>,
+    /// How many came shortly before it.
+    repeats: u32,
+    /// A restart forgets the repeats.
+    is_remembered: bool,
 }
 
 macro_rules! ensure {
@@ -43,12 +55,12 @@ macro_rules! ensure {
 
 impl Auditor {
     pub fn new(settings: Settings, found: &Plan) -> Self {
-        let (excused, recovered, woken, sleeps) = Default::default();
+        let (excused, outages, woken, sleeps) = Default::default();
         Self {
             settings,
             excused,
             is_cut: false,
-            recovered,
+            outages,
             woken,
             sleeps,
             executor_heard: None,
@@ -64,10 +76,11 @@ impl Auditor {
     pub fn note_restart(&mut self) {
         self.sleeps.clear();
         self.woken.clear();
+        self.outages.values_mut().for_each(|outage| (outage.repeats, outage.is_remembered) = (0, false));
         self.executor_heard = None;
     }
 
-    pub fn note_fault(&mut self, element: &Element, world: &World) {
+    pub fn note_fault(&mut self, now: Micros, element: &Element, world: &World) {
         // A switch to shared backups takes capacity anywhere.
         self.excused.extend(
             world
@@ -76,14 +89,31 @@ impl Auditor {
                 .filter(|&link| world.hits(element, link) || world.backup == Backup::Shared),
         );
         self.is_cut |= !matches!(element, Element::Cable(_));
+        for link in world.network.link_ixs().filter(|&link| world.is_cut(link)) {
+            let repeats = match self.outages.get(&link) {
+                Some(Outage { ended: None, .. }) => continue,
+                Some(last) if last.is_remembered && now.0 < last.began.0 + 2 * self.settings.max_hold.0 => {
+                    last.repeats + 1
+                }
+                _ => 0,
+            };
+            self.outages.insert(link, Outage { began: now, ended: None, repeats, is_remembered: true });
+        }
     }
 
-    pub fn note_recovery(&mut self, now: Micros, element: &Element, world: &World) {
-        let links = world
-            .network
-            .link_ixs()
-            .filter(|&link| !matches!(element, Element::Cable(_)) && world.hits(element, link));
-        self.recovered.extend(links.map(|link| (link, now)));
+    pub fn note_recoveries(&mut self, now: Micros, world: &World) {
+        for (_, outage) in self.outages.iter_mut().filter(|(link, _)| !world.is_cut(**link)) {
+            outage.ended.get_or_insert(now);
+        }
+    }
+
+    /// Whether a link has been up for its hold, which doubles with each repeat.
+    fn is_trusted(&self, now: Micros, link: LinkIx) -> bool {
+        self.outages.get(&link).is_none_or(|outage| {
+            let hold =
+                Micros(self.settings.recovery_hold.0 << outage.repeats.min(20)).min(self.settings.max_hold);
+            outage.ended.is_some_and(|ended| now >= ended + hold)
+        })
     }
 
     /// What is installed must fit on what is really up.
@@ -126,10 +156,7 @@ impl Auditor {
             {
                 let name = &network.link(link).id;
                 ensure!(world.capacity(link) > 0, "promise 2: {id} is put on {name}, which is not up");
-                ensure!(
-                    self.recovered.get(&link).is_none_or(|&at| now >= at + self.settings.recovery_hold),
-                    "promise 5: {id} is put on {name} within its hold"
-                );
+                ensure!(self.is_trusted(now, link), "promise 5: {id} is put on {name} within its hold");
             }
             let survivor = was.and_then(|was| {
                 was.route.as_ref()?.paths().find(|path| path.links().all(|link| world.capacity(link) > 0))
