@@ -17,7 +17,8 @@ from cablesleep.v1.service_pb2_grpc import CablesleepServiceStub
 log = logging.getLogger("client")
 
 RETRY_SECONDS = 0.5
-REPORT_SECONDS = 5.0
+# A daemon that takes longer over a connection or a report is left for the next.
+ANSWER_SECONDS = 5
 
 # A whole snapshot or revision, a heartbeat, or None when the watch has lost its place.
 News = list[pb.Update] | pb.Heartbeat | None
@@ -77,15 +78,16 @@ class Client:
                 self._connect(leader if leader in self._servers else self._servers[turn])
 
     def report(self, request: pb.ReportRequest) -> bool:
-        """Says whether the daemon took it, less any items that it does not know."""
+        """Says whether the daemon took it, less any items that it does not know. If not, hangs up."""
         while True:
             try:
-                self._stub.Report(request, metadata=self._metadata, timeout=REPORT_SECONDS)
+                self._stub.Report(request, metadata=self._metadata, timeout=ANSWER_SECONDS)
             except grpc.RpcError as error:
                 if error.code() == grpc.StatusCode.FAILED_PRECONDITION:
                     raise SupersededError(error.details()) from None
                 log.warning("a report was not taken: %s", error.details())
                 if not _drop_item_at_fault(request, error):
+                    self.hang_up()  # The watch of a frozen daemon would not end by itself.
                     return False
             except ValueError:  # The channel was closed under the call.
                 return False
@@ -97,8 +99,10 @@ class Client:
 
     def _connect(self, server: str) -> None:
         url = urlsplit(server)
-        # A new channel must not inherit the back-off of the one before.
-        options = [("grpc.use_local_subchannel_pool", 1)]
+        options = [
+            ("grpc.use_local_subchannel_pool", 1),  # Inherit no back-off from the channel before.
+            ("grpc.min_reconnect_backoff_ms", ANSWER_SECONDS * 1000),  # This is the time to connect.
+        ]
         if url.scheme == "https":
             channel = grpc.secure_channel(url.netloc, self._tls, options)
         else:
