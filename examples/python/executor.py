@@ -9,7 +9,7 @@ from contextlib import suppress
 from functools import partial
 
 from cablesleep.v1 import service_pb2 as pb
-from cablesleep.v1.plan_pb2 import Cable, Element, Link, Lsp
+from cablesleep.v1.plan_pb2 import CABLE_STATE_UP, Cable, Element, Link, Lsp
 from client import Client, News, SupersededError
 from driver import Driver, Part, RefusedError
 
@@ -19,7 +19,7 @@ log = logging.getLogger("executor")
 POLL_SECONDS = 0.02
 HEARTBEAT_SECONDS = 1.0
 OBSERVE_ALL_SECONDS = 10.0
-# A long list of moves is broken off after this, so that reports and newer commands get a turn.
+# A long list of commands is broken off after this, so that reports and newer commands get a turn.
 WORK_SECONDS = 0.5
 
 # "cable" or "lsp", and an id.
@@ -39,10 +39,13 @@ class Executor:
         self._due_lsps: set[str] = set()
         # Of those, the ones with another active path. After a failure they are losing traffic.
         self._urgent: set[str] = set()
+        # Tried again now and then: the daemon offers only an unconfirmed command again.
+        self._refused: dict[str, Lsp] = {}
         # The newest command dealt with, and the bandwidth that went with it.
         self._dealt: dict[Subject, tuple[int, int]] = {}
         self._switching: dict[str, Cable] = {}
         self._results: dict[Subject, pb.CommandResult] = {}
+        self._observed: Mapping[Part, bool] = {}
         self._told: dict[Part, bool] = {}
 
         self._is_current = self._is_elected = self._is_all_awake = False
@@ -88,9 +91,11 @@ class Executor:
                 self._wake_all("the daemon is degraded")
 
     def _apply(self, parts: list[pb.Update]) -> None:
+        if (elected := parts[0].plan.election_id) > self._election_id:
+            raise SupersededError(f"election id {self._election_id} has been superseded by {elected}")
         if parts[-1].cursor.store_id != self._store_id:
             self._store_id = parts[-1].cursor.store_id
-            self._dealt, self._switching, self._results, self._told = {}, {}, {}, {}
+            self._dealt, self._switching, self._results = {}, {}, {}
         is_snapshot = any(part.snapshot for part in parts)
         if is_snapshot:
             self._due_lsps.update(self._lsps, self._driver.lsps())
@@ -98,6 +103,7 @@ class Executor:
         if is_snapshot or any(part.whole_topology for part in parts):
             self._due_cables.update(self._cables)
             self._cables.clear()
+            self._told.clear()  # The daemon may now know of parts whose states it refused.
         for lsp_id in (lsp_id for part in parts for lsp_id in part.removed_lsps):
             self._lsps.pop(lsp_id, None)
             self._dealt.pop(("lsp", lsp_id), None)
@@ -124,12 +130,12 @@ class Executor:
             # A wiped store is no order to tear down every LSP.
             self._wake_all("the daemon has no network")
         elif self._is_current and self._is_elected:
-            self._act(until=now + WORK_SECONDS)
-        observed = self._driver.observe()
+            self._act()
+        self._observed = self._driver.observe()
         if self._is_current:
-            self._report(observed)
+            self._report()
 
-    def _act(self, until: float) -> None:
+    def _act(self) -> None:
         """Wakes, then moves, then sleeps: the order that is safe from a snapshot alone."""
         if self._is_all_awake:
             log.info("following the plan again")
@@ -138,24 +144,42 @@ class Executor:
             self._due_cables.remove(cable_id)
             self._dealt.pop(("cable", cable_id), None)
             self._switching.pop(cable_id, None)
-        self._switch(on=True)
+        if not self._switch(on=True) or self._counts_on_a_waking_cable():
+            return
+        until = time.monotonic() + WORK_SECONDS
         while self._due_lsps and time.monotonic() < until:
             lsp_id = (self._urgent or self._due_lsps).pop()
             self._due_lsps.discard(lsp_id)
             self._move(lsp_id)
-        if not self._due_lsps:
+        # The daemon keeps cables on for an LSP's earlier paths only while they are retiring.
+        if not self._due_lsps and all(lsp.retiring for lsp in self._refused.values()):
             self._switch(on=False)
 
-    def _switch(self, *, on: bool) -> None:
-        for link, cable in [self._cables[cable_id] for cable_id in self._due_cables]:
+    def _switch(self, *, on: bool) -> bool:
+        """Says whether it got through all the wakes, or all the sleeps, that are due."""
+        due = [self._cables[cable_id] for cable_id in self._due_cables]
+        until = time.monotonic() + WORK_SECONDS
+        for link, cable in due:
             if cable.on == on:
                 self._due_cables.remove(cable.id)
                 power = partial(self._driver.power, link, cable)
                 if self._carry_out(("cable", cable.id), cable.command, 0, power):
                     self._switching[cable.id] = cable
+                if time.monotonic() > until:
+                    return False
+        return True
+
+    def _counts_on_a_waking_cable(self) -> bool:
+        """A restored plan may. That ends when the cable is up, or the daemon has heard that it is not."""
+        cables = (self._cables[cable_id][1] for cable_id in self._switching)
+        return any(
+            cable.on and cable.state == CABLE_STATE_UP and self._observed.get(("cable", cable.id)) is False
+            for cable in cables
+        )
 
     def _move(self, lsp_id: str) -> None:
         lsp, remove = self._lsps.get(lsp_id), partial(self._driver.remove, lsp_id)
+        self._refused.pop(lsp_id, None)
         if lsp is None:
             self._dealt.pop(("lsp", lsp_id), None)
             with suppress(RefusedError):  # No command is left to refuse. A snapshot tries again.
@@ -176,6 +200,8 @@ class Executor:
         except RefusedError as error:
             log.warning("refused command %d for %s %s: %s", command, *subject, error)
             self._conclude(subject, command, refused=True)
+            if subject[0] == "lsp":
+                self._dealt[subject], self._refused[subject[1]] = (command, -1), self._lsps[subject[1]]
             return False
         return True
 
@@ -186,17 +212,20 @@ class Executor:
             self._switching.pop(subject[1], None)
             self._told.pop(("cable", subject[1]), None)  # Its observed state follows the result.
 
-    def _report(self, observed: Mapping[Part, bool]) -> None:
+    def _report(self) -> None:
         for cable in list(self._switching.values()):
-            if observed.get(("cable", cable.id)) == cable.on:
+            if self._observed.get(("cable", cable.id)) == cable.on:
                 self._conclude(("cable", cable.id), cable.command)
         now = time.monotonic()
         if now - self._told_all > OBSERVE_ALL_SECONDS:
             self._told, self._told_all = {}, now
+            self._due_lsps.update(self._refused)
         changes = {
             part: up
-            for part, up in observed.items()
-            if self._told.get(part) != up and (part[0] != "cable" or part[1] in self._cables)
+            for part, up in self._observed.items()
+            # With no network the daemon would refuse them all, one call at a time.
+            if self._told.get(part) != up
+            and (part[1] in self._cables if part[0] == "cable" else self._cables)
         }
         is_beat_due = not self._is_elected or now - self._acknowledged > HEARTBEAT_SECONDS
         if not (changes or self._results or is_beat_due):
@@ -209,8 +238,6 @@ class Executor:
             self._acknowledged = time.monotonic()
             self._results.clear()
             self._told |= changes
-        else:
-            time.sleep(HEARTBEAT_SECONDS / 2)
 
     def _wake_all(self, why: str) -> None:
         if self._is_all_awake:
