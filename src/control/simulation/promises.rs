@@ -223,6 +223,15 @@ impl Auditor {
                 .find(|hop| world.capacity(hop.link()) == 0 && self.excused.contains(&hop.link()));
             ensure!(dead.is_none(), "promise 4: {} is shown on a dead link", lsp.lsp.id);
         }
+        let commanded = world.commanded_loads(plan);
+        for &link in &self.excused {
+            let load = link.hops().map(|hop| commanded[hop.index()]).into_iter().flatten().max();
+            ensure!(
+                load <= Some(world.capacity(link)),
+                "promise 4: too few LSPs leave what is left of {}",
+                world.network.link(link).id
+            );
+        }
         let holds =
             |link| plan.lsps().flat_map(LspPlan::held).flat_map(Route::hops).any(|hop| hop.link() == link);
         self.excused.retain(|&link| plan.link(link).overloaded || (plan.capacity(link) == 0 && holds(link)));

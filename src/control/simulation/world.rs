@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use crate::model::{Backup, Element, Hop, Id, LinkIx, Network, Plan, Route};
+use crate::model::{Backup, Element, Hop, Id, LinkIx, LspPlan, Network, Plan, Route};
 
 pub struct World {
     pub network: Arc<Network>,
@@ -76,11 +76,25 @@ impl World {
     /// By hop, the traffic that the installed paths must be able to carry, or `None` with no path.
     /// `also` is a route that an LSP has beside its installed one. Each LSP sends what `plan` grants.
     pub fn loads(&self, plan: &Plan, also: Option<(&Id, &Route)>) -> Vec<Option<u64>> {
+        self.loads_on(plan, |lsp| {
+            let id = &lsp.lsp.id;
+            [self.installed.get(id), also.filter(|also| also.0 == id).map(|also| also.1)]
+        })
+    }
+
+    /// The same once every command of `plan` has been carried out.
+    pub fn commanded_loads(&self, plan: &Plan) -> Vec<Option<u64>> {
+        self.loads_on(plan, |lsp| [lsp.route.as_ref(), None])
+    }
+
+    fn loads_on<'a>(
+        &self,
+        plan: &'a Plan,
+        routes: impl Fn(&'a LspPlan) -> [Option<&'a Route>; 2],
+    ) -> Vec<Option<u64>> {
         let mut loads = vec![None; 2 * self.network.links().len()];
         for lsp in plan.lsps() {
-            let id = &lsp.lsp.id;
-            let routes =
-                self.installed.get(id).into_iter().chain(also.filter(|also| also.0 == id).map(|also| also.1));
+            let routes = routes(lsp).into_iter().flatten();
             let mut hops: Vec<Hop> = routes.clone().flat_map(Route::hops).collect();
             hops.sort_unstable();
             hops.dedup();
