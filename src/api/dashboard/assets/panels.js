@@ -77,7 +77,9 @@ function totals(summary, cost) {
     lspsUnplaced,
     lspsExposed,
   } = summary;
-  /** @param {string} name @param {string} figure @param {string} note */
+  /** @param {number} part @param {number} whole */
+  const outOf = (part, whole) => html("span", {}, number(part), html("small", {}, ` of ${number(whole)}`));
+  /** @param {string} name @param {string | Node} figure @param {string} note */
   const tile = (name, figure, note, look = "") =>
     html(
       "div",
@@ -101,7 +103,7 @@ function totals(summary, cost) {
     ),
     tile(
       "Cables on",
-      `${number(summary.cablesOn)} / ${number(summary.cablesTotal)}`,
+      outOf(summary.cablesOn, summary.cablesTotal),
       some({ asleep, waking: summary.cablesWaking, failed: summary.cablesFailed }) || "none asleep",
     ),
     bound === undefined
@@ -109,11 +111,11 @@ function totals(summary, cost) {
       : tile(
           "Gap to the bound",
           percent(objective ? Math.max(0, 1 - bound / objective) : 0),
-          `no plan needs under ${cost(bound)}`,
+          `any plan needs ${cost(bound)}`,
         ),
     tile(
       "LSPs protected as asked",
-      `${number(lspsTotal - lspsUnplaced - lspsExposed)} / ${number(lspsTotal)}`,
+      outOf(lspsTotal - lspsUnplaced - lspsExposed, lspsTotal),
       some({ unplaced: lspsUnplaced, exposed: lspsExposed, moving: summary.lspsMoving }) || "none exposed",
       lspsUnplaced ? "failed" : lspsExposed ? "warn" : "",
     ),
