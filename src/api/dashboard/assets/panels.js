@@ -79,7 +79,7 @@ function totals(summary, cost) {
   } = summary;
   /** @param {number} part @param {number} whole */
   const outOf = (part, whole) => html("span", {}, number(part), html("small", {}, ` of ${number(whole)}`));
-  /** @param {string} name @param {string | Node} figure @param {string} note */
+  /** @param {string} name @param {Child} figure @param {string} note */
   const tile = (name, figure, note, look = "") =>
     html(
       "div",
