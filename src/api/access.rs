@@ -151,13 +151,17 @@ pub(super) async fn guard(
         .get(header::CONTENT_TYPE)
         .is_some_and(|kind| kind.as_bytes().starts_with(b"application/grpc"));
 
+    let refusal;
     let (code, http_code, message) = match (rule(request.uri().path()), user) {
         (None, _) => (Code::Unimplemented, StatusCode::NOT_FOUND, "there is no such call or page"),
         (Some(Access::Roles(_)), None) if !gate.0.is_empty() => {
             (Code::Unauthenticated, StatusCode::UNAUTHORIZED, "send a known token or client certificate")
         }
         (Some(Access::Roles(roles)), Some(user)) if !roles.contains(&user.role) => {
-            (Code::PermissionDenied, StatusCode::FORBIDDEN, "your role may not do this")
+            let needed: Vec<_> = roles.iter().map(|role| format!("{role:?}")).collect();
+            refusal = format!("this needs the role {}, and yours is {:?}", needed.join(" or "), user.role)
+                .to_lowercase();
+            (Code::PermissionDenied, StatusCode::FORBIDDEN, refusal.as_str())
         }
         (Some(Access::Roles(_)), None)
             if request.version() < axum::http::Version::HTTP_2
@@ -182,7 +186,8 @@ pub(super) async fn guard(
     if is_grpc {
         Status::new(code, message).into_http()
     } else {
-        (http_code, [(header::WWW_AUTHENTICATE, "Basic realm=\"cablesleep\"")], message).into_response()
+        (http_code, [(header::WWW_AUTHENTICATE, "Basic realm=\"cablesleep\"")], message.to_owned())
+            .into_response()
     }
 }
 

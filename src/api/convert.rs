@@ -1,18 +1,24 @@
 //! Between the service's own messages and the daemon's requests, answers and failures.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, FieldViolation, StatusExt};
 
 use crate::control::{Edits, Effect, Forecast, Outcome, Refusal, RefusalKind, Report, Rollout, Subject};
 use crate::daemon::{Daemon, Failure, Health};
-use crate::model::{CablePlan, CableState, Element, LinkState, Network, Place, Plan, Policy, Shortfall};
+use crate::model::{
+    CablePlan, CableState, Element, LinkPlan, LinkState, Network, Place, Plan, Policy, Shortfall,
+};
 use crate::wire::decode::{self, BadField, ids, list};
 use crate::wire::{Parts, encode, proto as pb};
 
 /// Status and details travel in headers, which clients cap at 8 KiB.
 const ERROR_BYTES: usize = 1_200;
+
+/// In each list of a status.
+const LINKS_NAMED: usize = 20;
 
 /// The policy is left out: it is a patch, to be laid over the one in force.
 pub(super) fn edits(edits: &pb::Edits) -> Result<Edits, BadField> {
@@ -56,8 +62,8 @@ pub(super) fn report(report: &pb::ReportRequest) -> Result<Report, BadField> {
     })
 }
 
-/// The network as a load describes it.
-pub(super) fn found(load: &pb::Plan) -> Result<Plan, Refusal> {
+/// The network as a load describes it, with its policy laid over `base`.
+pub(super) fn found(load: &pb::Plan, base: Policy) -> Result<Plan, Refusal> {
     let locate = |invalid| {
         Refusal::invalid(&invalid, |place| match place {
             Place::Node(n) => Some(format!("nodes[{n}]")),
@@ -73,8 +79,8 @@ pub(super) fn found(load: &pb::Plan) -> Result<Plan, Refusal> {
         load.power_groups.iter().map(decode::power_group).collect(),
     );
     let network = Network::new(nodes, list("links", &load.links, decode::link)?, groups).map_err(locate)?;
-    let policy = decode::policy(&load.policy.unwrap_or_default(), Policy::default())
-        .map_err(|bad| bad.within("policy"))?;
+    let policy =
+        decode::policy(&load.policy.unwrap_or_default(), base).map_err(|bad| bad.within("policy"))?;
     let mut plan = Plan::new(network, list("lsps", &load.lsps, decode::lsp)?, policy).map_err(locate)?;
     let network = plan.network.clone();
     let mut down = list("down", &load.down, |element| {
@@ -145,7 +151,20 @@ pub(super) fn status(daemon: &Daemon) -> pb::GetStatusResponse {
     } else {
         pb::Rollout::Advisory
     };
+    let links = |filter: fn(&LinkPlan) -> bool| {
+        let plan = &published.plan;
+        let links = plan.network().link_ixs().filter(|&link| filter(plan.link(link)));
+        let ids: Vec<_> = links.map(|link| &plan.network().link(link).id).collect();
+        Some(pb::LinkList {
+            count: ids.len() as u32,
+            ids: encode::strings(ids.into_iter().take(LINKS_NAMED)),
+        })
+    };
     pb::GetStatusResponse {
+        cables_idle: daemon.hub.idle_cables.load(Ordering::Relaxed),
+        drained: links(|link| link.drained),
+        overloaded: links(|link| link.overloaded),
+        recovering: links(|link| link.state == LinkState::Recovering),
         health: pb::Health::from(&*health).into(),
         detail,
         leader,
@@ -177,6 +196,7 @@ impl Failure {
         if let Self::Refused(refusal) = &mut self {
             let is_inner = |field: &str| {
                 !["request_id", "if_input_version", "observations"].iter().any(|top| field.starts_with(top))
+                    && (outer, field) != ("plan", "force")
             };
             for (field, _) in refusal.faults.iter_mut().filter(|(field, _)| is_inner(field)) {
                 *field = format!("{outer}.{field}").trim_end_matches('.').to_owned();

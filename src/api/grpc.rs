@@ -133,18 +133,20 @@ impl CablesleepService for Service {
         let caller = caller(&request)?;
         self.answer("Load", async {
             self.0.require_serving().map_err(Status::from)?;
-            let pb::LoadRequest { plan, request_id, if_input_version, .. } =
+            let pb::LoadRequest { plan, request_id, if_input_version, force, .. } =
                 gather(request.into_inner()).await?;
             let plan = plan.unwrap_or_default();
             let what = format!(
-                "load of {} nodes, {} links and {} LSPs",
+                "load of {} nodes, {} links and {} LSPs{}",
                 plan.nodes.len(),
                 plan.links.len(),
-                plan.lsps.len()
+                plan.lsps.len(),
+                if force { "; forced" } else { "" }
             );
+            let policy = self.0.hub.published().plan.policy;
             let check = move || {
                 submission(
-                    daemon::Request::Load(convert::found(&plan)?, None),
+                    daemon::Request::Load { found: convert::found(&plan, policy)?, first: None, force },
                     request_id,
                     &plan,
                     if_input_version,

@@ -74,7 +74,16 @@ fn replace(path: &Path, plan: &Plan) -> io::Result<()> {
         return write(plan, File::create(path)?);
     }
     let draft = path.with_added_extension("partial");
-    let written = File::create(&draft).and_then(|file| write(plan, &file).and_then(|()| file.sync_all()));
+    let mut options = File::options();
+    // It is a map of the network, so it is as private as the store.
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    let written = options
+        .write(true)
+        .create(true)
+        .truncate(true)
+        .open(&draft)
+        .and_then(|file| write(plan, &file).and_then(|()| file.sync_all()));
     written.and_then(|()| std::fs::rename(&draft, path)).inspect_err(|_| drop(std::fs::remove_file(&draft)))
 }
 

@@ -37,7 +37,7 @@ impl Sender {
             .call(async |client: &mut Client| client.change(request.clone()).await)
             .await?
             .into_inner();
-        acknowledge(self.format, &answer, answer.revision)
+        self.acknowledge(&answer, answer.revision)
     }
 
     pub async fn report(&self, mut request: pb::ReportRequest) -> Result<ExitCode, Failure> {
@@ -52,7 +52,16 @@ impl Sender {
             .call(async |client: &mut Client| client.report(request.clone()).await)
             .await?
             .into_inner();
-        acknowledge(self.format, &answer, answer.revision)
+        self.acknowledge(&answer, answer.revision)
+    }
+
+    pub fn acknowledge(&self, answer: &impl serde::Serialize, revision: u64) -> Result<ExitCode, Failure> {
+        self.format.print(answer, |out| writeln!(out, "Recorded in revision {revision}."))
+    }
+
+    /// Whether a person reads the answer to a real change, and may be told more.
+    pub fn is_read(&self) -> bool {
+        self.format == Format::Text && !self.dry_run
     }
 
     async fn suppose(&self, request: pb::DryRunRequest) -> Result<ExitCode, Failure> {
@@ -69,14 +78,6 @@ impl Sender {
         let answer = parts.into_iter().reduce(join).unwrap_or_default();
         self.format.print(&answer, |out| write_forecast(out, &answer))
     }
-}
-
-pub fn acknowledge(
-    format: Format,
-    answer: &impl serde::Serialize,
-    revision: u64,
-) -> Result<ExitCode, Failure> {
-    format.print(answer, |out| writeln!(out, "Recorded in revision {revision}."))
 }
 
 fn write_forecast(out: &mut impl Write, forecast: &pb::DryRunResponse) -> io::Result<()> {

@@ -107,6 +107,15 @@ impl Remote {
         Ok(Replica::assemble(self.call(get).await?.into_iter().flat_map(|part| part.plan))?)
     }
 
+    pub async fn lsp(&self, id: &str) -> Result<Option<pb::Lsp>, Failure> {
+        let get = async |client: &mut Client| {
+            collect(client.get_plan(pb::GetPlanRequest { lsp: id.to_owned() }).await?).await
+        };
+        let mut lsps =
+            self.call(get).await?.into_iter().flat_map(|part| part.plan).flat_map(|plan| plan.lsps);
+        Ok(lsps.find(|lsp| lsp.id == id && !lsp.deleted))
+    }
+
     /// Asks every address, and any leader that one names. It returns at the first that serves.
     pub async fn survey(&self) -> Result<Found, Failure> {
         let mut asked = self.server.clone();
@@ -179,6 +188,12 @@ impl Remote {
                     Ok(Err(status)) => describe(&status),
                     Err(_) => "no answer".to_owned(),
                 };
+            if cause.contains("invalid peer certificate") {
+                return Err(format!(
+                    "{url}: {cause}\n  The daemon's certificate must be signed by --ca, be no authority itself, \
+                     and have the address as a subjectAltName."
+                ));
+            }
             Err(format!(
                 "cannot reach a daemon at {url}: {cause}\n  \
                  Is one running? Start one with `cablesleep serve FILE`, or name its gRPC address with --server.\n  \

@@ -1,15 +1,17 @@
 //! The commands that each make one change or report one fact.
 
+use std::io::{self, Write};
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::time::Duration;
 
 use clap::{Args, Subcommand, ValueEnum};
 
 use super::change::Sender;
-use super::client::{self, Client};
-use super::{Failure, verify, watch, word};
+use super::{Failure, output, verify, watch, word};
 use crate::Replica;
+use crate::formats::counted;
 use crate::model::{Backup, LspPlan, Micros, Protection, Rate, Ratio, Route};
 use crate::proto::{self as pb, element::Kind};
 use crate::wire::encode;
@@ -36,6 +38,9 @@ enum LinkAction {
         /// Return only once it is empty
         #[arg(long)]
         wait: bool,
+        /// Give up waiting after this long, like 10min. The link stays drained
+        #[arg(long, value_name = "TIME", requires = "wait")]
+        timeout: Option<Micros>,
         /// Cut off LSPs that have nowhere else to go
         #[arg(long)]
         force: bool,
@@ -116,7 +121,7 @@ struct SetLsp {
     force: bool,
 }
 
-/// Change the policy of a running daemon
+/// Change the policy of a running daemon. `status` shows it
 #[derive(Args)]
 #[command(after_help = "Example:\n  cablesleep policy --max-utilization 0.7 --dry-run")]
 pub struct PolicyCommand {
@@ -162,6 +167,9 @@ enum Switch {
 pub struct ChangeCommand {
     /// The API's `Edits` message as JSON, or - for standard input
     file: PathBuf,
+    /// Make the change even if it cuts paths
+    #[arg(long)]
+    force: bool,
     /// Refuse unless the inputs are still at this version
     #[arg(long, value_name = "N")]
     if_input_version: Option<u64>,
@@ -177,20 +185,15 @@ impl LinkCommand {
             LinkAction::Undrain { id } => {
                 sender.edit(pb::Edits { undrain: vec![id], ..Default::default() }, None).await
             }
-            LinkAction::Drain { id, wait, force } => {
+            LinkAction::Drain { id, wait, timeout, force } => {
                 let code = sender
                     .edit(pb::Edits { drain: vec![id.clone()], force, ..Default::default() }, None)
                     .await?;
                 if wait && !sender.dry_run {
-                    let mut replica = Replica::default();
-                    watch::follow(&sender.remote, |message| {
-                        if replica.apply(message)? {
-                            check_empty(&replica, &id)
-                        } else {
-                            Ok(ControlFlow::Continue(()))
-                        }
-                    })
-                    .await?;
+                    let limit = timeout.map_or(Duration::MAX, Duration::from);
+                    let late =
+                        |_| format!("link {id} is not empty yet; `cablesleep explain link {id}` says why");
+                    tokio::time::timeout(limit, wait_until_empty(&sender, &id)).await.map_err(late)??;
                 }
                 Ok(code)
             }
@@ -198,15 +201,31 @@ impl LinkCommand {
     }
 }
 
-fn check_empty(replica: &Replica, id: &str) -> Result<ControlFlow<()>, Failure> {
-    let plan = replica.plan();
-    let link = plan
-        .network()
-        .find_link(id)
-        .filter(|&link| plan.link(link).drained)
-        .ok_or_else(|| format!("link {id} is not drained any more"))?;
-    let is_used = plan.lsps().flat_map(LspPlan::held).flat_map(Route::hops).any(|hop| hop.link() == link);
-    Ok(if is_used { ControlFlow::Continue(()) } else { ControlFlow::Break(()) })
+async fn wait_until_empty(sender: &Sender, id: &str) -> Result<(), Failure> {
+    let (mut replica, mut told) = (Replica::default(), 0);
+    watch::follow(&sender.remote, |message| {
+        if !replica.apply(message)? {
+            return Ok(ControlFlow::Continue(()));
+        }
+        let plan = replica.plan();
+        let link = plan
+            .network()
+            .find_link(id)
+            .filter(|&link| plan.link(link).drained)
+            .ok_or_else(|| format!("link {id} is not drained any more"))?;
+        let takes = |lsp: &&LspPlan| lsp.held().flat_map(Route::hops).any(|hop| hop.link() == link);
+        let left = plan.lsps().filter(takes).count();
+        if left > 0 && std::mem::replace(&mut told, left) != left {
+            eprintln!("waiting for {} to leave", counted(left, "LSP"));
+        }
+        Ok(if left > 0 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) })
+    })
+    .await?;
+    if sender.is_read() {
+        writeln!(io::stdout(), "Link {id} is empty.")?;
+        output::write_summary(&mut io::stdout(), &encode::summary(&replica.plan().summary()))?;
+    }
+    Ok(())
 }
 
 impl StateCommand {
@@ -222,22 +241,24 @@ impl StateCommand {
 
 impl LspCommand {
     pub async fn run(self) -> Result<ExitCode, Failure> {
-        let edits = match self.action {
-            LspAction::Delete { ids } => pb::Edits { delete_lsps: ids, ..Default::default() },
-            LspAction::Set(set) => {
-                let get = async |client: &mut Client| {
-                    client::collect(client.get_plan(pb::GetPlanRequest { lsp: set.id.clone() }).await?).await
-                };
-                let parts = self.sender.remote.call(get).await?;
-                let old = parts
-                    .into_iter()
-                    .flat_map(|part| part.plan)
-                    .flat_map(|plan| plan.lsps)
-                    .find(|lsp| lsp.id == set.id && !lsp.deleted);
-                pb::Edits { force: set.force, put_lsps: vec![set.over(old)?], ..Default::default() }
+        let sender = self.sender;
+        let set = match self.action {
+            LspAction::Set(set) => set,
+            LspAction::Delete { ids } => {
+                return sender.edit(pb::Edits { delete_lsps: ids, ..Default::default() }, None).await;
             }
         };
-        self.sender.edit(edits, None).await
+        let (id, force) = (set.id.clone(), set.force);
+        let put_lsps = vec![set.over(sender.remote.lsp(&id).await?)?];
+        let code = sender.edit(pb::Edits { put_lsps, force, ..Default::default() }, None).await?;
+        // The change has been made, whatever comes of asking about it.
+        if sender.is_read()
+            && let Ok(Some(lsp)) = sender.remote.lsp(&id).await
+        {
+            let (rate, got) = (Rate(lsp.bandwidth_bps).rounded(), output::describe(&lsp));
+            writeln!(io::stdout(), "{id}: {rate} from {} to {}; protection: {got}", lsp.source, lsp.target)?;
+        }
+        Ok(code)
     }
 }
 
@@ -287,6 +308,7 @@ impl WakeAll {
 
 impl ChangeCommand {
     pub async fn run(self) -> Result<ExitCode, Failure> {
-        self.sender.edit(verify::read_json(&self.file)?, self.if_input_version).await
+        let edits: pb::Edits = verify::read_json(&self.file)?;
+        self.sender.edit(pb::Edits { force: edits.force || self.force, ..edits }, self.if_input_version).await
     }
 }

@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::{Failure, word};
 use crate::formats::{self, ReadOptions};
-use crate::model::{Backup, Plan, Rate, Ratio};
+use crate::model::{Backup, Plan, Policy, Rate, Ratio};
 
 #[derive(Args, Clone, Default)]
 #[command(next_help_heading = "Input")]
@@ -72,12 +72,18 @@ impl InputArgs {
             backup: self.backup,
             keep_connected: self.keep_connected,
             max_stretch: self.max_stretch,
+            base_policy: Policy::default(),
         }
     }
 
     /// Reads a network, and tells the user what was read.
     pub fn read(&self, file: &Path) -> Result<Plan, Failure> {
-        let input = formats::read(file, &self.options())?;
+        self.read_over(file, Policy::default())
+    }
+
+    /// The same, with a policy for what neither the file nor the flags set.
+    pub fn read_over(&self, file: &Path, base_policy: Policy) -> Result<Plan, Failure> {
+        let input = formats::read(file, &ReadOptions { base_policy, ..self.options() })?;
         input.notes.iter().for_each(|note| eprintln!("{note}"));
         Ok(input.plan)
     }

@@ -1,6 +1,6 @@
 //! `status`, `show` and `explain`: questions to a daemon.
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::{Args, ValueEnum};
@@ -8,6 +8,7 @@ use clap::{Args, ValueEnum};
 use super::Failure;
 use super::client::{Client, Found, Remote};
 use super::output::{self, Format, PlanOutput, plain};
+use crate::formats::counted;
 use crate::proto::{self as pb, element::Kind, explain_request::Subject};
 
 /// Show a daemon's health and saving at a glance
@@ -57,54 +58,55 @@ enum Explained {
 impl Status {
     pub async fn run(self) -> Result<ExitCode, Failure> {
         let Found { url, status, .. } = self.remote.survey().await?;
-        self.format.print(&status, |out| {
-            let health = plain(status.health().as_str_name(), "HEALTH");
-            let detail = [&status.detail, &status.leader]
-                .into_iter()
-                .find(|text| !text.is_empty())
-                .map(|text| format!(": {text}"));
-            writeln!(
-                out,
-                "Daemon  {url}, version {}, {health}{}",
-                status.version,
-                detail.unwrap_or_default()
-            )?;
-            let executor = match (status.executor_present, status.rollout()) {
-                (true, _) => ", with an executor",
-                (false, pb::Rollout::Confirmed) => ", with no executor, so nothing sleeps",
-                (false, _) => "",
-            };
-            let plan = status.plan.clone().unwrap_or_default();
-            let state = if plan.wake_all {
-                ", all cables held awake"
-            } else if plan.optimized {
-                ", optimised"
-            } else {
-                ""
-            };
-            writeln!(
-                out,
-                "Plan    revision {}{state}; {} rollout{executor}",
-                plan.revision,
-                plain(status.rollout().as_str_name(), "ROLLOUT")
-            )?;
-            output::write_summary(out, &plan.summary.unwrap_or_default())?;
-            if !plan.down.is_empty() {
-                writeln!(
-                    out,
-                    "Down    {}",
-                    plan.down
-                        .iter()
-                        .flat_map(|element| &element.kind)
-                        .map(name)
-                        .collect::<Vec<_>>()
-                        .join(", ")
-                )?;
-            }
-            Ok(())
-        })?;
+        self.format.print(&status, |out| write_status(out, &url, &status))?;
         Ok(ExitCode::from(if status.health() == pb::Health::Serving { 0 } else { 3 }))
     }
+}
+
+fn write_status(out: &mut impl Write, url: &str, status: &pb::GetStatusResponse) -> io::Result<()> {
+    let health = plain(status.health().as_str_name(), "HEALTH");
+    let detail = [&status.detail, &status.leader].into_iter().find(|text| !text.is_empty());
+    let detail = detail.map(|text| format!(": {text}")).unwrap_or_default();
+    writeln!(out, "Daemon  {url}, version {}, {health}{detail}", status.version)?;
+
+    let plan = status.plan.clone().unwrap_or_default();
+    let summary = plan.summary.unwrap_or_default();
+    let executor = match (status.executor_present, status.rollout()) {
+        (true, _) => ", with an executor",
+        (false, pb::Rollout::Confirmed) if summary.cables_on < summary.cables_total => {
+            ", with no executor, so nothing more sleeps and the saving may be out of date"
+        }
+        (false, pb::Rollout::Confirmed) => ", with no executor, so nothing sleeps",
+        (false, _) => "",
+    };
+    let state = match (plan.wake_all, plan.optimized) {
+        (true, _) => ", all cables held awake",
+        (false, true) => ", optimised",
+        (false, false) => "",
+    };
+    let rollout = plain(status.rollout().as_str_name(), "ROLLOUT");
+    writeln!(out, "Plan    revision {}{state}; {rollout} rollout{executor}", plan.revision)?;
+    writeln!(out, "Policy  {}", output::policy(&plan.policy.unwrap_or_default()))?;
+    output::write_summary(out, &summary)?;
+    if status.cables_idle > 0 {
+        let idle = counted(status.cables_idle as usize, "cable");
+        writeln!(out, "Idle    {idle}, due to sleep by degrees after control.sleep-hold")?;
+    }
+    if !plan.down.is_empty() {
+        let names: Vec<_> = plan.down.iter().flat_map(|element| &element.kind).map(name).collect();
+        writeln!(out, "Down    {}", names.join(", "))?;
+    }
+    let lists = [
+        ("overloaded", &status.overloaded),
+        ("recovering", &status.recovering),
+        ("drained", &status.drained),
+    ];
+    for (state, links) in lists {
+        let Some(pb::LinkList { count: count @ 1.., ids }) = links else { continue };
+        let more = if ids.len() < *count as usize { ", ..." } else { "" };
+        writeln!(out, "Links   {count} {state}: {}{more}", ids.join(", "))?;
+    }
+    Ok(())
 }
 
 fn name(element: &Kind) -> String {

@@ -9,6 +9,7 @@ mod edit;
 mod export;
 mod input;
 mod inspect;
+mod load;
 mod output;
 mod plan;
 mod progress;
@@ -59,7 +60,7 @@ enum Command {
     Lsp(edit::LspCommand),
     Policy(edit::PolicyCommand),
     WakeAll(edit::WakeAll),
-    Load(report::Load),
+    Load(load::Load),
     Change(edit::ChangeCommand),
     Report(report::Report),
     Backup(backup::Backup),

@@ -118,6 +118,19 @@ pub fn saving(summary: &pb::Summary) -> String {
     }
 }
 
+/// The policy, as its flags spell it.
+pub fn policy(policy: &pb::Policy) -> String {
+    let stretch =
+        policy.max_stretch.filter(|&limit| limit > 0.0).map(|limit| format!(", max-stretch {limit}"));
+    format!(
+        "max-utilization {}, {} backup, keep-connected {}{}",
+        policy.max_utilization(),
+        plain(policy.backup().as_str_name(), "BACKUP"),
+        policy.keep_connected(),
+        stretch.unwrap_or_default()
+    )
+}
+
 pub fn write_summary(out: &mut impl Write, summary: &pb::Summary) -> io::Result<()> {
     let counts = |counts: &[(u32, &str)]| {
         counts
@@ -147,7 +160,10 @@ pub fn write_summary(out: &mut impl Write, summary: &pb::Summary) -> io::Result<
     let rest = [
         (summary.lsps_exposed, "less protected"),
         (summary.lsps_unplaced, "unplaced"),
-        (summary.lsps_short, "short of what the topology allows"),
+        (
+            summary.lsps_short.saturating_sub(summary.lsps_unplaced),
+            "placed with less than the topology allows",
+        ),
         (summary.lsps_moving, "moving"),
     ];
     writeln!(out, "LSPs    {protected} of {} protected as asked{}", summary.lsps_total, counts(&rest))

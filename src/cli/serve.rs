@@ -14,6 +14,7 @@ use super::input::InputArgs;
 use super::settings::StoreArgs;
 use super::{Failure, output};
 use crate::api::Listeners;
+use crate::control::Rollout;
 use crate::daemon::{Config, Daemon, LogFormat, Seed, Started};
 use crate::formats;
 use crate::wire::encode;
@@ -130,7 +131,10 @@ fn greet(
         true => config.state_dir.display().to_string(),
         false => format!("etcd under {}", config.etcd.prefix),
     };
-    let unused = file.as_ref().map(|file| format!("; {file} was not read")).unwrap_or_default();
+    let unused = file
+        .as_ref()
+        .map(|file| format!("; {file} was not read, nor were its flags applied"))
+        .unwrap_or_default();
     let (state, summary) = match started {
         Started::Seeded(target) => (format!("seeded from {}", file.unwrap_or_default()), Some(target)),
         Started::Resumed => {
@@ -143,8 +147,14 @@ fn greet(
     };
     writeln!(out, "Store      {store}: {state}")?;
     if let Some(summary) = summary {
-        writeln!(out, "Plan       {}", output::saving(&encode::summary(summary)))?;
+        let label = if matches!(started, Started::Seeded(_)) { "Target" } else { "Plan" };
+        writeln!(out, "{label:11}{}", output::saving(&encode::summary(summary)))?;
     }
+    let rollout = match config.control.rollout {
+        Rollout::Advisory => "advisory: time passing confirms each command",
+        Rollout::Confirmed => "confirmed: nothing sleeps until an executor reports",
+    };
+    writeln!(out, "Rollout    {rollout}")?;
     io::stdout().write_all(&out)
 }
 

@@ -9,6 +9,7 @@ use clap::Args;
 
 use super::input::InputArgs;
 use super::{Failure, output};
+use crate::daemon::backup;
 use crate::formats::text;
 use crate::model::Plan;
 use crate::wire::{Replica, encode, proto as pb};
@@ -22,7 +23,7 @@ use crate::wire::{Replica, encode, proto as pb};
   cablesleep show --format json | cablesleep verify -
   cablesleep verify plan.json --network examples/backbone.toml")]
 pub struct Verify {
-    /// The plan as JSON, or - for standard input
+    /// The plan as JSON or a backup, or - for standard input
     plan: PathBuf,
     /// Also check that it is a plan for this network file
     #[arg(long, value_name = "FILE")]
@@ -33,7 +34,12 @@ pub struct Verify {
 
 impl Verify {
     pub fn run(self) -> Result<ExitCode, Failure> {
-        let message: pb::Plan = read_json(&self.plan)?;
+        let text = read_text(&self.plan)?;
+        let message: pb::Plan = if backup::is_one(&text) {
+            backup::message(text.as_bytes())?
+        } else {
+            parse_json(&self.plan, &text)?
+        };
         let stated = message.summary.ok_or("this is not a plan: it has no summary")?;
         let plan = Replica::assemble([message]).map_err(|bad| format!("invalid plan: {bad}"))?;
         crate::verify::verify(&plan).map_err(|violation| format!("invalid plan: {violation}"))?;
@@ -58,7 +64,15 @@ pub fn read_text(path: &Path) -> Result<String, Failure> {
 }
 
 pub fn read_json<T: serde::de::DeserializeOwned>(path: &Path) -> Result<T, Failure> {
-    Ok(serde_json::from_str(&read_text(path)?).map_err(|error| format!("{}: {error}", path.display()))?)
+    parse_json(path, &read_text(path)?)
+}
+
+fn parse_json<T: serde::de::DeserializeOwned>(path: &Path, text: &str) -> Result<T, Failure> {
+    let blame = |error: &dyn std::fmt::Display| format!("{}: {error}", path.display());
+    let mut json = serde_json::Deserializer::from_str(text);
+    let value = serde_path_to_error::deserialize(&mut json).map_err(|error| blame(&error))?;
+    json.end().map_err(|error| blame(&error))?;
+    Ok(value)
 }
 
 fn difference(plan: &Plan, file: &Plan) -> Option<String> {

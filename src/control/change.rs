@@ -53,18 +53,8 @@ impl Controller {
                 format!("link {} is both drained and undrained", network.link(link).id),
             ));
         }
-        // Shared backups are sized for every kind of failure that any LSP asks to survive.
-        let resizes_backups = self.books.goal.sharing().is_some_and(|sharing| {
-            edits.put_lsps.iter().any(|lsp| match lsp.protection {
-                Protection::Node => !sharing.nodes,
-                Protection::Srlg => !sharing.srlgs,
-                Protection::None | Protection::Link => false,
-            })
-        });
-        let reshapes = !Arc::ptr_eq(&network, &self.plan.network) || policy != self.plan.policy;
-        if !edits.force && (reshapes || resizes_backups) {
-            self.check_links_are_free(&network, &edits.delete_lsps)?;
-            self.check_nothing_is_cut(network.clone(), policy, &edits)?;
+        if !edits.force && self.may_cut(&network, policy, &edits.put_lsps) {
+            self.check_nothing_is_cut(network.clone(), policy, None, &edits.put_lsps, &edits.delete_lsps)?;
         }
 
         self.replace(
@@ -90,16 +80,7 @@ impl Controller {
     pub fn handle_load(&mut self, found: &Plan, first: Option<Proposal>, now: Micros) -> Result<(), Refusal> {
         self.set_time(now);
         let was_empty = self.plan.network.links().is_empty() && self.plan.lsps.len() == 0;
-        let network =
-            if found.network == self.plan.network { &self.plan.network } else { &found.network }.clone();
-        let puts: Vec<Lsp> = found.lsps().map(|lsp| lsp.lsp.clone()).collect();
-        let kept: HashSet<&Id> = puts.iter().map(|lsp| &lsp.id).collect();
-        let deletes: Vec<Id> = self
-            .plan
-            .lsps()
-            .filter(|lsp| !lsp.deleted && !kept.contains(&lsp.lsp.id))
-            .map(|lsp| lsp.lsp.id.clone())
-            .collect();
+        let (network, puts, deletes) = self.as_edits(found);
         self.check_lsps(&network, &found.policy, &puts, &deletes)?;
 
         self.replace(network, found.policy, Some(found), found.lsps().cloned().collect(), &deletes);
@@ -119,22 +100,57 @@ impl Controller {
         Ok(())
     }
 
+    /// Refuses a load that needs force. One that drops most LSPs is more often a mistake than meant.
+    pub fn check_load(&self, found: &Plan) -> Result<(), Refusal> {
+        let (network, puts, deletes) = self.as_edits(found);
+        let (gone, all) = (deletes.len(), self.plan.lsps().filter(|lsp| !lsp.deleted).count());
+        if 2 * gone > all {
+            let message =
+                format!("the load would delete {gone} of the {all} LSPs; force it if that is meant");
+            return Err(Refusal::new(RefusalKind::Precondition, "force", message));
+        }
+        if all > 0 && self.may_cut(&network, found.policy, &puts) {
+            self.check_lsps(&network, &found.policy, &puts, &deletes)?;
+            self.check_nothing_is_cut(network, found.policy, Some(found), &puts, &deletes)?;
+        }
+        Ok(())
+    }
+
+    /// The network of a load, which is the very same one if it is equal, its LSPs, and the ids of
+    /// those that it lacks.
+    fn as_edits(&self, found: &Plan) -> (Arc<Network>, Vec<Lsp>, Vec<Id>) {
+        let network = if found.network == self.plan.network { &self.plan.network } else { &found.network };
+        let kept: HashSet<&Id> = found.lsps().map(|lsp| &lsp.lsp.id).collect();
+        let gone = self.plan.lsps().filter(|lsp| !lsp.deleted && !kept.contains(&lsp.lsp.id));
+        let puts = found.lsps().map(|lsp| lsp.lsp.clone()).collect();
+        (network.clone(), puts, gone.map(|lsp| lsp.lsp.id.clone()).collect())
+    }
+
+    fn may_cut(&self, network: &Arc<Network>, policy: Policy, puts: &[Lsp]) -> bool {
+        // Shared backups are sized for every kind of failure that any LSP asks to survive.
+        let resizes_backups = self.books.goal.sharing().is_some_and(|sharing| {
+            puts.iter().any(|lsp| match lsp.protection {
+                Protection::Node => !sharing.nodes,
+                Protection::Srlg => !sharing.srlgs,
+                Protection::None | Protection::Link => false,
+            })
+        });
+        resizes_backups || !Arc::ptr_eq(network, &self.plan.network) || policy != self.plan.policy
+    }
+
     /// Tries a change on a copy, as cables that sleep cannot help until they wake.
     fn check_nothing_is_cut(
         &self,
         network: Arc<Network>,
         policy: Policy,
-        edits: &Edits,
+        found: Option<&Plan>,
+        puts: &[Lsp],
+        deletes: &[Id],
     ) -> Result<(), Refusal> {
+        self.check_links_are_free(&network, deletes)?;
         let mut trial = self.clone();
         trial.answer_faults();
-        trial.replace(
-            network,
-            policy,
-            None,
-            edits.put_lsps.iter().cloned().map(LspPlan::unplaced).collect(),
-            &edits.delete_lsps,
-        );
+        trial.replace(network, policy, found, puts.iter().cloned().map(LspPlan::unplaced).collect(), deletes);
         if trial.answer_faults() {
             let message = "the cables that are up could not hold all paths after this change; wake all cables or drain the link first, or force the change";
             return Err(Refusal::new(RefusalKind::Precondition, "force", message.to_owned()));

@@ -3,8 +3,10 @@
 use std::cmp::Reverse;
 
 use super::Refusal;
+use crate::formats::counted;
 use crate::model::{
-    Backup, CablePlan, Demand, Hop, Id, LinkIx, LinkState, LspPlan, Path, Plan, Rate, Route, Shortfall,
+    Backup, CablePlan, CableState, Demand, Hop, Id, LinkIx, LinkState, LspPlan, Path, Plan, Rate, Route,
+    Shortfall,
 };
 use crate::planner::{Freedom, Ledger, Placer, Supply};
 use crate::routing::{Connectivity, by_latency};
@@ -158,7 +160,8 @@ pub(crate) fn explain_link(plan: &Plan, id: &str) -> Result<Vec<String>, Refusal
     let (pinned, broken) = (named(&|n, _| spec.cables[n].pinned), named(&|_, cable| cable.is_broken()));
     let need = ledger.peak(link).or(is_needed.then_some(0)).map(|load| supply.capacity_for(link, load));
     supply.fit(link, need, Freedom::Sleep);
-    let idle = named(&|n, cable| cable.on && !supply.is_on(link, n));
+    let waking = named(&|_, cable| cable.state == CableState::Waking);
+    let idle = named(&|n, cable| cable.is_up() && !supply.is_on(link, n));
     let facts = [
         (on == 0, "No path takes it, and the network stays connected enough without it.".to_owned()),
         (plan.wake_all, "An operator holds every cable awake.".to_owned()),
@@ -185,8 +188,12 @@ pub(crate) fn explain_link(plan: &Plan, id: &str) -> Result<Vec<String>, Refusal
         ),
         (!pinned.is_empty(), format!("Pinned on: {pinned}.")),
         (!broken.is_empty(), format!("Failed or recovering, and kept on to report: {broken}.")),
-        (leaving > 0, format!("{leaving} LSPs that are moving may still have an earlier path on it.")),
-        (!idle.is_empty(), format!("Idle, and due to sleep once holds and moves are over: {idle}.")),
+        (!waking.is_empty(), format!("Waking, and no capacity until confirmed up: {waking}.")),
+        (
+            leaving > 0,
+            format!("It may still carry an earlier path of {} on the move.", counted(leaving, "LSP")),
+        ),
+        (!idle.is_empty(), format!("Idle, and due to sleep after a hold unless LSPs come: {idle}.")),
     ];
     lines.extend(facts.into_iter().filter(|(holds, _)| *holds).map(|(_, fact)| fact));
     lines.extend(describe_groups(plan, link));
@@ -206,9 +213,9 @@ fn describe_load(plan: &Plan, ledger: &Ledger, hop: Hop) -> String {
     let backups =
         if plan.policy().backup == Backup::Shared { "backups after the worst failure" } else { "backups" };
     format!(
-        "Toward {}, {} LSPs reserve {}: {} for active paths and {} for {backups}. The largest: {}.",
+        "Toward {}, it holds {} with {}: {} for active paths and {} for {backups}. The largest: {}.",
         network.node(network.head(hop)).id,
-        lsps.len(),
+        counted(lsps.len(), "LSP"),
         Rate(ledger.load(hop)).rounded(),
         Rate(ledger.active(hop)).rounded(),
         Rate(ledger.load(hop) - ledger.active(hop)).rounded(),

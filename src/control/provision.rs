@@ -17,6 +17,8 @@ pub(super) struct Power {
     extra: BTreeMap<LinkIx, u64>,
     /// Links with cables that are due to sleep but may not yet.
     pub held_up: BTreeSet<LinkIx>,
+    /// By link, and in all, the cables that are on and not wanted.
+    idle: (BTreeMap<LinkIx, u32>, u32),
     /// How many more cables may sleep, and until when that count holds.
     pub allowance: (u32, Micros),
     /// Made when first needed, as it belongs to one network.
@@ -38,6 +40,11 @@ impl Power {
 }
 
 impl Controller {
+    /// The cables that are on and not wanted, as of the last step.
+    pub fn idle_cables(&self) -> u32 {
+        self.power.idle.1
+    }
+
     pub(super) fn provision_touched(&mut self, may_sleep: bool) {
         if !self.moves.is_waiting() {
             self.end_passage();
@@ -48,6 +55,10 @@ impl Controller {
         links.iter().for_each(|&link| self.provision(link));
         for &link in &links {
             self.sleep_idle(link, may_sleep);
+            let cables = self.plan.link(link).cables.iter().enumerate();
+            let idle = cables.filter(|(n, cable)| cable.on && !self.wanted.is_on(link, *n)).count() as u32;
+            let (by_link, total) = &mut self.power.idle;
+            *total = *total + idle - by_link.insert(link, idle).unwrap_or(0);
             let limit = self.books.traffic.limits[link.index()];
             let overloaded = limit.capacity > 0 && !self.books.traffic.fits(link, limit);
             if self.plan.link(link).overloaded != overloaded {

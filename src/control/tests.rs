@@ -239,11 +239,11 @@ fn a_collapse_of_demand_puts_cables_to_sleep_only_gradually() {
     let mut rig = Rig::settled(&testing::found(links("ab ab2", 10, 10), vec![lsp("ab", 100)]));
     rig.put(lsp("ab", 1));
     rig.run(1_199);
-    assert_eq!(rig.cables_on(), 20);
+    assert_eq!((rig.cables_on(), rig.controller.idle_cables()), (20, 18));
     rig.run(2);
-    assert_eq!(rig.cables_on(), 16);
+    assert_eq!((rig.cables_on(), rig.controller.idle_cables()), (16, 14));
     rig.run(100_000);
-    assert_eq!(rig.cables_on(), 2);
+    assert_eq!((rig.cables_on(), rig.controller.idle_cables()), (2, 0));
 }
 
 #[test]
@@ -434,7 +434,12 @@ proptest! {
             let other = testing::random(&mut rng, size);
             let (edits, before) = (random_edits(&mut rng, rig.plan(), &other), rig.controller.plan.clone());
             match rng.u8(..12) {
-                0 => { rig.step(); rig.controller.handle_load(&other, None, rig.now).unwrap(); }
+                0 => {
+                    rig.step();
+                    if rig.controller.check_load(&other).is_ok() || rng.bool() {
+                        rig.controller.handle_load(&other, None, rig.now).unwrap();
+                    }
+                }
                 1 if rig.controller.wants_optimizing() && before.input_version == rig.plan().input_version => rig.optimize(),
                 2 if before.network.find_node("n0").is_some() => rig.observe(Element::Node("n0".into()), rng.bool()),
                 _ => prop_assert!(rig.change(edits).is_ok() || rig.controller.plan == before),

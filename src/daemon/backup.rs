@@ -28,16 +28,24 @@ pub(crate) fn write(plan: &Plan, out: &mut impl Write) -> io::Result<()> {
     writeln!(out, "}}")
 }
 
-pub(crate) fn parse(json: &[u8]) -> Result<Plan, String> {
+pub(crate) fn is_one(json: &str) -> bool {
+    serde_json::from_str::<File<serde::de::IgnoredAny>>(json).is_ok()
+}
+
+/// The plan in a backup, unchecked.
+pub(crate) fn message(json: &[u8]) -> Result<pb::Plan, String> {
     let not_a_backup = |error| format!("this is not a whole backup: {error}");
     let format =
         serde_json::from_slice::<File<serde::de::IgnoredAny>>(json).map_err(not_a_backup)?.cablesleep_backup;
     if format != FORMAT {
         return Err(format!("the backup has format {format}, and this version reads {FORMAT}"));
     }
+    Ok(serde_json::from_slice::<File<pb::Plan>>(json).map_err(not_a_backup)?.plan)
+}
+
+pub(crate) fn parse(json: &[u8]) -> Result<Plan, String> {
     let plan =
-        Replica::assemble([serde_json::from_slice::<File<pb::Plan>>(json).map_err(not_a_backup)?.plan])
-            .map_err(|bad| format!("the backup's plan is invalid: {bad}"))?;
+        Replica::assemble([message(json)?]).map_err(|bad| format!("the backup's plan is invalid: {bad}"))?;
     crate::verify::verify(&plan).map_err(|violation| format!("the backup's plan is invalid: {violation}"))?;
     Ok(plan)
 }

@@ -29,22 +29,14 @@ pub(crate) struct Config {
     pub watch: Watch,
     pub log: Log,
     pub etcd: EtcdConfig,
+    /// Whether `control.rollout` was chosen, and is not merely the default.
+    #[serde(skip)]
+    pub is_rollout_given: bool,
 }
 
 /// The keys above, by which the daemon's environment variables are told from the clients'.
-const KEYS: [&str; 11] = [
-    "listen",
-    "http",
-    "state-dir",
-    "ephemeral",
-    "allow-insecure",
-    "tls",
-    "control",
-    "optimizer",
-    "watch",
-    "log",
-    "etcd",
-];
+const KEYS: [&str; 5] = ["listen", "http", "state-dir", "ephemeral", "allow-insecure"];
+const TABLES: [&str; 6] = ["tls", "control", "optimizer", "watch", "log", "etcd"];
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
@@ -125,6 +117,7 @@ impl Default for Config {
             watch: Watch::default(),
             log: Log::default(),
             etcd: EtcdConfig::default(),
+            is_rollout_given: false,
         }
     }
 }
@@ -164,16 +157,7 @@ impl Config {
             })?;
             builder = builder.add_source(config::File::from_str(&text, config::FileFormat::Toml));
         }
-        let environment = std::env::vars_os().filter_map(|(name, value)| {
-            let key = name
-                .to_str()?
-                .strip_prefix("CABLESLEEP_")?
-                .to_lowercase()
-                .replace("__", ".")
-                .replace('_', "-");
-            (key.contains('.') || KEYS.contains(&key.as_str())).then_some((key, value.into_string().ok()?))
-        });
-        for (key, value) in environment.chain(flags) {
+        for (key, value) in environment()?.into_iter().chain(flags) {
             let value: config::Value = if key == "etcd.endpoints" {
                 value.split(',').map(str::trim).collect::<Vec<_>>().into()
             } else {
@@ -181,10 +165,10 @@ impl Config {
             };
             builder = builder.set_override(&key, value).map_err(|error| format!("{key}: {error}"))?;
         }
-        let config: Self = builder
-            .build()
-            .and_then(config::Config::try_deserialize)
-            .map_err(|error| format!("in the environment or the flags: {error}"))?;
+        let blame = |error| format!("in the environment or the flags: {error}");
+        let layers = builder.build().map_err(blame)?;
+        let is_rollout_given = layers.get_string("control.rollout").is_ok();
+        let config = Self { is_rollout_given, ..layers.try_deserialize().map_err(blame)? };
         config.check().map(|()| config)
     }
 
@@ -244,4 +228,24 @@ impl Config {
     pub fn url(&self, address: SocketAddr) -> String {
         format!("{}://{address}", if self.tls.is_some() { "https" } else { "http" })
     }
+}
+
+/// The keys that the environment sets, with their values.
+fn environment() -> Result<Vec<(String, String)>, String> {
+    let mut settings = Vec::new();
+    for (name, value) in std::env::vars_os() {
+        let Some(name) = name.to_str().and_then(|name| name.strip_prefix("CABLESLEEP_")) else { continue };
+        let key = name.to_lowercase().replace("__", ".").replace('_', "-");
+        // Kubernetes describes each service, such as cablesleep-etcd, in variables of its name.
+        let is_of_service = key.contains("-service-") || key.contains("-port");
+        if key.contains('.') || KEYS.contains(&key.as_str()) || TABLES.contains(&key.as_str()) {
+            settings.extend(value.into_string().ok().map(|value| (key, value)));
+        } else if let Some((table, rest)) = name.split_once('_')
+            && TABLES.contains(&table.to_lowercase().as_str())
+            && !is_of_service
+        {
+            return Err(format!("CABLESLEEP_{name} needs two underscores: CABLESLEEP_{table}__{rest}"));
+        }
+    }
+    Ok(settings)
 }

@@ -1,5 +1,6 @@
 //! The leader's loop: take a batch of requests, step the controller, store, publish, answer.
 
+use std::sync::atomic::Ordering;
 use std::sync::mpsc::Receiver;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
@@ -125,7 +126,7 @@ impl Engine {
         let Submission { request, request_id, fingerprint, if_input_version } = submission;
         let is_repeat_in_batch =
             !request_id.is_empty() && self.taken.iter().any(|(receipt, _)| receipt.request_id == request_id);
-        if is_repeat_in_batch || matches!(request, Request::Load(..)) {
+        if is_repeat_in_batch || matches!(request, Request::Load { .. }) {
             self.step()?;
         }
         let (now, version) = (self.daemon.now(), self.controller.input_version());
@@ -146,8 +147,9 @@ impl Engine {
             )),
             (_, Request::Change(edits, policy)) => with_policy(*edits, policy, &self.controller)
                 .and_then(|edits| self.controller.handle_change(edits, now)),
-            (_, Request::Load(found, first)) => {
-                self.controller.handle_load(&found, first.map(|first| *first), now)
+            (_, Request::Load { found, first, force }) => {
+                let allowed = if force { Ok(()) } else { self.controller.check_load(&found) };
+                allowed.and_then(|()| self.controller.handle_load(&found, first.map(|first| *first), now))
             }
             (_, Request::Report(report)) => self.controller.handle_report(report, now),
         };
@@ -195,6 +197,7 @@ impl Engine {
             self.daemon.hub.publish(revision.clone(), &self.store_id, vec![(number, parts.into())]);
             metrics.count_commands(&old, &revision.plan);
         }
+        self.daemon.hub.idle_cables.store(self.controller.idle_cables(), Ordering::Relaxed);
         self.daemon.hub.executor.store(
             self.controller.executor_deadline().and_then(|until| self.daemon.instant(until)).map(Into::into),
         );

@@ -57,7 +57,11 @@ pub(crate) struct Submission {
 pub(crate) enum Request {
     /// The policy's fields are laid over those in force when its turn comes.
     Change(Box<Edits>, Option<pb::Policy>),
-    Load(Plan, Option<Box<Proposal>>),
+    Load {
+        found: Plan,
+        first: Option<Box<Proposal>>,
+        force: bool,
+    },
     Report(Report),
 }
 
@@ -110,7 +114,7 @@ impl Daemon {
         self.require_serving()?;
         let mut _turn = None;
         match &mut submission.request {
-            Request::Load(found, first) if self.hub.published().plan.network().links().is_empty() => {
+            Request::Load { found, first, .. } if self.hub.published().plan.network().links().is_empty() => {
                 let (job, config) = (Job::first(found, &self.config.control), self.config.optimizer);
                 *first = self.compute(move || optimizer::first_target(job, config)).await?.map(Box::new);
             }

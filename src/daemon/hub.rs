@@ -1,6 +1,7 @@
 //! What the engine has published, for any number of readers that it never waits for.
 
 use std::collections::VecDeque;
+use std::sync::atomic::AtomicU32;
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 use std::time::Instant;
 
@@ -20,6 +21,8 @@ pub(crate) struct Hub {
     health: ArcSwap<Health>,
     /// Until when the executor counts as present.
     pub executor: ArcSwapOption<Instant>,
+    /// Cables that are on and wait to sleep.
+    pub idle_cables: AtomicU32,
     recent: Mutex<Recent>,
     /// Wakes those who wait for a revision or a change of health.
     changed: watch::Sender<()>,
@@ -65,6 +68,7 @@ impl Hub {
             published: ArcSwap::default(),
             health: ArcSwap::from_pointee(Health::Degraded("the store has not been read yet".to_owned())),
             executor: ArcSwapOption::empty(),
+            idle_cables: AtomicU32::new(0),
             recent: Mutex::new(Recent {
                 store_id: String::new(),
                 revisions: VecDeque::new(),

@@ -11,8 +11,8 @@ use super::archive::Archive;
 use super::engine::Engine;
 use super::handle::Message;
 use super::{Config, Daemon, Failure, Health, optimizer};
-use crate::control::{Job, Revision};
-use crate::model::{Plan, Summary};
+use crate::control::{Job, Revision, Rollout};
+use crate::model::{CableState, Plan, Summary};
 use crate::store::{Claim, Embedded, Etcd, Journal, Memory, Store, StoreError};
 
 /// How often a standby reads the store and looks for the leader.
@@ -40,6 +40,7 @@ struct Lifecycle {
     archive: Archive,
     seed: Option<Seed>,
     started: Option<oneshot::Sender<Started>>,
+    has_read: bool,
 }
 
 enum Setback {
@@ -60,6 +61,28 @@ pub(crate) fn open_store(config: &Config, url: String) -> Result<Box<dyn Store>,
     Ok(Box::new(Etcd::new(&config.etcd, config.etcd.advertise.clone().unwrap_or(url), Handle::current())?))
 }
 
+/// Refuses a start that would take a store across from one kind of rollout to the other by mistake.
+fn check_rollout(config: &Config, stored: &Plan) -> Result<(), &'static str> {
+    let has_had_executor = stored.election_id > 0;
+    let has_confirmed = stored.lsps().any(|lsp| lsp.command > 0 && lsp.retiring.is_empty())
+        || stored
+            .links
+            .iter()
+            .flat_map(|link| &link.cables)
+            .any(|cable| cable.command > 0 && cable.state == CableState::Asleep);
+    match config.control.rollout {
+        Rollout::Advisory if has_had_executor && !config.is_rollout_given => {
+            Err("an executor has used this store, so the rollout must be named: give --rollout confirmed, \
+             or --rollout advisory to let time confirm its commands")
+        }
+        Rollout::Confirmed if has_confirmed && !has_had_executor => Err(
+            "this store ran in advisory rollout, and believes in commands that no executor has carried out; \
+             begin confirmed rollout with an empty store",
+        ),
+        _ => Ok(()),
+    }
+}
+
 impl Daemon {
     /// Starts the engine, and returns once the store has been read. The task that it also returns
     /// ends when the engine does.
@@ -78,6 +101,7 @@ impl Daemon {
             archive: Archive::default(),
             seed,
             started: Some(started),
+            has_read: false,
         };
         let engine = tokio::task::spawn_blocking(|| lifecycle.run());
         match start.await {
@@ -118,6 +142,10 @@ impl Lifecycle {
     fn attempt(&mut self) -> Result<String, Setback> {
         // The store is read and found sound before anything is written to it.
         self.store.view().and_then(|view| self.follow(&view)).map_err(|error| self.setback(error))?;
+        if !std::mem::replace(&mut self.has_read, true) {
+            check_rollout(&self.daemon.config, self.archive.plan())
+                .map_err(|fault| Setback::Fatal(fault.to_owned()))?;
+        }
         let journal = match self.store.claim().map_err(|error| self.setback(error))? {
             Claim::Won(journal) => journal,
             Claim::Lost(leader) => return Ok(leader),

@@ -1,6 +1,6 @@
 //! Prometheus metrics. Events are counted as they happen, and the rest is read at each scrape.
 
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
@@ -106,6 +106,11 @@ impl Daemon {
             ("cables", "All cables", summary.cables_total.into()),
             ("cables_on", "Cables commanded on", summary.cables_on.into()),
             ("cables_waking", "Cables told to wake and not yet confirmed up", summary.cables_waking.into()),
+            (
+                "cables_idle",
+                "Cables that are on and wait to sleep",
+                self.hub.idle_cables.load(Ordering::Relaxed).into(),
+            ),
             ("cables_failed", "Cables that are failed or recovering", summary.cables_failed.into()),
             (
                 "links_failed",

@@ -36,13 +36,14 @@ pub(super) fn assemble(
     let spots: Vec<_> = draft.lsps.iter().map(|(spot, _)| *spot).collect();
     // Unlike `unzip`, this reuses the memory of the largest list that a file gives.
     let lsps = draft.lsps.into_iter().map(|(_, lsp)| lsp).collect();
-    let mut plan = Plan::new(network, lsps, policy(draft.policy, options)).map_err(|invalid| {
-        locate(&invalid, |place| match place {
-            Place::Lsp(n) => (spots[n], demands),
-            Place::Whole => (Spot::NOWHERE, demands),
-            _ => (Spot::NOWHERE, source),
-        })
-    })?;
+    let mut plan = Plan::new(network, lsps, policy(draft.policy.unwrap_or(options.base_policy), options))
+        .map_err(|invalid| {
+            locate(&invalid, |place| match place {
+                Place::Lsp(n) => (spots[n], demands),
+                Place::Whole => (Spot::NOWHERE, demands),
+                _ => (Spot::NOWHERE, source),
+            })
+        })?;
     for (link, DraftLink { drained, asleep, .. }) in plan.network().link_ixs().zip(draft.links) {
         let state = plan.link_mut(link);
         state.drained = drained;

@@ -39,10 +39,14 @@ pub(super) fn network(source: &Source, options: &ReadOptions) -> Result<Draft, R
             }
         }
         Format::Json => match tree::json::parse(source).map_err(locate)? {
-            root if native::claims(&root) || root.get("nodes").is_none() => native::parse(source, &root),
+            root if native::claims(&root) || root.get("nodes").is_none() => {
+                native::parse(source, &root, options.base_policy)
+            }
             root => graph::from_node_link(&root).map_err(locate)?.draft(source, options),
         },
-        Format::Toml => native::parse(source, &tree::toml::parse(source).map_err(locate)?),
+        Format::Toml => {
+            native::parse(source, &tree::toml::parse(source).map_err(locate)?, options.base_policy)
+        }
         Format::Gml => graph::from_gml(&tree::gml::parse(source).map_err(locate)?)
             .map_err(locate)?
             .draft(source, options),

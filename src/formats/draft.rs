@@ -21,7 +21,7 @@ pub(super) struct Draft {
     /// Whether a demands file that names no unit is likely to be in this one.
     pub lends_unit: bool,
     pub direction: Direction,
-    pub policy: Policy,
+    pub policy: Option<Policy>,
     pub nodes: Vec<(Spot, Node)>,
     /// The numbers of nodes that go by their labels. Demands may use either.
     pub aliases: HashMap<Id, Id>,
@@ -70,7 +70,7 @@ impl Draft {
             unit,
             lends_unit: true,
             direction,
-            policy: Policy::default(),
+            policy: None,
             nodes: Vec::new(),
             aliases: HashMap::new(),
             groups: Vec::new(),
@@ -167,6 +167,6 @@ pub(super) fn unit_name(unit: Rate) -> String {
 }
 
 /// As in `1 link` and `2 links`.
-pub(super) fn counted(count: usize, noun: &str) -> String {
+pub(crate) fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

@@ -28,6 +28,7 @@ use std::path::Path;
 
 use crate::model::Plan;
 use draft::Draft;
+pub(crate) use draft::counted;
 pub use error::ReadError;
 pub(crate) use native::write::{Syntax, write};
 pub use options::ReadOptions;

@@ -36,7 +36,7 @@ pub(super) fn claims(root: &Value) -> bool {
     [VERSION_KEY, "policy", "power-groups", "lsps"].iter().any(|key| root.get(key).is_some())
 }
 
-pub(super) fn parse(source: &Source, root: &Value) -> Result<Draft, ReadError> {
+pub(super) fn parse(source: &Source, root: &Value, base: Policy) -> Result<Draft, ReadError> {
     check_version(root).map_err(|fault| fault.within(source))?;
     let mut faults = Faults::default();
     faults.keep(root.only("the file", FILE_KEYS));
@@ -45,7 +45,7 @@ pub(super) fn parse(source: &Source, root: &Value) -> Result<Draft, ReadError> {
 
     let mut draft = Draft::new("cablesleep format", Rate(1), Direction::AsGiven);
     draft.lends_unit = false;
-    draft.policy = root.get("policy").and_then(|value| faults.keep(policy(value))).unwrap_or_default();
+    draft.policy = root.get("policy").and_then(|value| faults.keep(policy(value, base)));
     draft.nodes = faults.gather(nodes.iter().map(node));
     draft.groups = faults.gather(groups.iter().map(group));
     let mut cables = 0;
@@ -63,6 +63,19 @@ pub(super) fn parse(source: &Source, root: &Value) -> Result<Draft, ReadError> {
 
 fn check_version(root: &Value) -> Result<(), Fault> {
     let Some(value) = root.get(VERSION_KEY) else {
+        let others: [(&[&str], _); 3] = [
+            (&["cablesleepBackup"], "a backup, which `restore` and `verify` read"),
+            (&["summary"], "a plan, which `verify` reads"),
+            (
+                &["listen", "state-dir", "control", "optimizer", "tls", "etcd"],
+                "a config, which goes after --config",
+            ),
+        ];
+        if let Some((_, what)) =
+            others.iter().find(|(keys, _)| keys.iter().any(|key| root.get(key).is_some()))
+        {
+            return Err(Spot::NOWHERE.fault(format_args!("this is no network file but {what}")));
+        }
         return Err(Spot::NOWHERE.fault(format_args!(
             "the format version is missing; begin the file with `{VERSION_KEY} = {VERSION}` (in JSON, \
              `\"{VERSION_KEY}\": {VERSION}`)"
@@ -76,14 +89,13 @@ fn check_version(root: &Value) -> Result<(), Fault> {
     }
 }
 
-fn policy(value: &Value) -> Result<Policy, Fault> {
+fn policy(value: &Value, default: Policy) -> Result<Policy, Fault> {
     value.only("the policy", &["max-utilization", "backup", "keep-connected", "max-stretch"])?;
-    let default = Policy::default();
     Ok(Policy {
         max_utilization: value.optional("max-utilization")?.unwrap_or(default.max_utilization),
         backup: value.optional("backup")?.unwrap_or(default.backup),
         keep_connected: value.optional("keep-connected")?.unwrap_or(default.keep_connected),
-        max_stretch: value.optional("max-stretch")?,
+        max_stretch: value.optional("max-stretch")?.or(default.max_stretch),
     })
 }
 

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::model::{Backup, Rate, Ratio};
+use crate::model::{Backup, Policy, Rate, Ratio};
 
 /// What to add to a file or change in it. The default takes the file as it is.
 #[derive(Clone, Debug, Default)]
@@ -38,4 +38,6 @@ pub struct ReadOptions {
     pub keep_connected: Option<u32>,
     /// Replaces the policy's stretch limit.
     pub max_stretch: Option<Ratio>,
+    /// What holds where neither the file nor these options say.
+    pub base_policy: Policy,
 }

@@ -87,16 +87,26 @@ fn time(stated: Option<&str>, name: &str) -> Option<(u64, String)> {
     labels.find_map(|label| Some((minutes(label)?, label.to_owned())))
 }
 
-/// Minutes from a fixed day to `YYYYMMDD-HHMM`, `YYYYMMDD` or `YYYYMM`.
+/// Minutes from a fixed day to `YYYYMMDD-HHMM`, `YYYYMMDD` or `YYYYMM`, or to the like in ISO 8601.
 fn minutes(label: &str) -> Option<u64> {
+    const SHAPES: [&str; 7] = [
+        "00000000-0000",
+        "00000000",
+        "000000",
+        "00000000T0000",
+        "0000-00-00T00:00",
+        "0000-00-00T0000",
+        "0000-00-00",
+    ];
     let shape = label.bytes().map(|byte| if byte.is_ascii_digit() { b'0' } else { byte });
-    if !["00000000-0000", "00000000", "000000"].iter().any(|known| shape.clone().eq(known.bytes())) {
+    if !SHAPES.iter().any(|known| shape.clone().eq(known.bytes())) {
         return None;
     }
+    let label: String = label.chars().filter(char::is_ascii_digit).collect();
     let part =
         |range, absent| label.get(range).and_then(|digits: &str| digits.parse().ok()).unwrap_or(absent);
     let [year, month, day, hour, minute]: [u64; 5] =
-        [part(0..4, 0), part(4..6, 1), part(6..8, 1), part(9..11, 0), part(11..13, 0)];
+        [part(0..4, 0), part(4..6, 1), part(6..8, 1), part(8..10, 0), part(10..12, 0)];
     let leap = year % 4 == 0 && (year % 100 != 0 || year % 400 == 0);
     let lengths = [31, 28 + u64::from(leap), 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
     let (past_years, past_months) =

@@ -91,11 +91,11 @@ impl Invalid {
     pub(crate) fn unknown<'a>(kind: &str, name: &str, known: impl IntoIterator<Item = &'a Id>) -> String {
         let name = clip(name);
         let lower = name.to_lowercase();
-        let nearest = known
-            .into_iter()
-            .take(MOST_COMPARED)
-            .map(|id| (strsim::osa_distance(&lower, &clip(id).to_lowercase()), id))
-            .min();
+        // Links and LSPs are often named after their ends, and remembered the other way round.
+        let turned = lower.rsplit('-').collect::<Vec<_>>().join("-");
+        let distance = |id: String| if id == turned { 0 } else { strsim::osa_distance(&lower, &id) };
+        let nearest =
+            known.into_iter().take(MOST_COMPARED).map(|id| (distance(clip(id).to_lowercase()), id)).min();
         match nearest {
             Some((distance, id)) if distance <= name.len().div_ceil(4) => {
                 format!("there is no {kind} {name:?}; did you mean {id:?}?")

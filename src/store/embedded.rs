@@ -121,7 +121,7 @@ fn explain(file: &Path, error: redb::Error) -> StoreError {
     use std::io::ErrorKind::{InvalidData, UnexpectedEof};
     match error {
         redb::Error::DatabaseAlreadyOpen => StoreError::Unavailable(format!(
-            "{} is in use by another cablesleep; stop that one, or give this one another --state-dir",
+            "{} is in use by another cablesleep; stop that one, or use another --state-dir. To back up a running daemon, name no store",
             file.display()
         )),
         redb::Error::Io(error) if !matches!(error.kind(), InvalidData | UnexpectedEof) => {

@@ -45,7 +45,7 @@ pub fn summary(summary: &Summary) -> pb::Summary {
     }
 }
 
-fn policy(policy: &Policy) -> pb::Policy {
+pub fn policy(policy: &Policy) -> pb::Policy {
     pb::Policy {
         max_utilization: Some(policy.max_utilization.as_f64()),
         backup: backup(policy.backup).into(),

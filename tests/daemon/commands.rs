@@ -51,7 +51,10 @@ fn each_command_does_what_it_says_to_a_daemon() {
             .contains("did you mean \"london\"")
     );
     stdout(run("lsp set video --from london --to milan --bandwidth 1G --protection node"));
-    stdout(run("lsp set video --bandwidth 2G"));
+    assert!(stdout(run("lsp set video --bandwidth 2G")).contains("video: 2 Gbit/s from london to milan"));
+    assert!(stdout(run("lsp set huge --from london --to milan --bandwidth 40T")).contains("unplaced"));
+    stdout(run("lsp delete huge"));
+    assert!(stderr(run("link down ams-lon")).contains("did you mean \"lon-ams\""));
     assert_eq!(
         video().map(|lsp| [lsp["bandwidthBps"].clone(), lsp["protection"].clone()]),
         Some(["2000000000".into(), "PROTECTION_NODE".into()])
@@ -76,9 +79,84 @@ fn each_command_does_what_it_says_to_a_daemon() {
     );
     std::fs::write(daemon.path("edits.json"), r#"{"putNodes": [{"id": "oslo"}]}"#).unwrap();
     assert!(stderr(run("change edits.json --if-input-version 1")).contains("now at version"));
-    stdout(run("change edits.json"));
+    stdout(run("change edits.json --force"));
+    std::fs::write(daemon.path("edits.json"), r#"{"putLsps": [{"bandwidthBps": "40G"}]}"#).unwrap();
+    assert!(stderr(run("change edits.json")).contains("putLsps[0].bandwidthBps"));
+    stdout(run("backup now.json"));
+    assert!(
+        String::from_utf8_lossy(&run_in(daemon.folder.path(), &["verify", "now.json"]).stdout)
+            .contains("is valid")
+    );
+    assert!(stderr(run("load now.json")).contains("but a backup"));
+    assert!(stderr(run("load config.toml")).contains("but a config"));
     assert_eq!(json(&daemon.get("/v1/plan", "").1)["nodes"][25]["id"], "oslo");
     assert_eq!(daemon.metric("cables"), 219.0);
+}
+
+#[test]
+fn a_load_keeps_the_policy_and_needs_force_to_drop_most_lsps_or_a_link_in_use() {
+    let daemon = Daemon::start(BRISK, &[]);
+    let run = |line: &str| daemon.run(&line.split(' ').collect::<Vec<_>>());
+    let links = include_str!("../../examples/links.csv");
+    let files = [
+        ("links.csv", links.to_owned()),
+        ("demands.csv", include_str!("../../examples/demands.csv").to_owned()),
+        (
+            "fewer.csv",
+            links.lines().filter(|line| !line.starts_with("zur-lug")).collect::<Vec<_>>().join("\n"),
+        ),
+    ];
+    files.iter().for_each(|(name, text)| std::fs::write(daemon.path(name), text).unwrap());
+    stdout(run("load links.csv --demands demands.csv --max-utilization 0.7"));
+    stdout(run("load links.csv --demands demands.csv --keep-connected 1"));
+    let status = stdout(run("status"));
+    assert!(status.contains("max-utilization 0.7, dedicated backup, keep-connected 1"), "{status}");
+    assert!(status.contains("8 of 8 protected"), "{status}");
+
+    assert!(stderr(run("load links.csv")).contains("delete 8 of the 8 LSPs"));
+    assert!(stderr(run("load fewer.csv --demands demands.csv")).contains("link zur-lug carries"));
+    let forecast = run("load fewer.csv --demands demands.csv --force --dry-run");
+    assert!(String::from_utf8_lossy(&forecast.stderr).contains("links: 0 new or changed, 1 deleted"));
+    assert!(stdout(forecast).contains("loses protection"));
+    assert_eq!(daemon.metric("cables"), 44.0);
+    stdout(run("load fewer.csv --force"));
+    assert_eq!((daemon.metric("cables"), daemon.metric("lsps")), (40.0, 0.0));
+}
+
+#[test]
+fn status_shows_what_needs_attention_and_a_drain_says_what_it_waits_for() {
+    let daemon = Daemon::start("control = { rollout = 'confirmed', recovery-hold = '20min' }", &[EXAMPLE]);
+    let run = |line: &str| daemon.run(&line.split(' ').collect::<Vec<_>>());
+    assert!(stderr(run("link drain dub-lon --wait --timeout 300ms")).contains("not empty yet"));
+    for line in ["link down lon-ams", "link up lon-ams", "policy --max-utilization 0.01"] {
+        stdout(run(line));
+    }
+    let status = stdout(run("status"));
+    for part in ["1 drained: dub-lon", "1 recovering: lon-ams", "overloaded: ", "no executor"] {
+        assert!(status.contains(part), "{status}");
+    }
+}
+
+#[tokio::test]
+async fn a_store_does_not_slip_from_one_rollout_into_the_other() {
+    let mut daemon = Daemon::start(BRISK, &[EXAMPLE]);
+    eventually(async || (daemon.metric("cables_on") < 219.0).then_some(())).await;
+    daemon.stop().await;
+    let folder = daemon.folder.clone();
+    let refusal = |more: &[&str]| {
+        stderr(run_in(
+            folder.path(),
+            &[&["serve", "--listen", "127.0.0.1:0", "--http", "127.0.0.1:0"], more].concat(),
+        ))
+    };
+    assert!(refusal(&["--rollout", "confirmed"]).contains("empty store"));
+
+    let mut daemon = daemon.restart(BRISK, &[]);
+    let heartbeat = cablesleep::proto::ReportRequest { election_id: 1, ..Default::default() };
+    daemon.client().report(heartbeat).await.unwrap();
+    daemon.stop().await;
+    assert!(refusal(&[]).contains("--rollout confirmed"));
+    daemon.restart(BRISK, &["--rollout", "advisory"]).restart(BRISK, &["--rollout", "confirmed"]);
 }
 
 #[test]
@@ -106,6 +184,8 @@ fn a_config_is_layered_and_what_is_wrong_with_one_is_named() {
             .contains("max_moves: 9")
     );
     assert!(stderr(check("", ("CABLESLEEP_CONTROL__MAX_MOVE", "9"))).contains("unknown field `max-move`"));
+    assert!(stderr(check("", ("CABLESLEEP_CONTROL_ROLLOUT", "confirmed"))).contains("CONTROL__ROLLOUT"));
+    stdout(check("", ("CABLESLEEP_ETCD_SERVICE_HOST", "127.0.0.1")));
     stdout(check("listen = '0.0.0.0:1'\nallow-insecure = true", harmless));
     stdout(check(include_str!("../../deploy/config.toml"), harmless));
     let cases = [

@@ -26,15 +26,15 @@ fn matrices_come_in_time_order_scaled_and_with_ids_that_follow_their_ends() {
     let matrices = trace(&[
         ("a.xml", matrix("20040301-0015", &[("Bern", "Genève")])),
         ("b.xml", matrix("20040228-2345", &[("Zürich", "Bern"), ("Bern", "Genève"), ("Bern", "Bern")])),
-        ("c.xml", matrix("20040229-0000", &[])),
-        ("night-20050301-0015.csv", "from,to,bw\nBern,Genève,3\n".into()),
+        ("c-20040229-0000.xml", matrix("", &[])),
+        ("night-2005-03-01T00:15.csv", "from,to,bw\nBern,Genève,3\n".into()),
         ("README.md", "Not a matrix.".into()),
     ])
     .unwrap();
     let minutes = [0, 15, 1440 + 30, 366 * 1440 + 30].map(|minutes| Micros::from_secs(60 * minutes));
     assert_eq!(matrices.iter().map(|it| it.offset).collect::<Vec<_>>(), minutes);
     assert_eq!(matrices.iter().map(|it| it.lsps.len()).collect::<Vec<_>>(), [2, 0, 1, 1]);
-    assert_eq!([&matrices[0].label, &matrices[3].label], ["20040228-2345", "20050301-0015"]);
+    assert_eq!([&matrices[0].label, &matrices[3].label], ["20040228-2345", "2005-03-01T00:15"]);
     assert_eq!([&matrices[2].lsps[0], &matrices[3].lsps[0]], [&matrices[0].lsps[1]; 2]);
     assert_eq!(matrices[2].lsps[0].bandwidth.to_string(), "6M");
 }

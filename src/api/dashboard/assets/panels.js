@@ -52,7 +52,7 @@ export function showPulse({ status, history, now }) {
   fill(byId("facts"), [
     `Revision ${plan.revision} · ${isConfirmed ? "confirmed" : "advisory"} rollout · ${plan.optimized ? "optimised" : "optimising"}`,
   ]);
-  fill(byId("totals"), totals(plan.summary, cost));
+  fill(byId("totals"), totals(plan.summary, status.cablesIdle, cost));
   fill(byId("cost-title"), [inWatts ? "Power, out of all on" : "Cables on, out of all"]);
   drawChart(byId("cost"), history.samples, now, {
     value: (sample) => sample.cost,
@@ -67,8 +67,8 @@ export function showPulse({ status, history, now }) {
   fill(byId("events"), list("Recent commands and faults", "", history.events.map(eventRow), "None yet."));
 }
 
-/** @param {Summary} summary @param {(value: number) => string} cost */
-function totals(summary, cost) {
+/** @param {Summary} summary @param {number} idle @param {(value: number) => string} cost */
+function totals(summary, idle, cost) {
   const {
     objective,
     objectiveAllOn: allOn,
@@ -79,7 +79,7 @@ function totals(summary, cost) {
   } = summary;
   /** @param {number} part @param {number} whole */
   const outOf = (part, whole) => html("span", {}, number(part), html("small", {}, ` of ${number(whole)}`));
-  /** @param {string} name @param {Child} figure @param {string} note */
+  /** @param {string} name @param {string | Element} figure @param {string} note */
   const tile = (name, figure, note, look = "") =>
     html(
       "div",
@@ -104,7 +104,7 @@ function totals(summary, cost) {
     tile(
       "Cables on",
       outOf(summary.cablesOn, summary.cablesTotal),
-      some({ asleep, waking: summary.cablesWaking, failed: summary.cablesFailed }) || "none asleep",
+      some({ asleep, idle, waking: summary.cablesWaking, failed: summary.cablesFailed }) || "none asleep",
     ),
     bound === undefined
       ? tile("Gap to the bound", "–", "no bound is proven just now")

@@ -73,6 +73,7 @@ interface Status {
   leader: string;
   rollout: string;
   executorPresent: boolean;
+  cablesIdle: number;
   plan: { revision: string; summary: Summary; wakeAll: boolean; optimized: boolean };
 }
 

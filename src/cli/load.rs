@@ -1,0 +1,119 @@
+//! `load`: replacing a daemon's network and LSPs with those of a file.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::Args;
+use prost::Message;
+
+use super::Failure;
+use super::change::Sender;
+use super::client::{self, Client};
+use super::input::InputArgs;
+use super::output;
+use crate::model::{Id, Lsp, LspPlan, Plan};
+use crate::wire::{self, encode, proto as pb};
+
+/// Replace a daemon's network and LSPs with those of a file
+///
+/// Cables and LSPs that it already knows keep their states and paths. The policy stays as it is,
+/// but for what the file or a flag sets.
+#[derive(Args)]
+#[command(after_help = "Example:\n  cablesleep load links.csv --demands tonight.csv --dry-run")]
+pub struct Load {
+    /// The network file
+    file: PathBuf,
+    /// Load it even if that deletes most LSPs or cuts paths
+    #[arg(long)]
+    force: bool,
+    /// Refuse unless the inputs are still at this version
+    #[arg(long, value_name = "N")]
+    if_input_version: Option<u64>,
+    #[command(flatten)]
+    sender: Sender,
+    #[command(flatten)]
+    input: InputArgs,
+}
+
+impl Load {
+    pub async fn run(self) -> Result<ExitCode, Failure> {
+        let old = self.sender.remote.plan().await?;
+        let new = self.input.read_over(&self.file, old.policy)?;
+        let edits = pb::Edits { force: self.force, ..difference(&old, &new) };
+        if old.revision() > 0 {
+            eprintln!("{}", describe(&edits));
+        }
+        if self.sender.dry_run {
+            return self.sender.edit(edits, None).await;
+        }
+        drop((old, edits));
+
+        let first = pb::LoadRequest {
+            request_id: client::request_id(),
+            if_input_version: self.if_input_version,
+            force: self.force,
+            ..Default::default()
+        };
+        let mut parts = Vec::new();
+        for part in wire::plan_parts(&new, &new.summary()) {
+            parts.push(pb::LoadRequest { plan: pb::GetPlanResponse::decode(part.0)?.plan, ..first.clone() });
+        }
+        parts.push(pb::LoadRequest { last: true, ..Default::default() });
+        let load = async |client: &mut Client| client.load(futures_util::stream::iter(parts.clone())).await;
+        let answer = self.sender.remote.call(load).await?.into_inner();
+        self.sender.acknowledge(&answer, answer.revision)
+    }
+}
+
+/// The edits that turn the inputs of `old` into those of `new`.
+fn difference(old: &Plan, new: &Plan) -> pb::Edits {
+    fn asked(plan: &Plan) -> Vec<Lsp> {
+        plan.lsps().filter(|lsp| !lsp.deleted).map(|lsp| lsp.lsp.clone()).collect()
+    }
+    let (was, is, lsps) = (old.network(), new.network(), asked(new));
+    let (put_nodes, delete_nodes) = compare(was.nodes(), is.nodes(), |node| &node.id);
+    let (put_groups, delete_power_groups) = compare(was.power_groups(), is.power_groups(), |group| &group.id);
+    let (put_links, delete_links) = compare(was.links(), is.links(), |link| &link.id);
+    let (put_lsps, delete_lsps) = compare(&asked(old), &lsps, |lsp| &lsp.id);
+    let drained = is.link_ixs().filter(|&link| new.link(link).drained);
+    pb::Edits {
+        put_nodes: put_nodes.into_iter().map(encode::node).collect(),
+        delete_nodes,
+        put_power_groups: put_groups.into_iter().map(encode::power_group).collect(),
+        delete_power_groups,
+        put_links: put_links
+            .iter()
+            .flat_map(|link| is.find_link(&link.id))
+            .map(|ix| encode::link(new, ix))
+            .collect(),
+        delete_links,
+        put_lsps: put_lsps.into_iter().map(|lsp| encode::lsp(is, &LspPlan::unplaced(lsp.clone()))).collect(),
+        delete_lsps,
+        policy: (new.policy != old.policy).then(|| encode::policy(&new.policy)),
+        drain: encode::strings(drained.map(|link| &is.link(link).id)),
+        ..Default::default()
+    }
+}
+
+/// The items that are new or changed, and the ids of those that are gone.
+fn compare<'a, T: PartialEq>(old: &[T], new: &'a [T], id: fn(&T) -> &Id) -> (Vec<&'a T>, Vec<String>) {
+    let mut left: HashMap<&Id, &T> = old.iter().map(|item| (id(item), item)).collect();
+    let puts = new.iter().filter(|&item| left.remove(id(item)) != Some(item)).collect();
+    (puts, encode::strings(old.iter().map(id).filter(|id| left.contains_key(id))))
+}
+
+fn describe(edits: &pb::Edits) -> String {
+    let kinds = [
+        ("nodes", edits.put_nodes.len(), edits.delete_nodes.len()),
+        ("links", edits.put_links.len(), edits.delete_links.len()),
+        ("power groups", edits.put_power_groups.len(), edits.delete_power_groups.len()),
+        ("LSPs", edits.put_lsps.len(), edits.delete_lsps.len()),
+    ];
+    let lines = kinds.into_iter().filter(|(_, puts, deletes)| puts + deletes > 0);
+    let lines: Vec<String> = lines
+        .map(|(kind, puts, deletes)| format!("{kind}: {puts} new or changed, {deletes} deleted"))
+        .chain(edits.policy.map(|policy| format!("new policy: {}", output::policy(&policy))))
+        .collect();
+    if lines.is_empty() { "the daemon has these inputs already".to_owned() } else { lines.join("\n") }
+}
