@@ -50,7 +50,9 @@ impl Controller {
         routes.sort_by_cached_key(|route| self.placer.overlap(demand, route));
 
         for route in routes {
-            let rank = |hop| demand.priority + if route.active.contains(&hop) { ACTIVE_RANK } else { 0 };
+            // With a path to be had for free, what it evicts for is protection, on whichever path.
+            let is_vital = |hop| best.is_none() && route.active.contains(&hop);
+            let rank = |hop| demand.priority + if is_vital(hop) { ACTIVE_RANK } else { 0 };
             let prices = Prices { books: &self.books, wanted: &self.wanted, held };
             let limits: Vec<_> =
                 route.hops().map(|hop| (hop, prices.ceiling(hop).unwrap_or(0), rank(hop))).collect();

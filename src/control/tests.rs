@@ -235,6 +235,26 @@ fn an_lsp_that_waited_to_grow_takes_the_room_that_was_released_meanwhile() {
 }
 
 #[test]
+fn an_lsp_that_is_carried_takes_no_backup_from_a_higher_priority_to_gain_its_own() {
+    let link = |(id, cables, delay)| Link { latency: Some(Micros(delay)), ..testing::link(id, cables, 10) };
+    let lsps = [("ab", 2), ("ab2", 1), ("ab3", 0)].map(|(id, priority)| Lsp { priority, ..lsp(id, 10) });
+    let mut found =
+        testing::found([("ab", 2, 9), ("ab2", 1, 9), ("ab3", 1, 1)].map(link).into(), lsps.into());
+    found.policy.backup = Backup::Shared;
+    let network = found.network.clone();
+    let path = |link| testing::path(&network, "ab", link);
+    for (slot, (active, backup)) in
+        [("ab", Some("ab3")), ("ab", None), ("ab2", Some("ab3"))].into_iter().enumerate()
+    {
+        let route = Route { active: path(active), backup: backup.map(path) };
+        found.lsps[slot].as_mut().unwrap().place(&network, Some(route), Shortfall::Pending);
+    }
+    let mut rig = Rig::new(&found);
+    rig.run(60);
+    assert_eq!((rig.paths("ab"), rig.lsp("ab").command), (vec!["ab".to_owned(), "ab3".to_owned()], 0));
+}
+
+#[test]
 fn a_collapse_of_demand_puts_cables_to_sleep_only_gradually() {
     let mut rig = Rig::settled(&testing::found(links("ab ab2", 10, 10), vec![lsp("ab", 100)]));
     rig.put(lsp("ab", 1));
