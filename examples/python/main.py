@@ -37,16 +37,16 @@ def main() -> None:
     add("--patience", type=float, default=30, help="seconds out of touch before all cables wake")
     add("--token-file", type=contents, default=b"", help="holds the executor's token")
     add("--ca", type=contents, help="PEM file of the certificate that signed the daemons'")
-    add("--certificate", type=contents, help="PEM file of a client certificate")
+    add("--cert", type=contents, help="PEM file of a client certificate")
     add("--key", type=contents, help="PEM file of its key")
     options = parser.parse_args()
-    if bool(options.certificate) != bool(options.key):
-        parser.error("--certificate and --key go together")
+    if bool(options.cert) != bool(options.key):
+        parser.error("--cert and --key go together")
     if not 0 < options.election_id < 2**64:
         parser.error("--election-id must be above 0 and fit in 64 bits")
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
 
-    tls = grpc.ssl_channel_credentials(options.ca, options.key, options.certificate)
+    tls = grpc.ssl_channel_credentials(options.ca, options.key, options.cert)
     client = Client(options.server, options.token_file.decode().strip(), tls)
     driver = pkgutil.resolve_name(options.driver)()
     stop = threading.Event()

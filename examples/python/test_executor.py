@@ -183,9 +183,7 @@ class OneDaemonTest(DaemonCase):
     def test_the_program_is_known_by_its_client_certificate_and_a_stranger_is_not(self) -> None:
         def run(name: str) -> subprocess.Popen[bytes]:
             main = str(Path(__file__).resolve().with_name("main.py"))
-            flags = (
-                f"--server https://{self.address} --ca daemon.crt --certificate {name}.crt --key {name}.key"
-            )
+            flags = f"--server https://{self.address} --ca daemon.crt --cert {name}.crt --key {name}.key"
             return self.start(sys.executable, main, *flags.split(), log=f"{name}.log")
 
         run("stranger")
