@@ -146,7 +146,12 @@ impl CablesleepService for Service {
             let policy = self.0.hub.published().plan.policy;
             let check = move || {
                 submission(
-                    daemon::Request::Load { found: convert::found(&plan, policy)?, first: None, force },
+                    daemon::Request::Load {
+                        found: convert::found(&plan, policy)?,
+                        policy: plan.policy,
+                        first: None,
+                        force,
+                    },
                     request_id,
                     &plan,
                     if_input_version,

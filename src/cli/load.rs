@@ -12,13 +12,15 @@ use super::change::Sender;
 use super::client::{self, Client};
 use super::input::InputArgs;
 use super::output;
+use crate::control::check_deletions;
 use crate::model::{Id, Lsp, LspPlan, Plan};
 use crate::wire::{self, encode, proto as pb};
 
 /// Replace a daemon's network and LSPs with those of a file
 ///
 /// Cables and LSPs that it already knows keep their states and paths. The policy stays as it is,
-/// but for what the file or a flag sets.
+/// but for what the file or a flag sets. A dry run leaves aside any paths and sleeping cables that
+/// the file gives.
 #[derive(Args)]
 #[command(after_help = "Example:\n  cablesleep load links.csv --demands tonight.csv --dry-run")]
 pub struct Load {
@@ -45,8 +47,12 @@ impl Load {
             eprintln!("{}", describe(&edits));
         }
         if self.sender.dry_run {
+            if !self.force {
+                check_deletions(&old, edits.delete_lsps.len())?;
+            }
             return self.sender.edit(edits, None).await;
         }
+        let policy = edits.policy;
         drop((old, edits));
 
         let first = pb::LoadRequest {
@@ -57,7 +63,8 @@ impl Load {
         };
         let mut parts = Vec::new();
         for part in wire::plan_parts(&new, &new.summary()) {
-            parts.push(pb::LoadRequest { plan: pb::GetPlanResponse::decode(part.0)?.plan, ..first.clone() });
+            let plan = pb::GetPlanResponse::decode(part.0)?.plan.map(|plan| pb::Plan { policy, ..plan });
+            parts.push(pb::LoadRequest { plan, ..first.clone() });
         }
         parts.push(pb::LoadRequest { last: true, ..Default::default() });
         let load = async |client: &mut Client| client.load(futures_util::stream::iter(parts.clone())).await;
@@ -76,7 +83,8 @@ fn difference(old: &Plan, new: &Plan) -> pb::Edits {
     let (put_groups, delete_power_groups) = compare(was.power_groups(), is.power_groups(), |group| &group.id);
     let (put_links, delete_links) = compare(was.links(), is.links(), |link| &link.id);
     let (put_lsps, delete_lsps) = compare(&asked(old), &lsps, |lsp| &lsp.id);
-    let drained = is.link_ixs().filter(|&link| new.link(link).drained);
+    let drained = is.link_ixs().filter(|&link| new.link(link).drained).map(|link| &is.link(link).id);
+    let is_news = |id: &&Id| was.find_link(id).is_none_or(|link| !old.link(link).drained);
     pb::Edits {
         put_nodes: put_nodes.into_iter().map(encode::node).collect(),
         delete_nodes,
@@ -91,7 +99,7 @@ fn difference(old: &Plan, new: &Plan) -> pb::Edits {
         put_lsps: put_lsps.into_iter().map(|lsp| encode::lsp(is, &LspPlan::unplaced(lsp.clone()))).collect(),
         delete_lsps,
         policy: (new.policy != old.policy).then(|| encode::policy(&new.policy)),
-        drain: encode::strings(drained.map(|link| &is.link(link).id)),
+        drain: encode::strings(drained.filter(is_news)),
         ..Default::default()
     }
 }
@@ -113,6 +121,7 @@ fn describe(edits: &pb::Edits) -> String {
     let lines = kinds.into_iter().filter(|(_, puts, deletes)| puts + deletes > 0);
     let lines: Vec<String> = lines
         .map(|(kind, puts, deletes)| format!("{kind}: {puts} new or changed, {deletes} deleted"))
+        .chain((!edits.drain.is_empty()).then(|| format!("drains {}", edits.drain.join(", "))))
         .chain(edits.policy.map(|policy| format!("new policy: {}", output::policy(&policy))))
         .collect();
     if lines.is_empty() { "the daemon has these inputs already".to_owned() } else { lines.join("\n") }

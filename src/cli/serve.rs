@@ -41,6 +41,9 @@ pub struct Serve {
     /// What confirms a command: time passing, or an executor's report [default: advisory]
     #[arg(long, value_name = "MODE", value_parser = ["advisory", "confirmed"])]
     rollout: Option<String>,
+    /// Take over a store that was kept under the other rollout
+    #[arg(long)]
+    switch_rollout: bool,
     /// Keep the state in memory only, for a trial
     #[arg(long, conflicts_with_all = ["state_dir", "etcd"])]
     ephemeral: bool,
@@ -59,7 +62,8 @@ impl Serve {
             ("control.rollout", self.rollout),
             ("ephemeral", self.ephemeral.then(|| true.to_string())),
         ];
-        let (config, options) = (self.store.load(flags)?, self.input.options());
+        let config = Config { switch_rollout: self.switch_rollout, ..self.store.load(flags)? };
+        let options = self.input.options();
         let seed = self.file.map(|file| -> (String, Seed) {
             let name = file.display().to_string();
             let read = move || {

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::{Controller, Proposal, Refusal, RefusalKind, Rollout};
+use super::{Controller, Refusal, RefusalKind, Rollout};
 use crate::model::{
     Id, InvalidInput, Link, LinkIx, Lsp, LspPlan, Micros, Network, Node, Place, Plan, Policy, PowerGroup,
     Protection, Shortfall, limits,
@@ -54,7 +54,8 @@ impl Controller {
             ));
         }
         if !edits.force && self.may_cut(&network, policy, &edits.put_lsps) {
-            self.check_nothing_is_cut(network.clone(), policy, None, &edits.put_lsps, &edits.delete_lsps)?;
+            let puts = edits.put_lsps.iter().cloned().map(LspPlan::unplaced).collect();
+            self.check_nothing_is_cut(network.clone(), policy, None, puts, &edits.delete_lsps)?;
         }
 
         self.replace(
@@ -74,59 +75,7 @@ impl Controller {
         Ok(())
     }
 
-    /// Replaces the network and all LSPs. What `found` says of paths and cable states counts only
-    /// for LSPs and cables that are new. `first` is rolled out at once if nothing was loaded before.
-    /// Earlier changes must have had their step.
-    pub fn handle_load(&mut self, found: &Plan, first: Option<Proposal>, now: Micros) -> Result<(), Refusal> {
-        self.set_time(now);
-        let was_empty = self.plan.network.links().is_empty() && self.plan.lsps.len() == 0;
-        let (network, puts, deletes) = self.as_edits(found);
-        self.check_lsps(&network, &found.policy, &puts, &deletes)?;
-
-        self.replace(network, found.policy, Some(found), found.lsps().cloned().collect(), &deletes);
-        for link in found.network.link_ixs().filter(|&link| found.link(link).drained) {
-            self.set_drained(link, true, false);
-        }
-        if !found.down.is_subset(&self.plan.down) {
-            Arc::make_mut(&mut self.plan.down).extend(found.down.iter().cloned());
-            self.update_link_states();
-        }
-        // Paths as found may run over cables that are asleep, or past their capacity.
-        self.faults.everything(&self.plan);
-        self.conditions_changed();
-        if let Some(first) = first.filter(|_| was_empty) {
-            self.offer_first(first);
-        }
-        Ok(())
-    }
-
-    /// Refuses a load that needs force. One that drops most LSPs is more often a mistake than meant.
-    pub fn check_load(&self, found: &Plan) -> Result<(), Refusal> {
-        let (network, puts, deletes) = self.as_edits(found);
-        let (gone, all) = (deletes.len(), self.plan.lsps().filter(|lsp| !lsp.deleted).count());
-        if 2 * gone > all {
-            let message =
-                format!("the load would delete {gone} of the {all} LSPs; force it if that is meant");
-            return Err(Refusal::new(RefusalKind::Precondition, "force", message));
-        }
-        if all > 0 && self.may_cut(&network, found.policy, &puts) {
-            self.check_lsps(&network, &found.policy, &puts, &deletes)?;
-            self.check_nothing_is_cut(network, found.policy, Some(found), &puts, &deletes)?;
-        }
-        Ok(())
-    }
-
-    /// The network of a load, which is the very same one if it is equal, its LSPs, and the ids of
-    /// those that it lacks.
-    fn as_edits(&self, found: &Plan) -> (Arc<Network>, Vec<Lsp>, Vec<Id>) {
-        let network = if found.network == self.plan.network { &self.plan.network } else { &found.network };
-        let kept: HashSet<&Id> = found.lsps().map(|lsp| &lsp.lsp.id).collect();
-        let gone = self.plan.lsps().filter(|lsp| !lsp.deleted && !kept.contains(&lsp.lsp.id));
-        let puts = found.lsps().map(|lsp| lsp.lsp.clone()).collect();
-        (network.clone(), puts, gone.map(|lsp| lsp.lsp.id.clone()).collect())
-    }
-
-    fn may_cut(&self, network: &Arc<Network>, policy: Policy, puts: &[Lsp]) -> bool {
+    pub(super) fn may_cut(&self, network: &Arc<Network>, policy: Policy, puts: &[Lsp]) -> bool {
         // Shared backups are sized for every kind of failure that any LSP asks to survive.
         let resizes_backups = self.books.goal.sharing().is_some_and(|sharing| {
             puts.iter().any(|lsp| match lsp.protection {
@@ -139,18 +88,20 @@ impl Controller {
     }
 
     /// Tries a change on a copy, as cables that sleep cannot help until they wake.
-    fn check_nothing_is_cut(
+    pub(super) fn check_nothing_is_cut(
         &self,
         network: Arc<Network>,
         policy: Policy,
         found: Option<&Plan>,
-        puts: &[Lsp],
+        puts: Vec<LspPlan>,
         deletes: &[Id],
     ) -> Result<(), Refusal> {
         self.check_links_are_free(&network, deletes)?;
         let mut trial = self.clone();
         trial.answer_faults();
-        trial.replace(network, policy, found, puts.iter().cloned().map(LspPlan::unplaced).collect(), deletes);
+        trial.replace(network, policy, found, puts, deletes);
+        // Paths as found may be on any link.
+        trial.faults.everything(&trial.plan);
         if trial.answer_faults() {
             let message = "the cables that are up could not hold all paths after this change; wake all cables or drain the link first, or force the change";
             return Err(Refusal::new(RefusalKind::Precondition, "force", message.to_owned()));
@@ -158,7 +109,7 @@ impl Controller {
         Ok(())
     }
 
-    fn replace(
+    pub(super) fn replace(
         &mut self,
         network: Arc<Network>,
         policy: Policy,
@@ -258,7 +209,7 @@ impl Controller {
         self.room_released();
     }
 
-    fn check_lsps(
+    pub(super) fn check_lsps(
         &self,
         network: &Arc<Network>,
         policy: &Policy,

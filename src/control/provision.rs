@@ -17,7 +17,7 @@ pub(super) struct Power {
     extra: BTreeMap<LinkIx, u64>,
     /// Links with cables that are due to sleep but may not yet.
     pub held_up: BTreeSet<LinkIx>,
-    /// By link, and in all, the cables that are on and not wanted.
+    /// By link, and in all, the cables that are up and not wanted.
     idle: (BTreeMap<LinkIx, u32>, u32),
     /// How many more cables may sleep, and until when that count holds.
     pub allowance: (u32, Micros),
@@ -40,7 +40,7 @@ impl Power {
 }
 
 impl Controller {
-    /// The cables that are on and not wanted, as of the last step.
+    /// The cables that are up and not wanted, as of the last step.
     pub fn idle_cables(&self) -> u32 {
         self.power.idle.1
     }
@@ -55,10 +55,7 @@ impl Controller {
         links.iter().for_each(|&link| self.provision(link));
         for &link in &links {
             self.sleep_idle(link, may_sleep);
-            let cables = self.plan.link(link).cables.iter().enumerate();
-            let idle = cables.filter(|(n, cable)| cable.on && !self.wanted.is_on(link, *n)).count() as u32;
-            let (by_link, total) = &mut self.power.idle;
-            *total = *total + idle - by_link.insert(link, idle).unwrap_or(0);
+            self.count_idle(link);
             let limit = self.books.traffic.limits[link.index()];
             let overloaded = limit.capacity > 0 && !self.books.traffic.fits(link, limit);
             if self.plan.link(link).overloaded != overloaded {
@@ -82,6 +79,17 @@ impl Controller {
                 self.books.touch(link);
             }
         }
+    }
+
+    fn count_idle(&mut self, link: LinkIx) {
+        // A drained link wants no cable, even while it has paths that cannot leave.
+        let is_stuck = self.wanted.most(link).is_none() && self.books.traffic.steady.peak(link).is_some();
+        let cables = self.plan.link(link).cables.iter().enumerate();
+        let idle = cables
+            .filter(|(n, cable)| !is_stuck && cable.is_up() && !self.wanted.is_on(link, *n))
+            .count() as u32;
+        let (by_link, total) = &mut self.power.idle;
+        *total = *total + idle - by_link.insert(link, idle).unwrap_or(0);
     }
 
     /// Brings `wanted` in line with a link's goal load, and wakes what it lacks.

@@ -44,7 +44,7 @@ pub(crate) struct Settings {
     pub move_cost: Ratio,
     /// What switching one cable has to save, in cables.
     pub toggle_cost: Ratio,
-    /// Once demand has stood still for this long, or the last fault or drain is this old, the
+    /// This long after the last fault or drain, or between those after the last change of demand, the
     /// optimiser has one round at a tenth of those costs. A saving is then likely to last.
     pub calm_time: Micros,
 }

@@ -380,6 +380,18 @@ fn an_edit_that_would_cut_a_path_needs_force() {
 }
 
 #[test]
+fn a_load_whose_new_paths_would_push_an_lsp_off_needs_force() {
+    let unprotected = |id, bandwidth| Lsp { protection: Protection::None, ..lsp(id, bandwidth) };
+    let rig = Rig::settled(&testing::found(links("ab", 4, 10), vec![unprotected("ab", 7)]));
+    let mut found = testing::found(links("ab", 4, 10), vec![unprotected("ab", 7), unprotected("ab2", 4)]);
+    rig.controller.check_load(&found).unwrap();
+    let network = found.network.clone();
+    let route = Route::single(testing::path(&network, "ab", "ab"));
+    found.lsps[1].as_mut().unwrap().place(&network, Some(route), Shortfall::Pending);
+    assert_eq!(rig.controller.check_load(&found).unwrap_err().kind, RefusalKind::Precondition);
+}
+
+#[test]
 fn a_cable_that_leaves_the_topology_asleep_comes_back_asleep() {
     let mut rig = Rig::settled(&testing::found(links("ab bc", 1, 10), Vec::new()));
     for ids in ["ab", "ab bc"] {

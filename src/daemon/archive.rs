@@ -27,6 +27,9 @@ pub(super) struct Record {
     /// The target of a rollout that begins, or an empty one when it ends. See [`encode_target`].
     #[prost(bytes = "bytes", optional, tag = "3")]
     pub target: Option<Bytes>,
+    /// Whether it was made under confirmed rollout. A restored backup does not say.
+    #[prost(bool, optional, tag = "4")]
+    pub is_confirmed: Option<bool>,
 }
 
 /// The answer to a request that had an id.
@@ -57,6 +60,8 @@ pub(super) struct Archive {
     replica: Replica,
     pub receipts: Receipts,
     pub target: Bytes,
+    /// As the last record has it.
+    pub is_confirmed: Option<bool>,
     pub checkpoint: Checkpoint,
 }
 
@@ -103,7 +108,7 @@ impl Record {
             .into_iter()
             .map(|part| part.0)
             .collect();
-        Self { parts, receipts: receipts.collect(), target: Some(target) }
+        Self { parts, receipts: receipts.collect(), target: Some(target), is_confirmed: None }
     }
 
     fn read(revision: u64, bytes: Bytes) -> Result<Self, StoreError> {
@@ -166,6 +171,7 @@ impl Archive {
             return Err(damaged("its record is incomplete".to_owned()));
         }
         record.receipts.into_iter().for_each(|receipt| self.receipts.insert(receipt));
+        self.is_confirmed = record.is_confirmed;
         self.target = record.target.unwrap_or_else(|| self.target.clone());
         Ok(())
     }

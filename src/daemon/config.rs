@@ -10,6 +10,9 @@ use crate::formats::text;
 use crate::model::Micros;
 use crate::store::EtcdConfig;
 
+/// The tables of the config, as the environment spells them.
+const TABLES: [&str; 6] = ["TLS", "CONTROL", "OPTIMIZER", "WATCH", "LOG", "ETCD"];
+
 /// Secrets are only ever named by file, so this can be shown and logged whole.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
@@ -29,14 +32,10 @@ pub(crate) struct Config {
     pub watch: Watch,
     pub log: Log,
     pub etcd: EtcdConfig,
-    /// Whether `control.rollout` was chosen, and is not merely the default.
+    /// Takes over a store that was kept under the other rollout. Only a flag sets it.
     #[serde(skip)]
-    pub is_rollout_given: bool,
+    pub switch_rollout: bool,
 }
-
-/// The keys above, by which the daemon's environment variables are told from the clients'.
-const KEYS: [&str; 5] = ["listen", "http", "state-dir", "ephemeral", "allow-insecure"];
-const TABLES: [&str; 6] = ["tls", "control", "optimizer", "watch", "log", "etcd"];
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
@@ -117,7 +116,7 @@ impl Default for Config {
             watch: Watch::default(),
             log: Log::default(),
             etcd: EtcdConfig::default(),
-            is_rollout_given: false,
+            switch_rollout: false,
         }
     }
 }
@@ -165,10 +164,10 @@ impl Config {
             };
             builder = builder.set_override(&key, value).map_err(|error| format!("{key}: {error}"))?;
         }
-        let blame = |error| format!("in the environment or the flags: {error}");
-        let layers = builder.build().map_err(blame)?;
-        let is_rollout_given = layers.get_string("control.rollout").is_ok();
-        let config = Self { is_rollout_given, ..layers.try_deserialize().map_err(blame)? };
+        let config: Self = builder
+            .build()
+            .and_then(config::Config::try_deserialize)
+            .map_err(|error| format!("in the environment or the flags: {error}"))?;
         config.check().map(|()| config)
     }
 
@@ -230,19 +229,23 @@ impl Config {
     }
 }
 
-/// The keys that the environment sets, with their values.
+/// The keys that the environment sets, with their values. Clients and Kubernetes have variables of
+/// the same prefix, so one with no `__` counts only if it is a key.
 fn environment() -> Result<Vec<(String, String)>, String> {
+    let is_key = |key: &str| {
+        let parsed =
+            toml::from_str::<toml::Table>(&format!("{key} = []")).map(toml::Table::try_into::<Config>);
+        parsed.is_ok_and(|read| !read.is_err_and(|error| error.message().starts_with("unknown field")))
+    };
     let mut settings = Vec::new();
     for (name, value) in std::env::vars_os() {
         let Some(name) = name.to_str().and_then(|name| name.strip_prefix("CABLESLEEP_")) else { continue };
         let key = name.to_lowercase().replace("__", ".").replace('_', "-");
-        // Kubernetes describes each service, such as cablesleep-etcd, in variables of its name.
-        let is_of_service = key.contains("-service-") || key.contains("-port");
-        if key.contains('.') || KEYS.contains(&key.as_str()) || TABLES.contains(&key.as_str()) {
+        if key.contains('.') || is_key(&key) {
             settings.extend(value.into_string().ok().map(|value| (key, value)));
         } else if let Some((table, rest)) = name.split_once('_')
-            && TABLES.contains(&table.to_lowercase().as_str())
-            && !is_of_service
+            && TABLES.contains(&table)
+            && is_key(&key.replacen('-', ".", 1))
         {
             return Err(format!("CABLESLEEP_{name} needs two underscores: CABLESLEEP_{table}__{rest}"));
         }

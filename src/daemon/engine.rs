@@ -10,10 +10,11 @@ use prost::bytes::Bytes;
 use tokio::sync::oneshot;
 
 use super::archive::{self, Archive, Checkpoint, Receipt, Receipts, Record};
-use super::handle::{Message, with_policy};
+use super::handle::{Message, patched};
 use super::optimizer::Optimizer;
 use super::{Daemon, Failure, Request, Submission};
-use crate::control::{Controller, Refusal, RefusalKind, Revision};
+use crate::control::{Controller, Edits, Refusal, RefusalKind, Revision, Rollout};
+use crate::model::Plan;
 use crate::store::{Journal, StoreError};
 use crate::verify::Violation;
 use crate::wire;
@@ -116,6 +117,7 @@ impl Engine {
 
     /// Answers the requests whose fate the halt leaves open, and lets go of the store.
     pub fn halt(mut self, cause: &str) {
+        self.daemon.hub.idle_cables.store(0, Ordering::Relaxed);
         for (_, reply) in self.taken.drain(..) {
             let _ = reply.send(Err(Failure::Unsure(cause.to_owned())));
         }
@@ -145,11 +147,16 @@ impl Engine {
                 "if_input_version",
                 format!("the inputs are now at version {version}"),
             )),
-            (_, Request::Change(edits, policy)) => with_policy(*edits, policy, &self.controller)
-                .and_then(|edits| self.controller.handle_change(edits, now)),
-            (_, Request::Load { found, first, force }) => {
-                let allowed = if force { Ok(()) } else { self.controller.check_load(&found) };
-                allowed.and_then(|()| self.controller.handle_load(&found, first.map(|first| *first), now))
+            (_, Request::Change(edits, policy)) => patched(policy, &self.controller)
+                .and_then(|policy| self.controller.handle_change(Edits { policy, ..*edits }, now)),
+            (_, Request::Load { found, policy, first, force }) => {
+                patched(policy, &self.controller).and_then(|policy| {
+                    let found = Plan { policy: policy.unwrap_or(self.controller.policy()), ..found };
+                    if !force {
+                        self.controller.check_load(&found)?;
+                    }
+                    self.controller.handle_load(&found, first.map(|first| *first), now)
+                })
             }
             (_, Request::Report(report)) => self.controller.handle_report(report, now),
         };
@@ -187,6 +194,7 @@ impl Engine {
                 parts: parts.iter().map(|part| part.0.clone()).collect(),
                 receipts: receipts.clone(),
                 target: self.new_target(&revision),
+                is_confirmed: self.is_confirmed(),
             }
             .encode_to_vec();
             let (planned, metrics) = (Instant::now(), &self.daemon.metrics);
@@ -206,6 +214,10 @@ impl Engine {
             let _ = reply.send(Ok(receipt));
         }
         Ok(())
+    }
+
+    fn is_confirmed(&self) -> Option<bool> {
+        Some(self.daemon.config.control.rollout == Rollout::Confirmed)
     }
 
     /// The rollout's target, if it is not the one that was stored last.
@@ -233,12 +245,14 @@ impl Engine {
         }
         let (revision, journal, store_id) =
             (self.controller.published().clone(), self.journal.clone(), self.store_id.clone());
-        let (receipts, target) = (self.receipts.all(), self.target.0.clone());
+        let (receipts, target, is_confirmed) =
+            (self.receipts.all(), self.target.0.clone(), self.is_confirmed());
         // The records since the checkpoint before stay, for watchers and standbys that lag.
         let keep_from = std::mem::replace(&mut self.checkpoint.revision, revision.plan.revision);
         self.checkpoint.logged = 0;
         let write = move || {
-            let state = Record::snapshot(&revision, &store_id, receipts, target).encode_to_vec();
+            let state = Record { is_confirmed, ..Record::snapshot(&revision, &store_id, receipts, target) }
+                .encode_to_vec();
             journal.checkpoint(revision.plan.revision, &state, keep_from).map(|()| state.len())
         };
         let thread = std::thread::Builder::new().name("checkpoint".to_owned()).spawn(write);

@@ -10,7 +10,7 @@ use super::hub::{Health, Hub};
 use super::metrics::Metrics;
 use super::{Config, optimizer};
 use crate::control::{Controller, Edits, Effect, Forecast, Job, Proposal, Refusal, RefusalKind, Report};
-use crate::model::{Element, Micros, Plan};
+use crate::model::{Element, Micros, Plan, Policy};
 use crate::wire::proto as pb;
 
 /// Requests of each kind that may wait for the engine. Reports have places of their own, so that
@@ -57,8 +57,10 @@ pub(crate) struct Submission {
 pub(crate) enum Request {
     /// The policy's fields are laid over those in force when its turn comes.
     Change(Box<Edits>, Option<pb::Policy>),
+    /// Likewise.
     Load {
         found: Plan,
+        policy: Option<pb::Policy>,
         first: Option<Box<Proposal>>,
         force: bool,
     },
@@ -146,7 +148,7 @@ impl Daemon {
             let (reply, answer) = oneshot::channel();
             let _ = inbox.send(Message::Fork(reply));
             let controller = answer.blocking_recv().unwrap_or(Err(Failure::Stopping))?;
-            let edits = with_policy(edits, policy, &controller)?;
+            let edits = Edits { policy: patched(policy, &controller)?, ..edits };
             Ok(controller
                 .forecast(edits, observations, now)
                 .map_err(|violation| Failure::Bug(violation.to_string()))??)
@@ -227,16 +229,8 @@ impl Daemon {
     }
 }
 
-pub(super) fn with_policy(
-    edits: Edits,
-    policy: Option<pb::Policy>,
-    controller: &Controller,
-) -> Result<Edits, Refusal> {
-    let policy = policy.map(|policy| crate::wire::decode::policy(&policy, controller.policy())).transpose();
-    Ok(Edits {
-        policy: policy.map_err(|bad| {
-            Refusal::new(RefusalKind::Invalid, format!("policy.{}", bad.field), bad.message)
-        })?,
-        ..edits
-    })
+/// The policy in force with a patch laid over it, if there is one.
+pub(super) fn patched(patch: Option<pb::Policy>, controller: &Controller) -> Result<Option<Policy>, Refusal> {
+    let policy = patch.map(|patch| crate::wire::decode::policy(&patch, controller.policy())).transpose();
+    policy.map_err(|bad| Refusal::new(RefusalKind::Invalid, format!("policy.{}", bad.field), bad.message))
 }

@@ -12,7 +12,7 @@ use super::engine::Engine;
 use super::handle::Message;
 use super::{Config, Daemon, Failure, Health, optimizer};
 use crate::control::{Job, Revision, Rollout};
-use crate::model::{CableState, Plan, Summary};
+use crate::model::{Plan, Summary};
 use crate::store::{Claim, Embedded, Etcd, Journal, Memory, Store, StoreError};
 
 /// How often a standby reads the store and looks for the leader.
@@ -40,7 +40,6 @@ struct Lifecycle {
     archive: Archive,
     seed: Option<Seed>,
     started: Option<oneshot::Sender<Started>>,
-    has_read: bool,
 }
 
 enum Setback {
@@ -61,28 +60,6 @@ pub(crate) fn open_store(config: &Config, url: String) -> Result<Box<dyn Store>,
     Ok(Box::new(Etcd::new(&config.etcd, config.etcd.advertise.clone().unwrap_or(url), Handle::current())?))
 }
 
-/// Refuses a start that would take a store across from one kind of rollout to the other by mistake.
-fn check_rollout(config: &Config, stored: &Plan) -> Result<(), &'static str> {
-    let has_had_executor = stored.election_id > 0;
-    let has_confirmed = stored.lsps().any(|lsp| lsp.command > 0 && lsp.retiring.is_empty())
-        || stored
-            .links
-            .iter()
-            .flat_map(|link| &link.cables)
-            .any(|cable| cable.command > 0 && cable.state == CableState::Asleep);
-    match config.control.rollout {
-        Rollout::Advisory if has_had_executor && !config.is_rollout_given => {
-            Err("an executor has used this store, so the rollout must be named: give --rollout confirmed, \
-             or --rollout advisory to let time confirm its commands")
-        }
-        Rollout::Confirmed if has_confirmed && !has_had_executor => Err(
-            "this store ran in advisory rollout, and believes in commands that no executor has carried out; \
-             begin confirmed rollout with an empty store",
-        ),
-        _ => Ok(()),
-    }
-}
-
 impl Daemon {
     /// Starts the engine, and returns once the store has been read. The task that it also returns
     /// ends when the engine does.
@@ -101,7 +78,6 @@ impl Daemon {
             archive: Archive::default(),
             seed,
             started: Some(started),
-            has_read: false,
         };
         let engine = tokio::task::spawn_blocking(|| lifecycle.run());
         match start.await {
@@ -142,10 +118,7 @@ impl Lifecycle {
     fn attempt(&mut self) -> Result<String, Setback> {
         // The store is read and found sound before anything is written to it.
         self.store.view().and_then(|view| self.follow(&view)).map_err(|error| self.setback(error))?;
-        if !std::mem::replace(&mut self.has_read, true) {
-            check_rollout(&self.daemon.config, self.archive.plan())
-                .map_err(|fault| Setback::Fatal(fault.to_owned()))?;
-        }
+        self.check_rollout()?;
         let journal = match self.store.claim().map_err(|error| self.setback(error))? {
             Claim::Won(journal) => journal,
             Claim::Lost(leader) => return Ok(leader),
@@ -179,6 +152,24 @@ impl Lifecycle {
         self.set_health(Health::Degraded(cause.clone()));
         engine.halt(&cause);
         Err(Setback::Degraded(cause))
+    }
+
+    /// Keeps a store from passing from one kind of rollout to the other by mistake.
+    fn check_rollout(&self) -> Result<(), Setback> {
+        let config = &self.daemon.config;
+        let fault = match (self.archive.is_confirmed, config.control.rollout) {
+            _ if config.switch_rollout => return Ok(()),
+            (Some(true), Rollout::Advisory) => {
+                "the store was kept under confirmed rollout; give --rollout confirmed, or --switch-rollout \
+                 to let time confirm its commands"
+            }
+            (Some(false), Rollout::Confirmed) => {
+                "the store was kept under advisory rollout, and believes that its commands were carried \
+                 out; begin with an empty store, or give --switch-rollout if they were"
+            }
+            _ => return Ok(()),
+        };
+        Err(if self.started.is_some() { Setback::Fatal } else { Setback::Degraded }(fault.to_owned()))
     }
 
     /// Publishes what is new in the store, which was committed by this daemon or by another.

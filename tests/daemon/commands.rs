@@ -114,6 +114,7 @@ fn a_load_keeps_the_policy_and_needs_force_to_drop_most_lsps_or_a_link_in_use() 
     assert!(status.contains("8 of 8 protected"), "{status}");
 
     assert!(stderr(run("load links.csv")).contains("delete 8 of the 8 LSPs"));
+    assert!(stderr(run("load links.csv --dry-run")).contains("delete 8 of the 8 LSPs"));
     assert!(stderr(run("load fewer.csv --demands demands.csv")).contains("link zur-lug carries"));
     let forecast = run("load fewer.csv --demands demands.csv --force --dry-run");
     assert!(String::from_utf8_lossy(&forecast.stderr).contains("links: 0 new or changed, 1 deleted"));
@@ -138,25 +139,19 @@ fn status_shows_what_needs_attention_and_a_drain_says_what_it_waits_for() {
 }
 
 #[tokio::test]
-async fn a_store_does_not_slip_from_one_rollout_into_the_other() {
+async fn a_store_passes_from_one_rollout_to_the_other_only_when_told() {
     let mut daemon = Daemon::start(BRISK, &[EXAMPLE]);
-    eventually(async || (daemon.metric("cables_on") < 219.0).then_some(())).await;
     daemon.stop().await;
     let folder = daemon.folder.clone();
-    let refusal = |more: &[&str]| {
-        stderr(run_in(
-            folder.path(),
-            &[&["serve", "--listen", "127.0.0.1:0", "--http", "127.0.0.1:0"], more].concat(),
-        ))
-    };
-    assert!(refusal(&["--rollout", "confirmed"]).contains("empty store"));
+    let serve = ["serve", "--listen", "127.0.0.1:0", "--http", "127.0.0.1:0"];
+    let refusal = |more: &[&str]| stderr(run_in(folder.path(), &[&serve, more].concat()));
+    assert!(refusal(&["--rollout", "confirmed"]).contains("under advisory rollout"));
 
-    let mut daemon = daemon.restart(BRISK, &[]);
-    let heartbeat = cablesleep::proto::ReportRequest { election_id: 1, ..Default::default() };
-    daemon.client().report(heartbeat).await.unwrap();
+    let mut daemon = daemon.restart(BRISK, &["--rollout", "confirmed", "--switch-rollout"]);
+    daemon.change(Default::default()).await.unwrap();
     daemon.stop().await;
-    assert!(refusal(&[]).contains("--rollout confirmed"));
-    daemon.restart(BRISK, &["--rollout", "advisory"]).restart(BRISK, &["--rollout", "confirmed"]);
+    assert!(refusal(&[]).contains("under confirmed rollout"));
+    assert!(daemon.restart(BRISK, &["--rollout", "confirmed"]).greeting.contains("resumed"));
 }
 
 #[test]
@@ -185,6 +180,7 @@ fn a_config_is_layered_and_what_is_wrong_with_one_is_named() {
     );
     assert!(stderr(check("", ("CABLESLEEP_CONTROL__MAX_MOVE", "9"))).contains("unknown field `max-move`"));
     assert!(stderr(check("", ("CABLESLEEP_CONTROL_ROLLOUT", "confirmed"))).contains("CONTROL__ROLLOUT"));
+    assert!(stdout(check("", ("CABLESLEEP_STATE_DIR", "elsewhere"))).contains("elsewhere"));
     stdout(check("", ("CABLESLEEP_ETCD_SERVICE_HOST", "127.0.0.1")));
     stdout(check("listen = '0.0.0.0:1'\nallow-insecure = true", harmless));
     stdout(check(include_str!("../../deploy/config.toml"), harmless));

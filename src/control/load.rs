@@ -1,0 +1,76 @@
+//! Replacing the network and all LSPs at once.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use super::{Controller, Proposal, Refusal, RefusalKind};
+use crate::model::{Id, Lsp, LspPlan, Micros, Network, Plan};
+
+/// Refuses a load that drops most LSPs, which is more often a mistake than meant.
+pub(crate) fn check_deletions(from: &Plan, gone: usize) -> Result<(), Refusal> {
+    let all = from.lsps().filter(|lsp| !lsp.deleted).count();
+    if 2 * gone <= all {
+        return Ok(());
+    }
+    let message = format!("the load would delete {gone} of the {all} LSPs; force it if that is meant");
+    Err(Refusal::new(RefusalKind::Precondition, "force", message))
+}
+
+impl Controller {
+    /// Replaces the network and all LSPs. What `found` says of paths and cable states counts only
+    /// for LSPs and cables that are new. `first` is rolled out at once if nothing was loaded before.
+    /// Earlier changes must have had their step.
+    pub fn handle_load(&mut self, found: &Plan, first: Option<Proposal>, now: Micros) -> Result<(), Refusal> {
+        self.set_time(now);
+        let was_empty = self.plan.network.links().is_empty() && self.plan.lsps.len() == 0;
+        let (network, puts, deletes) = self.as_edits(found);
+        self.check_lsps(&network, &found.policy, &puts, &deletes)?;
+
+        self.replace(network, found.policy, Some(found), found.lsps().cloned().collect(), &deletes);
+        for link in found.network.link_ixs().filter(|&link| found.link(link).drained) {
+            self.set_drained(link, true, false);
+        }
+        if !found.down.is_subset(&self.plan.down) {
+            Arc::make_mut(&mut self.plan.down).extend(found.down.iter().cloned());
+            self.update_link_states();
+        }
+        // Paths as found may run over cables that are asleep, or past their capacity.
+        self.faults.everything(&self.plan);
+        self.conditions_changed();
+        if let Some(first) = first.filter(|_| was_empty) {
+            self.offer_first(first);
+        }
+        Ok(())
+    }
+
+    /// Refuses a load that needs force.
+    pub fn check_load(&self, found: &Plan) -> Result<(), Refusal> {
+        if self.slots.is_empty() {
+            return Ok(());
+        }
+        let (network, puts, deletes) = self.as_edits(found);
+        check_deletions(&self.plan, deletes.len())?;
+        let brings_paths = |lsp: &LspPlan| lsp.route.is_some() && !self.slots.contains_key(&lsp.lsp.id);
+        if self.may_cut(&network, found.policy, &puts) || found.lsps().any(brings_paths) {
+            self.check_lsps(&network, &found.policy, &puts, &deletes)?;
+            self.check_nothing_is_cut(
+                network,
+                found.policy,
+                Some(found),
+                found.lsps().cloned().collect(),
+                &deletes,
+            )?;
+        }
+        Ok(())
+    }
+
+    /// The network of a load, which is the very same one if it is equal, its LSPs, and the ids of
+    /// those that it lacks.
+    fn as_edits(&self, found: &Plan) -> (Arc<Network>, Vec<Lsp>, Vec<Id>) {
+        let network = if found.network == self.plan.network { &self.plan.network } else { &found.network };
+        let kept: HashSet<&Id> = found.lsps().map(|lsp| &lsp.lsp.id).collect();
+        let gone = self.plan.lsps().filter(|lsp| !lsp.deleted && !kept.contains(&lsp.lsp.id));
+        let puts = found.lsps().map(|lsp| lsp.lsp.clone()).collect();
+        (network.clone(), puts, gone.map(|lsp| lsp.lsp.id.clone()).collect())
+    }
+}
