@@ -118,6 +118,11 @@ impl Job {
         }
     }
 
+    /// About how many LSPs it has.
+    pub fn size(&self) -> usize {
+        self.start.lsps.len()
+    }
+
     pub fn run(mut self, options: &Options, monitor: &dyn Monitor) -> Result<Proposal, PlanError> {
         let is_fresh = self.start.lsps().all(|lsp| lsp.route.is_none());
         let options = Options { churn: (!is_fresh).then_some(self.churn), ..options.clone() };

@@ -70,7 +70,7 @@ pub(crate) enum Role {
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub(crate) struct Optimizer {
-    /// The length of one round.
+    /// The length of one round, for each 20,000 LSPs if there are more.
     pub time_limit: Micros,
     /// The least time from the start or from one round to the next.
     pub pause: Micros,

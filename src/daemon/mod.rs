@@ -11,6 +11,7 @@
 mod archive;
 pub(crate) mod backup;
 mod config;
+mod deadline;
 mod engine;
 mod handle;
 mod hub;

@@ -3,17 +3,22 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::Daemon;
 use super::config;
+use super::deadline::Deadline;
 use super::handle::Message;
 use crate::control::{Controller, Job, Proposal};
 use crate::model::Micros;
-use crate::planner::{Monitor, Options};
+use crate::planner::Options;
 
 /// The first target is waited for, and later rounds improve on it.
 const FIRST_TIME_LIMIT: Micros = Micros::from_secs(1);
+
+/// A larger network gets its time limit for each so many LSPs, or it would spend it all on
+/// routing them once.
+const LSPS_PER_LIMIT: f64 = 20_000.0;
 
 /// After a round that failed, so that a bug does not flood the log.
 const FAILURE_PAUSE: Micros = Micros::from_secs(60);
@@ -30,12 +35,6 @@ struct Round {
     cancelled: Arc<AtomicBool>,
     /// What [`Controller::conditions`] was at its start.
     conditions: u64,
-}
-
-struct Deadline {
-    started: Instant,
-    limit: Duration,
-    cancelled: Arc<AtomicBool>,
 }
 
 impl Optimizer {
@@ -83,19 +82,14 @@ impl Optimizer {
             Some(Round { result, cancelled: cancelled.clone(), conditions: controller.conditions() });
         // If the thread cannot start, the dropped sender reads as a failed round.
         let _ = std::thread::Builder::new().name("optimizer".to_owned()).spawn(move || {
-            yield_to_events();
             let config = daemon.config.optimizer;
             let threads = if config.threads > 0 {
                 config.threads
             } else {
                 std::thread::available_parallelism().map_or(1, |cores| cores.get().max(2) - 1)
             };
-            let _ = sender.send(run(
-                job,
-                Options { seed, threads, ..Options::default() },
-                config.time_limit,
-                cancelled,
-            ));
+            let deadline = Deadline::in_background(time_for(&job, config.time_limit), cancelled);
+            let _ = sender.send(run(job, Options { seed, threads, ..Options::default() }, &deadline));
             let _ = daemon.inbox.send(Message::Wake);
         });
         None
@@ -110,41 +104,14 @@ impl Drop for Round {
 
 /// Plans a network that is about to be loaded. With no target, the fast path places its LSPs.
 pub(super) fn first_target(job: Job, config: config::Optimizer) -> Option<Proposal> {
-    run(
-        job,
-        Options { threads: config.threads, ..Options::default() },
-        config.time_limit.min(FIRST_TIME_LIMIT),
-        Arc::default(),
-    )
+    let deadline = Deadline::new(time_for(&job, config.time_limit.min(FIRST_TIME_LIMIT)));
+    run(job, Options { threads: config.threads, ..Options::default() }, &deadline)
 }
 
-fn run(job: Job, options: Options, limit: Micros, cancelled: Arc<AtomicBool>) -> Option<Proposal> {
-    let deadline = Deadline { started: Instant::now(), limit: limit.into(), cancelled };
-    job.run(&options, &deadline).inspect_err(|error| tracing::error!(%error, "the optimiser failed")).ok()
+fn time_for(job: &Job, limit: Micros) -> Duration {
+    Duration::from(limit).mul_f64((job.size() as f64 / LSPS_PER_LIMIT).max(1.0))
 }
 
-impl Monitor for Deadline {
-    fn spent(&self) -> f64 {
-        // Once the scheduler has picked this thread, it would keep the core for a whole slice.
-        std::thread::yield_now();
-        if self.cancelled.load(Ordering::Relaxed) {
-            1.0
-        } else {
-            self.started.elapsed().div_duration_f64(self.limit).min(1.0)
-        }
-    }
-}
-
-/// A thread that is merely nice keeps its core until the next tick, which adds milliseconds to a
-/// request. An idle one gives way at once, and so do the threads that it starts.
-fn yield_to_events() {
-    #[cfg(target_os = "linux")]
-    {
-        use thread_priority::{NormalThreadSchedulePolicy::Idle, ThreadPriority, ThreadSchedulePolicy};
-        let (thread, idle) = (thread_priority::thread_native_id(), ThreadSchedulePolicy::Normal(Idle));
-        if let Err(error) = thread_priority::set_thread_priority_and_policy(thread, ThreadPriority::Min, idle)
-        {
-            tracing::debug!(%error, "the optimiser runs at normal priority");
-        }
-    }
+fn run(job: Job, options: Options, deadline: &Deadline) -> Option<Proposal> {
+    job.run(&options, deadline).inspect_err(|error| tracing::error!(%error, "the optimiser failed")).ok()
 }
