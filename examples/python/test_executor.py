@@ -87,7 +87,11 @@ class DaemonCase(unittest.TestCase):
         for name in ("ab", "bc", "ca"):
             cables = [model.Cable(id=f"{name}{n}", capacity_bps=10) for n in (1, 2)]
             plan.links.add(id=name, source=name[0], target=name[1], cables=cables)
-        self.api.Load(iter([pb.LoadRequest(plan=plan, last=True)]), wait_for_ready=True, timeout=HANG_SECONDS)
+        self.api.Load(
+            iter([pb.LoadRequest(plan=plan, last=True, force=True)]),
+            wait_for_ready=True,
+            timeout=HANG_SECONDS,
+        )
 
     def execute(
         self, driver: LoggingDriver, election_id: int = 1, *addresses: str, patience: float = 600
