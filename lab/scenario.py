@@ -34,6 +34,7 @@ HANG_SECONDS, SWITCH_SECONDS = 40, 5
 PATIENCE = 4
 # A packet that has not arrived so many rounds after it was sent is lost.
 GRACE_ROUNDS = 25
+MOST_DAYS = 8
 
 
 def require(holds: object, promise: str) -> None:
@@ -112,8 +113,11 @@ class Lab:
 
     def follow_demand(self) -> None:
         self.routers.counts.clear()
-        counts = []
-        for _ in range(2):
+        counts: list[int] = []
+        # Whether a day moves an active path is the optimiser's choice.
+        for day in range(MOST_DAYS):
+            if day >= 2 and self.routers.counts["moves"]:
+                break
             self.change(pb.Edits(put_lsps=lsps(NIGHT)))
             counts.append(
                 self.settle("cables sleep at night", lambda plan: plan.summary.cables_on <= len(LINKS))
@@ -122,7 +126,7 @@ class Lab:
             counts.append(self.settle("cables wake by day", lambda plan: plan.summary.cables_on > len(LINKS)))
         (sent, lost), done = self.judge(), self.routers.counts
         print(
-            f"Demand fell and rose twice, to {', '.join(map(str, counts))} cables with carrier:"
+            f"Demand fell and rose, to {', '.join(map(str, counts))} cables with carrier:"
             f" {done['sleeps']} sleeps, {done['wakes']} wakes, {done['moves']} moves of active paths."
             f" Lost {len(lost)} of {sent} packets."
         )
