@@ -256,7 +256,8 @@ impl LspCommand {
             && let Ok(Some(lsp)) = sender.remote.lsp(&id).await
         {
             let (rate, got) = (Rate(lsp.bandwidth_bps).rounded(), output::describe(&lsp));
-            writeln!(io::stdout(), "{id}: {rate} from {} to {}; protection: {got}", lsp.source, lsp.target)?;
+            let label = if lsp.active.is_some() { "protection: " } else { "" };
+            writeln!(io::stdout(), "{id}: {rate} from {} to {}; {label}{got}", lsp.source, lsp.target)?;
         }
         Ok(code)
     }
