@@ -19,14 +19,30 @@ pub(crate) fn check_deletions(from: &Plan, gone: usize) -> Result<(), Refusal> {
 impl Controller {
     /// Replaces the network and all LSPs. What `found` says of paths and cable states counts only
     /// for LSPs and cables that are new. `first` is rolled out at once if nothing was loaded before.
-    /// Earlier changes must have had their step.
-    pub fn handle_load(&mut self, found: &Plan, first: Option<Proposal>, now: Micros) -> Result<(), Refusal> {
+    /// Without `force` it may neither drop most LSPs nor cut paths. Earlier changes must have had
+    /// their step.
+    pub fn handle_load(
+        &mut self,
+        found: &Plan,
+        first: Option<Proposal>,
+        force: bool,
+        now: Micros,
+    ) -> Result<(), Refusal> {
         self.set_time(now);
         let was_empty = self.plan.network.links().is_empty() && self.plan.lsps.len() == 0;
         let (network, puts, deletes) = self.as_edits(found);
+        let is_guarded = !force && !self.slots.is_empty();
+        if is_guarded {
+            check_deletions(&self.plan, deletes.len())?;
+        }
         self.check_lsps(&network, &found.policy, &puts, &deletes)?;
+        let lsps: Vec<LspPlan> = found.lsps().cloned().collect();
+        let brings_paths = |lsp: &LspPlan| lsp.route.is_some() && !self.slots.contains_key(&lsp.lsp.id);
+        if is_guarded && (self.may_cut(&network, found.policy, &puts) || lsps.iter().any(brings_paths)) {
+            self.check_nothing_is_cut(network.clone(), found.policy, Some(found), lsps.clone(), &deletes)?;
+        }
 
-        self.replace(network, found.policy, Some(found), found.lsps().cloned().collect(), &deletes);
+        self.replace(network, found.policy, Some(found), lsps, &deletes);
         for link in found.network.link_ixs().filter(|&link| found.link(link).drained) {
             self.set_drained(link, true, false);
         }
@@ -39,27 +55,6 @@ impl Controller {
         self.conditions_changed();
         if let Some(first) = first.filter(|_| was_empty) {
             self.offer_first(first);
-        }
-        Ok(())
-    }
-
-    /// Refuses a load that needs force.
-    pub fn check_load(&self, found: &Plan) -> Result<(), Refusal> {
-        if self.slots.is_empty() {
-            return Ok(());
-        }
-        let (network, puts, deletes) = self.as_edits(found);
-        check_deletions(&self.plan, deletes.len())?;
-        let brings_paths = |lsp: &LspPlan| lsp.route.is_some() && !self.slots.contains_key(&lsp.lsp.id);
-        if self.may_cut(&network, found.policy, &puts) || found.lsps().any(brings_paths) {
-            self.check_lsps(&network, &found.policy, &puts, &deletes)?;
-            self.check_nothing_is_cut(
-                network,
-                found.policy,
-                Some(found),
-                found.lsps().cloned().collect(),
-                &deletes,
-            )?;
         }
         Ok(())
     }

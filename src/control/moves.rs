@@ -72,6 +72,7 @@ pub(super) fn supersede(lsp: &mut LspPlan, route: Option<Route>, revision: u64) 
     lsp.shortfall = None;
     // A command of this very revision was never published, so nobody acts on it.
     if lsp.command != revision {
+        // There is seldom a second, and a failure retires thousands at once.
         lsp.retiring.reserve_exact(1);
         lsp.retiring.push(Retiring { command: lsp.command, route: old });
         lsp.command = revision;

@@ -18,7 +18,8 @@ pub(super) struct Power {
     /// Links with cables that are due to sleep but may not yet.
     pub held_up: BTreeSet<LinkIx>,
     /// By link, and in all, the cables that are up and not wanted.
-    idle: (BTreeMap<LinkIx, u32>, u32),
+    idle: BTreeMap<LinkIx, u32>,
+    idle_total: u32,
     /// How many more cables may sleep, and until when that count holds.
     pub allowance: (u32, Micros),
     /// Made when first needed, as it belongs to one network.
@@ -42,7 +43,7 @@ impl Power {
 impl Controller {
     /// The cables that are up and not wanted, as of the last step.
     pub fn idle_cables(&self) -> u32 {
-        self.power.idle.1
+        self.power.idle_total
     }
 
     pub(super) fn provision_touched(&mut self, may_sleep: bool) {
@@ -88,8 +89,8 @@ impl Controller {
         let idle = cables
             .filter(|(n, cable)| !is_stuck && cable.is_up() && !self.wanted.is_on(link, *n))
             .count() as u32;
-        let (by_link, total) = &mut self.power.idle;
-        *total = *total + idle - by_link.insert(link, idle).unwrap_or(0);
+        self.power.idle_total += idle;
+        self.power.idle_total -= self.power.idle.insert(link, idle).unwrap_or(0);
     }
 
     /// Brings `wanted` in line with a link's goal load, and wakes what it lacks.

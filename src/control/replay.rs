@@ -85,7 +85,7 @@ pub(crate) fn replay(
     };
     let first = with(matrices.first().map_or(&[], |matrix| &matrix.lsps))?;
     let mut controller = Controller::new(settings, Plan::default(), Micros(0))?;
-    controller.handle_load(&first, Some(optimize(Job::first(&first, &settings))?), Micros(0))?;
+    controller.handle_load(&first, Some(optimize(Job::first(&first, &settings))?), false, Micros(0))?;
     let mut player = Player { controller, optimize, now: Micros(0), invalid_plans: 0 };
     player.play(None, &mut Step::default())?;
 
@@ -101,7 +101,7 @@ pub(crate) fn replay(
             ..Step::default()
         };
         if n > 0 {
-            player.controller.handle_load(&with(&matrix.lsps)?, None, player.now)?;
+            player.controller.handle_load(&with(&matrix.lsps)?, None, true, player.now)?;
         }
         player.play(Some(start + matrix.offset + interval), &mut step)?;
         replay.add(step, seconds(interval));

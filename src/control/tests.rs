@@ -36,7 +36,7 @@ impl Rig {
             controller: Controller::new(Settings::default(), Plan::default(), Micros(0)).unwrap(),
             now: Micros(0),
         };
-        rig.controller.handle_load(found, None, rig.now).unwrap();
+        rig.controller.handle_load(found, None, false, rig.now).unwrap();
         rig.run(0);
         rig
     }
@@ -384,18 +384,21 @@ fn a_load_whose_new_paths_would_push_an_lsp_off_needs_force() {
     let unprotected = |id, bandwidth| Lsp { protection: Protection::None, ..lsp(id, bandwidth) };
     let rig = Rig::settled(&testing::found(links("ab", 4, 10), vec![unprotected("ab", 7)]));
     let mut found = testing::found(links("ab", 4, 10), vec![unprotected("ab", 7), unprotected("ab2", 4)]);
-    rig.controller.check_load(&found).unwrap();
+    let load = |found: &Plan| rig.controller.clone().handle_load(found, None, false, rig.now);
+    load(&found).unwrap();
     let network = found.network.clone();
     let route = Route::single(testing::path(&network, "ab", "ab"));
     found.lsps[1].as_mut().unwrap().place(&network, Some(route), Shortfall::Pending);
-    assert_eq!(rig.controller.check_load(&found).unwrap_err().kind, RefusalKind::Precondition);
+    assert_eq!(load(&found).unwrap_err().kind, RefusalKind::Precondition);
 }
 
 #[test]
 fn a_cable_that_leaves_the_topology_asleep_comes_back_asleep() {
     let mut rig = Rig::settled(&testing::found(links("ab bc", 1, 10), Vec::new()));
     for ids in ["ab", "ab bc"] {
-        rig.controller.handle_load(&testing::found(links(ids, 1, 10), Vec::new()), None, rig.now).unwrap();
+        rig.controller
+            .handle_load(&testing::found(links(ids, 1, 10), Vec::new()), None, false, rig.now)
+            .unwrap();
         rig.run(0);
     }
     assert_eq!(rig.cables_on(), 0);
@@ -468,8 +471,8 @@ proptest! {
             match rng.u8(..12) {
                 0 => {
                     rig.step();
-                    if rig.controller.check_load(&other).is_ok() || rng.bool() {
-                        rig.controller.handle_load(&other, None, rig.now).unwrap();
+                    if rig.controller.handle_load(&other, None, false, rig.now).is_err() && rng.bool() {
+                        rig.controller.handle_load(&other, None, true, rig.now).unwrap();
                     }
                 }
                 1 if rig.controller.wants_optimizing() && before.input_version == rig.plan().input_version => rig.optimize(),

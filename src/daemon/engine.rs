@@ -152,10 +152,7 @@ impl Engine {
             (_, Request::Load { found, policy, first, force }) => {
                 patched(policy, &self.controller).and_then(|policy| {
                     let found = Plan { policy: policy.unwrap_or(self.controller.policy()), ..found };
-                    if !force {
-                        self.controller.check_load(&found)?;
-                    }
-                    self.controller.handle_load(&found, first.map(|first| *first), now)
+                    self.controller.handle_load(&found, first.map(|first| *first), force, now)
                 })
             }
             (_, Request::Report(report)) => self.controller.handle_report(report, now),

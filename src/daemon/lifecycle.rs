@@ -142,7 +142,7 @@ impl Lifecycle {
                 Started::Seeded(first.as_ref().and_then(|first| first.target()).unwrap_or(&found).summary());
             engine
                 .controller()
-                .handle_load(&found, first, self.daemon.now())
+                .handle_load(&found, first, false, self.daemon.now())
                 .map_err(|refusal| Setback::Fatal(refusal.to_string()))?;
             engine.step().map_err(|halt| Setback::Fatal(halt.to_string()))?;
         }

@@ -251,6 +251,7 @@ impl Plan {
         self.lsps
             .written_since(&old.lsps)
             .map(|slot| (old.lsp(slot), self.lsp(slot)))
+            // A new command settles it without a look at the paths.
             .filter(|(was, is)| was.map(|was| was.command) != is.map(|is| is.command) || was != is)
     }
 

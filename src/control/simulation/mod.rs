@@ -85,7 +85,7 @@ impl Simulation {
             found.network = crate::model::Network::new(nodes, links, groups).unwrap().into();
         }
         let mut controller = Controller::new(settings, Plan::default(), Micros(0)).unwrap();
-        controller.handle_load(&found, None, Micros(0)).unwrap();
+        controller.handle_load(&found, None, false, Micros(0)).unwrap();
         let (executor, auditor) = (Executor::new(sabotage), Auditor::new(promised, &found));
         Self {
             rng,
