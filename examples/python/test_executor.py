@@ -350,8 +350,9 @@ class StepTest(unittest.TestCase):
 
         self.driver.observe.return_value = {("link", "ab"): False}
         self.assertEqual(told(), [])
+        down = pb.Observation(element=model.Element(link="ab"), up=False)
         for _ in range(2):
-            self.assertEqual(told(model.Cable(id="ab1")), [pb.Observation(element=model.Element(link="ab"))])
+            self.assertEqual(told(model.Cable(id="ab1")), [down])
 
 
 def lsp_over_ab(*retiring: model.Retiring) -> model.Lsp:

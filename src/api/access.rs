@@ -180,8 +180,7 @@ pub(super) async fn guard(
         }
     };
     if code != Code::Unimplemented {
-        daemon.metrics.denials.inc();
-        tracing::warn!(%caller, path = request.uri().path(), "call denied");
+        caller.note_denial(&daemon, request.uri().path());
     }
     if is_grpc {
         Status::new(code, message).into_http()
@@ -203,6 +202,11 @@ fn is_local_name(request: &Request) -> bool {
 }
 
 impl Caller {
+    pub fn note_denial(&self, daemon: &Daemon, path: &str) {
+        daemon.metrics.denials.inc();
+        tracing::warn!(caller = %self, path, "call denied");
+    }
+
     /// Whether the caller is known, and has this role.
     pub fn is(&self, role: Role) -> bool {
         self.user.as_ref().is_some_and(|(_, has)| *has == role)

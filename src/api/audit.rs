@@ -59,7 +59,7 @@ pub(super) fn describe_report(report: &pb::ReportRequest) -> String {
     let describe = |seen: &pb::Observation| {
         use pb::element::Kind::{Cable, Link, Node, Srlg};
         let (Link(id) | Node(id) | Srlg(id) | Cable(id)) = seen.element.as_ref()?.kind.as_ref()?;
-        Some(format!("{id} {}", if seen.up { "up" } else { "down" }))
+        Some(format!("{id} {}", if seen.up? { "up" } else { "down" }))
     };
     let seen: Vec<String> = report.observations.iter().take(IDS_LOGGED).filter_map(describe).collect();
     let refused = report.results.iter().filter(|result| result.refused).count();

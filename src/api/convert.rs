@@ -1,5 +1,6 @@
 //! Between the service's own messages and the daemon's requests, answers and failures.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
@@ -43,7 +44,8 @@ pub(super) fn observations(observations: &[pb::Observation]) -> Result<Vec<(Elem
     let element = |seen: &pb::Observation| {
         decode::element(&seen.element.clone().unwrap_or_default()).map_err(|bad| bad.within("element"))
     };
-    list("observations", observations, |seen| Ok((element(seen)?, seen.up)))
+    let unsaid = || BadField::new("up", "say whether it works: true or false");
+    list("observations", observations, |seen| Ok((element(seen)?, seen.up.ok_or_else(unsaid)?)))
 }
 
 pub(super) fn report(report: &pb::ReportRequest) -> Result<Report, BadField> {
@@ -83,17 +85,22 @@ pub(super) fn found(load: &pb::Plan, base: Policy) -> Result<Plan, Refusal> {
         decode::policy(&load.policy.unwrap_or_default(), base).map_err(|bad| bad.within("policy"))?;
     let mut plan = Plan::new(network, list("lsps", &load.lsps, decode::lsp)?, policy).map_err(locate)?;
     let network = plan.network.clone();
-    let mut down = list("down", &load.down, |element| {
+    let down = list("down", &load.down, |element| {
         let element = decode::element(element)?;
         let is_known = network.has(&element) && !matches!(element, Element::Cable(_));
         is_known
             .then_some(element)
             .ok_or_else(|| BadField::new("kind", "it must be a link, a node or an SRLG of this load"))
     })?;
+    let mut down = BTreeSet::from_iter(down);
     for (link, message) in network.link_ixs().zip(&load.links) {
         let found =
             decode::link_plan(message).map_err(|bad| bad.within(&format!("links[{}]", link.index())))?;
-        down.extend((found.state == LinkState::Failed).then(|| Element::Link(network.link(link).id.clone())));
+        let spec = network.link(link);
+        // A plan that was read from a daemon also marks the links of a node or an SRLG that is down.
+        if found.state == LinkState::Failed && !spec.causes_of_failure().any(|cause| down.contains(&cause)) {
+            down.insert(Element::Link(spec.id.clone()));
+        }
         let state = plan.link_mut(link);
         state.drained = found.drained;
         for (cable, message) in state.cables.iter_mut().zip(&message.cables) {
@@ -106,11 +113,15 @@ pub(super) fn found(load: &pb::Plan, base: Policy) -> Result<Plan, Refusal> {
             };
         }
     }
-    plan.down = Arc::new(down.into_iter().collect());
-    for (slot, route) in list("lsps", &load.lsps, |lsp| decode::route(&network, lsp))?.into_iter().enumerate()
-    {
-        plan.lsps[slot].iter_mut().for_each(|lsp| lsp.place(&network, route.clone(), Shortfall::Pending));
-    }
+    plan.down = Arc::new(down);
+    let routes = list("lsps", &load.lsps, |lsp| decode::route(&network, lsp))?;
+    let listed = plan.lsps().zip(routes).zip(&load.lsps).filter(|(_, message)| !message.deleted);
+    let lsps = listed.map(|((lsp, route), _)| {
+        let mut lsp = lsp.clone();
+        lsp.place(&network, route, Shortfall::Pending);
+        Some(lsp)
+    });
+    plan.lsps = lsps.collect();
     Ok(plan)
 }
 
@@ -128,10 +139,11 @@ pub(super) fn forecast(forecast: &Forecast) -> Vec<pb::DryRunResponse> {
         let effect = match effect {
             Effect::Placed => pb::Effect::Placed,
             Effect::Moved => pb::Effect::Moved,
+            Effect::Deleted => pb::Effect::Deleted,
             Effect::LosesProtection => pb::Effect::LosesProtection,
             Effect::Stranded => pb::Effect::Stranded,
         };
-        pb::LspEffect { lsp: Some(encode::lsp(forecast.after.plan.network(), lsp)), effect: effect.into() }
+        pb::LspEffect { lsp: Some(encode::lsp(forecast.after.plan.network(), &lsp)), effect: effect.into() }
     });
     parts.extend(effects, |part| &mut part.lsps);
     parts.finish();

@@ -24,6 +24,27 @@ const MESSAGE_BYTES: usize = 32 << 20;
 /// All parts of one load together.
 const LOAD_BYTES: usize = 512 << 20;
 
+/// gRPC's own names of its status codes, by number, as dashboards expect them.
+const CODES: [&str; 17] = [
+    "OK",
+    "CANCELLED",
+    "UNKNOWN",
+    "INVALID_ARGUMENT",
+    "DEADLINE_EXCEEDED",
+    "NOT_FOUND",
+    "ALREADY_EXISTS",
+    "PERMISSION_DENIED",
+    "RESOURCE_EXHAUSTED",
+    "FAILED_PRECONDITION",
+    "ABORTED",
+    "OUT_OF_RANGE",
+    "UNIMPLEMENTED",
+    "INTERNAL",
+    "UNAVAILABLE",
+    "DATA_LOSS",
+    "UNAUTHENTICATED",
+];
+
 pub(super) struct Service(Daemon);
 
 type Answer<T> = Result<Response<T>, Status>;
@@ -97,13 +118,11 @@ impl CablesleepService for Service {
     }
 
     async fn dry_run(&self, request: Request<pb::DryRunRequest>) -> Answer<Self::DryRunStream> {
-        let pb::DryRunRequest { edits, observations } = request.into_inner();
+        let pb::DryRunRequest { edits, observations, if_input_version } = request.into_inner();
         let edits = edits.unwrap_or_default();
         let run = async {
-            let forecast = self
-                .0
-                .forecast(convert::edits(&edits)?, edits.policy, convert::observations(&observations)?)
-                .await?;
+            let (changes, observations) = (convert::edits(&edits)?, convert::observations(&observations)?);
+            let forecast = self.0.forecast(changes, edits.policy, observations, if_input_version).await?;
             self.0.compute(move || stream::iter(convert::forecast(&forecast)).map(Ok).boxed()).await
         };
         self.answer("DryRun", async { Ok(run.await.map_err(|failure| failure.within("edits"))?) }).await
@@ -171,6 +190,7 @@ impl CablesleepService for Service {
         let (caller, report) = (caller(&request)?, request.into_inner());
         self.answer("Report", async {
             if caller.is(Role::Operator) && report.election_id > 0 {
+                caller.note_denial(&self.0, &format!("/{}/Report", super::SERVICE));
                 return Err(Status::permission_denied("only an executor may give an election id"));
             }
             let run = async {
@@ -202,14 +222,15 @@ impl CablesleepService for Service {
 }
 
 impl Service {
-    async fn answer<T>(&self, method: &str, work: impl Future<Output = Result<T, Status>>) -> Answer<T> {
+    async fn answer<T>(
+        &self,
+        method: &'static str,
+        work: impl Future<Output = Result<T, Status>>,
+    ) -> Answer<T> {
         let outcome = work.await;
         let code = outcome.as_ref().map_or_else(Status::code, |_| tonic::Code::Ok);
-        self.0
-            .metrics
-            .requests
-            .get_or_create(&[("method", method.to_owned()), ("code", format!("{code:?}"))])
-            .inc();
+        let labels = [("method", method), ("code", CODES[code as usize])];
+        self.0.metrics.requests.get_or_create(&labels).inc();
         outcome.map(Response::new)
     }
 }

@@ -10,8 +10,8 @@ use clap::Args;
 use super::Failure;
 use super::client::Remote;
 use super::settings::StoreArgs;
-use crate::daemon::{self, backup};
-use crate::model::Plan;
+use crate::daemon::backup::{self, Contents};
+use crate::{daemon, proto as pb};
 
 /// Write a daemon's state to a JSON file
 ///
@@ -43,35 +43,41 @@ pub struct Restore {
 
 impl Backup {
     pub async fn run(self) -> Result<ExitCode, Failure> {
-        let plan = match self.store.is_given() {
+        let contents = match self.store.is_given() {
             true => {
                 let store = daemon::open_store(&self.store.load([])?, String::new())?;
                 tokio::task::spawn_blocking(move || backup::read_store(&*store)).await??
             }
-            false => self.remote.plan().await?,
+            false => Contents {
+                is_confirmed: self.remote.connect().await?.status.rollout() == pb::Rollout::Confirmed,
+                plan: self.remote.plan().await?,
+            },
         };
-        if plan.revision() == 0 {
+        let revision = contents.plan.revision();
+        if revision == 0 {
             return Err("there is nothing to back up: the store holds no network".into());
         }
         match self.file.to_str() {
-            Some("-") => write(&plan, io::stdout())?,
-            _ => replace(&self.file, &plan).map_err(|error| format!("{}: {error}", self.file.display()))?,
+            Some("-") => write(&contents, io::stdout())?,
+            _ => {
+                replace(&self.file, &contents).map_err(|error| format!("{}: {error}", self.file.display()))?
+            }
         }
-        eprintln!("Backed up revision {}.", plan.revision());
+        eprintln!("Backed up revision {revision}.");
         Ok(ExitCode::SUCCESS)
     }
 }
 
-fn write(plan: &Plan, out: impl Write) -> io::Result<()> {
+fn write(contents: &Contents, out: impl Write) -> io::Result<()> {
     let mut out = BufWriter::new(out);
-    backup::write(plan, &mut out)?;
+    backup::write(contents, &mut out)?;
     out.flush()
 }
 
 /// An older backup of the same name stays until the new one is whole and on disk.
-fn replace(path: &Path, plan: &Plan) -> io::Result<()> {
+fn replace(path: &Path, contents: &Contents) -> io::Result<()> {
     if path.exists() && !path.is_file() {
-        return write(plan, File::create(path)?);
+        return write(contents, File::create(path)?);
     }
     let draft = path.with_added_extension("partial");
     let mut options = File::options();
@@ -83,7 +89,7 @@ fn replace(path: &Path, plan: &Plan) -> io::Result<()> {
         .create(true)
         .truncate(true)
         .open(&draft)
-        .and_then(|file| write(plan, &file).and_then(|()| file.sync_all()));
+        .and_then(|file| write(contents, &file).and_then(|()| file.sync_all()));
     written.and_then(|()| std::fs::rename(&draft, path)).inspect_err(|_| drop(std::fs::remove_file(&draft)))
 }
 
@@ -95,10 +101,16 @@ impl Restore {
         } else {
             std::fs::read_to_string(&self.file)
         };
-        let plan = json.map_err(|error| error.to_string()).and_then(|json| backup::parse(json.as_bytes()));
-        let plan = plan.map_err(|fault| format!("{}: {fault}", self.file.display()))?;
-        let (store, revision) = (daemon::open_store(&self.store.load([])?, String::new())?, plan.revision());
-        tokio::task::spawn_blocking(move || backup::restore(&*store, plan)).await??;
+        let contents = json.map_err(|error| error.to_string()).and_then(|json| backup::parse(&json));
+        let contents = contents.map_err(|fault| format!("{}: {fault}", self.file.display()))?;
+        let (config, revision) = (self.store.load([])?, contents.plan.revision());
+        if config.ephemeral {
+            return Err(
+                "the config keeps the state in memory only; name a store with --state-dir or --etcd".into()
+            );
+        }
+        let store = daemon::open_store(&config, String::new())?;
+        tokio::task::spawn_blocking(move || backup::restore(&*store, contents)).await??;
         println!("Restored revision {revision}.");
         Ok(ExitCode::SUCCESS)
     }

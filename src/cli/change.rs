@@ -28,7 +28,9 @@ pub struct Sender {
 impl Sender {
     pub async fn edit(&self, edits: pb::Edits, if_input_version: Option<u64>) -> Result<ExitCode, Failure> {
         if self.dry_run {
-            return self.suppose(pb::DryRunRequest { edits: Some(edits), observations: Vec::new() }).await;
+            return self
+                .suppose(pb::DryRunRequest { edits: Some(edits), observations: Vec::new(), if_input_version })
+                .await;
         }
         let request =
             pb::ChangeRequest { edits: Some(edits), request_id: client::request_id(), if_input_version };
@@ -42,7 +44,14 @@ impl Sender {
 
     pub async fn report(&self, mut request: pb::ReportRequest) -> Result<ExitCode, Failure> {
         if self.dry_run {
-            return self.suppose(pb::DryRunRequest { edits: None, observations: request.observations }).await;
+            if !request.results.is_empty() {
+                return Err(
+                    "a dry run supposes that every command is carried out; leave out the results".into()
+                );
+            }
+            return self
+                .suppose(pb::DryRunRequest { observations: request.observations, ..Default::default() })
+                .await;
         }
         if request.request_id.is_empty() {
             request.request_id = client::request_id();

@@ -28,14 +28,14 @@ pub type Client = CablesleepServiceClient<InterceptedService<Channel, Bearer>>;
 #[derive(Args, Clone)]
 #[command(next_help_heading = "Connection")]
 pub struct Remote {
-    /// The daemon's address; several, with commas, to find and follow their leader
+    /// The daemon's address, or several with commas to follow their leader. With --ca it is https
     #[arg(
         long,
         global = true,
         value_name = "URL",
         env = "CABLESLEEP_SERVER",
         value_delimiter = ',',
-        default_value = "http://127.0.0.1:7411"
+        default_value = "127.0.0.1:7411"
     )]
     server: Vec<String>,
     /// A file that holds your token
@@ -54,6 +54,11 @@ pub struct Remote {
 
 #[derive(Clone)]
 pub struct Bearer(Option<AsciiMetadataValue>);
+
+/// The inputs were not at the version that a request was made for.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Stale(String);
 
 /// A daemon that has answered.
 pub struct Found {
@@ -96,6 +101,7 @@ impl Remote {
                 {
                     tokio::time::sleep(PAUSE).await
                 }
+                Err(status) if status.code() == Code::Aborted => return Err(Stale(describe(&status)).into()),
                 outcome => return Ok(outcome.map_err(|status| describe(&status))?),
             }
         }
@@ -107,13 +113,13 @@ impl Remote {
         Ok(Replica::assemble(self.call(get).await?.into_iter().flat_map(|part| part.plan))?)
     }
 
-    pub async fn lsp(&self, id: &str) -> Result<Option<pb::Lsp>, Failure> {
+    /// An LSP if it exists, and the input version at which that is so.
+    pub async fn lsp(&self, id: &str) -> Result<(Option<pb::Lsp>, u64), Failure> {
         let get = async |client: &mut Client| {
             collect(client.get_plan(pb::GetPlanRequest { lsp: id.to_owned() }).await?).await
         };
-        let mut lsps =
-            self.call(get).await?.into_iter().flat_map(|part| part.plan).flat_map(|plan| plan.lsps);
-        Ok(lsps.find(|lsp| lsp.id == id && !lsp.deleted))
+        let plan = self.call(get).await?.into_iter().find_map(|part| part.plan).unwrap_or_default();
+        Ok((plan.lsps.into_iter().find(|lsp| lsp.id == id && !lsp.deleted), plan.input_version))
     }
 
     /// Asks every address, and any leader that one names. It returns at the first that serves.
@@ -162,6 +168,11 @@ impl Remote {
             endpoint = endpoint
                 .tls_config(tls)
                 .map_err(|error| format!("--ca, --cert or --key cannot be used: {}", root_cause(&error)))?;
+        } else if self.ca.is_some() || self.cert.is_some() {
+            return Err(format!(
+                "{url} is not encrypted, so --ca, --cert and --key cannot apply; use https://"
+            )
+            .into());
         }
         let token = self
             .token_file

@@ -9,12 +9,16 @@ use std::time::Duration;
 use clap::{Args, Subcommand, ValueEnum};
 
 use super::change::Sender;
-use super::{Failure, output, verify, watch, word};
+use super::client::Stale;
+use super::{Failure, SHORT, output, verify, watch, word};
 use crate::Replica;
 use crate::formats::counted;
 use crate::model::{Backup, LspPlan, Micros, Protection, Rate, Ratio, Route};
 use crate::proto::{self as pb, element::Kind};
 use crate::wire::encode;
+
+/// How often `lsp set` reads and writes before it gives way to other writers.
+const SET_TRIES: usize = 200;
 
 /// Report that a link is down or up, or drain it for maintenance
 #[derive(Args)]
@@ -38,7 +42,7 @@ enum LinkAction {
         /// Return only once it is empty
         #[arg(long)]
         wait: bool,
-        /// Give up waiting after this long, like 10min. The link stays drained
+        /// Give up waiting after this long, like 10min, and exit 3. The link stays drained
         #[arg(long, value_name = "TIME", requires = "wait")]
         timeout: Option<Micros>,
         /// Cut off LSPs that have nowhere else to go
@@ -191,9 +195,11 @@ impl LinkCommand {
                     .await?;
                 if wait && !sender.dry_run {
                     let limit = timeout.map_or(Duration::MAX, Duration::from);
-                    let late =
-                        |_| format!("link {id} is not empty yet; `cablesleep explain link {id}` says why");
-                    tokio::time::timeout(limit, wait_until_empty(&sender, &id)).await.map_err(late)??;
+                    let Ok(waited) = tokio::time::timeout(limit, wait_until_empty(&sender, &id)).await else {
+                        eprintln!("link {id} is not empty yet; `cablesleep explain link {id}` says why");
+                        return Ok(SHORT.into());
+                    };
+                    waited?;
                 }
                 Ok(code)
             }
@@ -234,7 +240,8 @@ impl StateCommand {
             State::Down { id } => (id, false),
             State::Up { id } => (id, true),
         };
-        let observation = pb::Observation { element: Some(pb::Element { kind: Some(kind(id)) }), up };
+        let observation =
+            pb::Observation { element: Some(pb::Element { kind: Some(kind(id)) }), up: Some(up) };
         self.sender.report(pb::ReportRequest { observations: vec![observation], ..Default::default() }).await
     }
 }
@@ -248,12 +255,10 @@ impl LspCommand {
                 return sender.edit(pb::Edits { delete_lsps: ids, ..Default::default() }, None).await;
             }
         };
-        let (id, force) = (set.id.clone(), set.force);
-        let put_lsps = vec![set.over(sender.remote.lsp(&id).await?)?];
-        let code = sender.edit(pb::Edits { put_lsps, force, ..Default::default() }, None).await?;
+        let (id, code) = (&set.id, set.send(&sender).await?);
         // The change has been made, whatever comes of asking about it.
         if sender.is_read()
-            && let Ok(Some(lsp)) = sender.remote.lsp(&id).await
+            && let Ok((Some(lsp), _)) = sender.remote.lsp(id).await
         {
             let (rate, got) = (Rate(lsp.bandwidth_bps).rounded(), output::describe(&lsp));
             let label = if lsp.active.is_some() { "protection: " } else { "" };
@@ -264,15 +269,30 @@ impl LspCommand {
 }
 
 impl SetLsp {
-    fn over(self, old: Option<pb::Lsp>) -> Result<pb::Lsp, Failure> {
+    /// The fields that were not given are sent back as read, so nothing may change in between.
+    async fn send(&self, sender: &Sender) -> Result<ExitCode, Failure> {
+        for _ in 0..SET_TRIES {
+            let (old, version) = sender.remote.lsp(&self.id).await?;
+            let edits =
+                pb::Edits { put_lsps: vec![self.over(old)?], force: self.force, ..Default::default() };
+            match sender.edit(edits, Some(version).filter(|_| !sender.dry_run)).await {
+                Err(failure) if failure.is::<Stale>() => {}
+                outcome => return outcome,
+            }
+        }
+        Err("the inputs change too often to edit a part of an LSP; put all of it with `cablesleep change`"
+            .into())
+    }
+
+    fn over(&self, old: Option<pb::Lsp>) -> Result<pb::Lsp, Failure> {
         let is_complete = self.from.is_some() && self.to.is_some() && self.bandwidth.is_some();
         let old = old.or(is_complete.then(pb::Lsp::default)).ok_or_else(|| {
             format!("there is no LSP {:?} yet; to add it, give --from, --to and --bandwidth", self.id)
         })?;
         Ok(pb::Lsp {
-            id: self.id,
-            source: self.from.unwrap_or(old.source),
-            target: self.to.unwrap_or(old.target),
+            id: self.id.clone(),
+            source: self.from.clone().unwrap_or(old.source),
+            target: self.to.clone().unwrap_or(old.target),
             bandwidth_bps: self.bandwidth.map_or(old.bandwidth_bps, |rate| rate.0),
             protection: self.protection.map_or(old.protection, |kind| encode::protection(kind).into()),
             strict: self.strict.unwrap_or(old.strict),

@@ -44,7 +44,7 @@ pub struct InputArgs {
     /// Disjoint powered paths kept between all routers, LSPs or not [default: 2]
     #[arg(long, value_name = "K")]
     keep_connected: Option<u32>,
-    /// Limit each path's latency to this times that of the LSP's quickest pair
+    /// Limit each path's latency to this times that of the LSP's quickest pair; 0 lifts the limit
     #[arg(long, value_name = "FACTOR")]
     max_stretch: Option<Ratio>,
     /// The unit of bare rates in a CSV or graph file that names none, like Gbit/s

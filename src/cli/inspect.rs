@@ -59,7 +59,7 @@ impl Status {
     pub async fn run(self) -> Result<ExitCode, Failure> {
         let Found { url, status, .. } = self.remote.survey().await?;
         self.format.print(&status, |out| write_status(out, &url, &status))?;
-        Ok(ExitCode::from(if status.health() == pb::Health::Serving { 0 } else { 3 }))
+        Ok(ExitCode::from(if status.health() == pb::Health::Serving { 0 } else { super::SHORT }))
     }
 }
 

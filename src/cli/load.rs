@@ -50,7 +50,7 @@ impl Load {
             if !self.force {
                 check_deletions(&old, edits.delete_lsps.len())?;
             }
-            return self.sender.edit(edits, None).await;
+            return self.sender.edit(edits, self.if_input_version).await;
         }
         let policy = edits.policy;
         drop((old, edits));

@@ -73,8 +73,13 @@ enum Command {
     },
 }
 
-/// Why a command gave up. It is printed after `error: `, and the exit code is 1.
+/// Why a command gave up. It is printed after `error: `, and the exit code is 1 or [`STALE`].
 type Failure = Box<dyn std::error::Error + Send + Sync>;
+
+/// The exit code of a command that did its work, but whose result falls short.
+const SHORT: u8 = 3;
+/// That of a change which was refused because the inputs had moved on.
+const STALE: u8 = 4;
 
 /// Runs the command in the process's arguments. It is the binary's, and no part of the library's API.
 #[doc(hidden)]
@@ -118,7 +123,7 @@ pub fn run_command_line() -> ExitCode {
             return ExitCode::SUCCESS;
         }
         eprintln!("error: {failure}");
-        ExitCode::FAILURE
+        if failure.is::<client::Stale>() { STALE.into() } else { ExitCode::FAILURE }
     })
 }
 

@@ -77,7 +77,7 @@ impl PlanOutput {
 
 /// 3 for a plan that falls short.
 pub fn exit_code(plan: &Plan) -> ExitCode {
-    ExitCode::from(if plan.lsps().any(LspPlan::falls_short) { 3 } else { 0 })
+    ExitCode::from(if plan.lsps().any(LspPlan::falls_short) { super::SHORT } else { 0 })
 }
 
 /// Writes rows under a heading, each column as wide as its widest cell. No rows, no table.

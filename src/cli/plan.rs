@@ -16,6 +16,7 @@ use crate::planner::{self, Algorithm, Options};
 ///
 /// Exits 0 when every LSP is placed and as well protected as the topology allows, 3 when the plan
 /// falls short of that, and 1 or 2 when there is no plan. Ctrl-C prints the best plan so far.
+/// `exact` heeds only --time-limit and --seed, and a second Ctrl-C ends it with no plan.
 #[derive(Args)]
 #[command(after_help = "Examples:
   cablesleep plan examples/backbone.toml
@@ -26,7 +27,7 @@ pub struct PlanCommand {
     /// The planner
     #[arg(long, value_enum, default_value = "search")]
     algorithm: AlgorithmArg,
-    /// Time for the search and the bound together [default: 2s, or none with --work-limit]
+    /// Time for the search and the bound together [default: 2s for search without --work-limit]
     #[arg(long, value_name = "TIME")]
     time_limit: Option<Micros>,
     /// Stop after so much work, for a plan that depends only on the seed and the threads

@@ -64,8 +64,8 @@ const FIRST_ROUND: u64 = 20;
 impl Replay {
     pub fn run(self) -> Result<ExitCode, Failure> {
         let settings = Config::load(self.config.as_deref(), Vec::new())?.control;
-        let found = self.input.read(&self.file)?;
-        let matrices = trace::read(&self.trace, found.network(), &self.input.options())?;
+        let (input, matrices) = trace::read(&self.file, &self.trace, &self.input.options())?;
+        input.notes.iter().for_each(|note| eprintln!("{note}"));
         let bar = indicatif::ProgressBar::new(matrices.len() as u64);
         let mut rounds = 0;
         let optimize = |job: Job| {
@@ -82,7 +82,7 @@ impl Replay {
                 &NoClock,
             )
         };
-        let result = replay(&found, &matrices, settings, optimize, || bar.inc(1))?;
+        let result = replay(&input.plan, &matrices, settings, optimize, || bar.inc(1))?;
         bar.finish_and_clear();
 
         if let Some(file) = &self.svg {

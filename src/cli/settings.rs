@@ -51,9 +51,12 @@ impl StoreArgs {
         &self,
         flags: impl IntoIterator<Item = (&'static str, Option<String>)>,
     ) -> Result<Config, Failure> {
-        let flags = flags
-            .into_iter()
-            .chain([("state-dir", self.state_dir.clone()), ("etcd.endpoints", self.etcd.clone())]);
+        let names_store = self.state_dir.is_some() || self.etcd.is_some();
+        let flags = flags.into_iter().chain([
+            ("state-dir", self.state_dir.clone()),
+            ("etcd.endpoints", self.etcd.clone()),
+            ("ephemeral", names_store.then(|| false.to_string())),
+        ]);
         let mut config = Config::load(
             self.config.as_deref(),
             flags.filter_map(|(key, value)| Some((key.to_owned(), value?))).collect(),

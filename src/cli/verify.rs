@@ -19,7 +19,7 @@ use crate::wire::{Replica, encode, proto as pb};
 /// A plan holds its own inputs, so it can be checked alone. Exits 0 for a valid plan, 3 for a valid
 /// plan that falls short, and 1 for an invalid one.
 #[derive(Args)]
-#[command(after_help = "Examples:
+#[command(mut_group("InputArgs", |flags| flags.requires("network")), after_help = "Examples:
   cablesleep show --format json | cablesleep verify -
   cablesleep verify plan.json --network examples/backbone.toml")]
 pub struct Verify {
@@ -35,11 +35,8 @@ pub struct Verify {
 impl Verify {
     pub fn run(self) -> Result<ExitCode, Failure> {
         let text = read_text(&self.plan)?;
-        let message: pb::Plan = if backup::is_one(&text) {
-            backup::message(text.as_bytes())?
-        } else {
-            parse_json(&self.plan, &text)?
-        };
+        let message: pb::Plan =
+            if backup::is_one(&text) { backup::file(&text)?.plan } else { parse_json(&self.plan, &text)? };
         let stated = message.summary.ok_or("this is not a plan: it has no summary")?;
         let plan = Replica::assemble([message]).map_err(|bad| format!("invalid plan: {bad}"))?;
         crate::verify::verify(&plan).map_err(|violation| format!("invalid plan: {violation}"))?;

@@ -34,6 +34,18 @@ impl Controller {
         self.plan.input_version
     }
 
+    pub fn require_input_version(&self, expected: Option<u64>) -> Result<(), Refusal> {
+        let version = self.input_version();
+        if expected.is_none_or(|expected| expected == version) {
+            return Ok(());
+        }
+        Err(Refusal::new(
+            RefusalKind::Stale,
+            "if_input_version",
+            format!("the inputs are now at version {version}"),
+        ))
+    }
+
     /// The policy, counting changes not yet published.
     pub fn policy(&self) -> Policy {
         self.plan.policy
@@ -103,7 +115,11 @@ impl Controller {
         // Paths as found may be on any link.
         trial.faults.everything(&trial.plan);
         if trial.answer_faults() {
-            let message = "the cables that are up could not hold all paths after this change; wake all cables or drain the link first, or force the change";
+            let message = if self.slots.is_empty() {
+                "the paths given do not fit on the cables that are up; correct the capacities, or force the load to have some cut"
+            } else {
+                "the cables that are up could not hold all paths after this change; wake all cables or drain the link first, or force the change"
+            };
             return Err(Refusal::new(RefusalKind::Precondition, "force", message.to_owned()));
         }
         Ok(())

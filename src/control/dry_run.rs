@@ -1,6 +1,9 @@
 //! What would happen: a copy of the controller, run ahead on a virtual clock.
 
+use std::borrow::Cow;
 use std::cmp::Ordering;
+
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Controller, Edits, Refusal, Report, Revision, Rollout};
 use crate::model::{Element, Id, LspPlan, Micros, Plan, Route};
@@ -23,6 +26,7 @@ pub(crate) struct Forecast {
 pub(crate) enum Effect {
     Placed,
     Moved,
+    Deleted,
     LosesProtection,
     Stranded,
 }
@@ -30,15 +34,12 @@ pub(crate) enum Effect {
 impl Controller {
     /// Supposes that every command is carried out in time, and leaves the optimiser aside.
     pub fn forecast(
-        mut self,
+        self,
         edits: Edits,
         observations: Vec<(Element, bool)>,
         now: Micros,
     ) -> Result<Result<Forecast, Refusal>, Violation> {
         let revision = self.published.plan.revision;
-        if std::mem::replace(&mut self.settings.rollout, Rollout::Advisory) == Rollout::Confirmed {
-            self.restart_waits();
-        }
         let mut supposed = self.clone();
         let report = Report { observations, ..Report::default() };
         if let Err(refusal) =
@@ -50,6 +51,10 @@ impl Controller {
     }
 
     fn settle(mut self) -> Result<Revision, Violation> {
+        // Only now, since what a request is refused for depends on the rollout.
+        if std::mem::replace(&mut self.settings.rollout, Rollout::Advisory) == Rollout::Confirmed {
+            self.restart_waits();
+        }
         let mut next = Some(self.now);
         for _ in 0..MOST_STEPS {
             let Some(now) = next else { break };
@@ -74,11 +79,16 @@ impl Forecast {
     }
 
     /// Each LSP that would fare differently, as it would be.
-    pub fn effects(&self) -> impl Iterator<Item = (&LspPlan, Effect)> {
+    pub fn effects(&self) -> impl Iterator<Item = (Cow<'_, LspPlan>, Effect)> {
         let (before, after) = (&self.before.plan, &self.after.plan);
-        let earlier: rustc_hash::FxHashMap<&Id, &LspPlan> =
-            before.lsps().map(|lsp| (&lsp.lsp.id, lsp)).collect();
-        after.lsps().filter(|is| !is.deleted).filter_map(move |is| {
+        let earlier: FxHashMap<&Id, &LspPlan> = before.lsps().map(|lsp| (&lsp.lsp.id, lsp)).collect();
+        let kept = after.lsps().filter(|is| !is.deleted);
+        let ids: FxHashSet<&Id> = kept.clone().map(|lsp| &lsp.lsp.id).collect();
+        let gone = before.lsps().filter(move |was| !was.deleted && !ids.contains(&was.lsp.id)).map(|was| {
+            let lsp = LspPlan { deleted: true, shortfall: None, ..LspPlan::unplaced(was.lsp.clone()) };
+            (Cow::Owned(lsp), Effect::Deleted)
+        });
+        gone.chain(kept.filter_map(move |is| {
             let was = earlier.get(&is.lsp.id).copied();
             let spell = |plan: &Plan, lsp: &LspPlan| {
                 lsp.route
@@ -108,8 +118,8 @@ impl Forecast {
                 _ if is_moved && protection == Some(Ordering::Equal) => Effect::Moved,
                 _ => Effect::Placed,
             };
-            Some((is, effect))
-        })
+            Some((Cow::Borrowed(is), effect))
+        }))
     }
 }
 

@@ -31,14 +31,14 @@ impl Controller {
         self.set_time(now);
         let was_empty = self.plan.network.links().is_empty() && self.plan.lsps.len() == 0;
         let (network, puts, deletes) = self.as_edits(found);
-        let is_guarded = !force && !self.slots.is_empty();
-        if is_guarded {
+        if !force {
             check_deletions(&self.plan, deletes.len())?;
         }
         self.check_lsps(&network, &found.policy, &puts, &deletes)?;
         let lsps: Vec<LspPlan> = found.lsps().cloned().collect();
         let brings_paths = |lsp: &LspPlan| lsp.route.is_some() && !self.slots.contains_key(&lsp.lsp.id);
-        if is_guarded && (self.may_cut(&network, found.policy, &puts) || lsps.iter().any(brings_paths)) {
+        let may_cut = !self.slots.is_empty() && self.may_cut(&network, found.policy, &puts);
+        if !force && (may_cut || lsps.iter().any(brings_paths)) {
             self.check_nothing_is_cut(network.clone(), found.policy, Some(found), lsps.clone(), &deletes)?;
         }
 

@@ -220,15 +220,7 @@ impl Controller {
         let network = self.plan.network.clone();
         for link in network.link_ixs() {
             let spec = network.link(link);
-            let ends = [&spec.source, &spec.target].map(|end| Element::Node(end.clone()));
-            let mut causes = spec
-                .srlgs
-                .iter()
-                .cloned()
-                .map(Element::Srlg)
-                .chain(ends)
-                .chain([Element::Link(spec.id.clone())]);
-            let is_down = causes.any(|cause| self.plan.down.contains(&cause));
+            let is_down = spec.causes_of_failure().any(|cause| self.plan.down.contains(&cause));
             if is_down == (self.plan.link(link).state == LinkState::Failed) {
                 continue;
             }

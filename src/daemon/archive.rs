@@ -27,9 +27,9 @@ pub(super) struct Record {
     /// The target of a rollout that begins, or an empty one when it ends. See [`encode_target`].
     #[prost(bytes = "bytes", optional, tag = "3")]
     pub target: Option<Bytes>,
-    /// Whether it was made under confirmed rollout. A restored backup does not say.
-    #[prost(bool, optional, tag = "4")]
-    pub is_confirmed: Option<bool>,
+    /// Whether it was made under confirmed rollout.
+    #[prost(bool, tag = "4")]
+    pub is_confirmed: bool,
 }
 
 /// The answer to a request that had an id.
@@ -61,7 +61,7 @@ pub(super) struct Archive {
     pub receipts: Receipts,
     pub target: Bytes,
     /// As the last record has it.
-    pub is_confirmed: Option<bool>,
+    pub is_confirmed: bool,
     pub checkpoint: Checkpoint,
 }
 
@@ -97,18 +97,14 @@ impl Receipts {
 }
 
 impl Record {
-    /// The whole state at one revision.
-    pub fn snapshot(
-        revision: &Revision,
-        store_id: &str,
-        receipts: impl Iterator<Item = Receipt>,
-        target: Bytes,
-    ) -> Self {
-        let parts = wire::updates(None, &revision.plan, &revision.summary, store_id)
-            .into_iter()
-            .map(|part| part.0)
-            .collect();
-        Self { parts, receipts: receipts.collect(), target: Some(target), is_confirmed: None }
+    /// The whole plan at one revision, with no receipts and no rollout.
+    pub fn snapshot(revision: &Revision, store_id: &str) -> Self {
+        let parts = wire::updates(None, &revision.plan, &revision.summary, store_id);
+        Self {
+            parts: parts.into_iter().map(|part| part.0).collect(),
+            target: Some(Bytes::new()),
+            ..Self::default()
+        }
     }
 
     fn read(revision: u64, bytes: Bytes) -> Result<Self, StoreError> {
@@ -152,10 +148,7 @@ impl Archive {
     fn start_over(&mut self, store_id: String, checkpoint: Option<(u64, Bytes)>) -> Result<(), StoreError> {
         *self = Self { store_id, ..Self::default() };
         let Some((revision, bytes)) = checkpoint else {
-            return self.apply(
-                0,
-                Record::snapshot(&Revision::default(), &self.store_id, [].into_iter(), Bytes::new()),
-            );
+            return self.apply(0, Record::snapshot(&Revision::default(), &self.store_id));
         };
         self.checkpoint = Checkpoint { revision, bytes: bytes.len(), logged: 0 };
         self.apply(revision, Record::read(revision, bytes)?)

@@ -14,51 +14,61 @@ use crate::wire::{self, Replica, proto as pb};
 /// The version of the backup file.
 const FORMAT: u32 = 1;
 
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-struct File<P> {
-    cablesleep_backup: u32,
-    plan: P,
+/// A plan holds its inputs, the reported state and the commands under way, so little else is kept.
+pub(crate) struct Contents {
+    pub plan: Plan,
+    pub is_confirmed: bool,
 }
 
-/// A plan holds its inputs, the reported state and the commands under way, so it is all there is.
-pub(crate) fn write(plan: &Plan, out: &mut impl Write) -> io::Result<()> {
-    write!(out, "{{\"cablesleepBackup\":{FORMAT},\"plan\":")?;
-    wire::write_json(plan, out)?;
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Version {
+    cablesleep_backup: u32,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct File {
+    rollout: pb::Rollout,
+    pub plan: pb::Plan,
+}
+
+pub(crate) fn write(contents: &Contents, out: &mut impl Write) -> io::Result<()> {
+    let rollout = if contents.is_confirmed { pb::Rollout::Confirmed } else { pb::Rollout::Advisory };
+    write!(out, r#"{{"cablesleepBackup":{FORMAT},"rollout":"{}","plan":"#, rollout.as_str_name())?;
+    wire::write_json(&contents.plan, out)?;
     writeln!(out, "}}")
 }
 
 pub(crate) fn is_one(json: &str) -> bool {
-    serde_json::from_str::<File<serde::de::IgnoredAny>>(json).is_ok()
+    serde_json::from_str::<Version>(json).is_ok()
 }
 
-/// The plan in a backup, unchecked.
-pub(crate) fn message(json: &[u8]) -> Result<pb::Plan, String> {
+/// A backup as it is written, unchecked.
+pub(crate) fn file(json: &str) -> Result<File, String> {
     let not_a_backup = |error| format!("this is not a whole backup: {error}");
-    let format =
-        serde_json::from_slice::<File<serde::de::IgnoredAny>>(json).map_err(not_a_backup)?.cablesleep_backup;
+    let format = serde_json::from_str::<Version>(json).map_err(not_a_backup)?.cablesleep_backup;
     if format != FORMAT {
         return Err(format!("the backup has format {format}, and this version reads {FORMAT}"));
     }
-    Ok(serde_json::from_slice::<File<pb::Plan>>(json).map_err(not_a_backup)?.plan)
+    serde_json::from_str(json).map_err(not_a_backup)
 }
 
-pub(crate) fn parse(json: &[u8]) -> Result<Plan, String> {
-    let plan =
-        Replica::assemble([message(json)?]).map_err(|bad| format!("the backup's plan is invalid: {bad}"))?;
+pub(crate) fn parse(json: &str) -> Result<Contents, String> {
+    let File { rollout, plan } = file(json)?;
+    let plan = Replica::assemble([plan]).map_err(|bad| format!("the backup's plan is invalid: {bad}"))?;
     crate::verify::verify(&plan).map_err(|violation| format!("the backup's plan is invalid: {violation}"))?;
-    Ok(plan)
+    Ok(Contents { plan, is_confirmed: rollout == pb::Rollout::Confirmed })
 }
 
-/// The plan in a store. It changes nothing there.
-pub(crate) fn read_store(store: &dyn Store) -> Result<Plan, String> {
+/// It changes nothing in the store.
+pub(crate) fn read_store(store: &dyn Store) -> Result<Contents, String> {
     let mut archive = Archive::default();
     store.view().and_then(|view| archive.catch_up(&view)).map_err(|error| error.to_string())?;
-    Ok(archive.plan().sorted())
+    Ok(Contents { plan: archive.plan().sorted(), is_confirmed: archive.is_confirmed })
 }
 
 /// Fills an empty store, whole or not at all. It keeps its own id, so old cursors get a snapshot.
-pub(crate) fn restore(store: &dyn Store, plan: Plan) -> Result<(), String> {
+pub(crate) fn restore(store: &dyn Store, Contents { plan, is_confirmed }: Contents) -> Result<(), String> {
     let require_empty = |revision| {
         if revision == 0 {
             Ok(())
@@ -66,7 +76,7 @@ pub(crate) fn restore(store: &dyn Store, plan: Plan) -> Result<(), String> {
             Err("the store already holds a network; restore into an empty one".to_owned())
         }
     };
-    require_empty(read_store(store)?.revision)?;
+    require_empty(read_store(store)?.plan.revision)?;
     let journal = match store.claim().map_err(|error| error.to_string())? {
         Claim::Won(journal) => journal,
         Claim::Lost(leader) => {
@@ -77,6 +87,6 @@ pub(crate) fn restore(store: &dyn Store, plan: Plan) -> Result<(), String> {
     journal.initialize().and_then(|_| archive.catch_up(&journal)).map_err(|error| error.to_string())?;
     require_empty(archive.plan().revision)?;
     let revision = Revision { summary: plan.summary(), plan };
-    let state = Record::snapshot(&revision, &archive.store_id, [].into_iter(), Default::default());
+    let state = Record { is_confirmed, ..Record::snapshot(&revision, &archive.store_id) };
     journal.checkpoint(revision.plan.revision, &state.encode_to_vec(), 0).map_err(|error| error.to_string())
 }

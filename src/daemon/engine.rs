@@ -131,31 +131,19 @@ impl Engine {
         if is_repeat_in_batch || matches!(request, Request::Load { .. }) {
             self.step()?;
         }
-        let (now, version) = (self.daemon.now(), self.controller.input_version());
-        let outcome = match (self.receipts.get(&request_id), request) {
-            (Some(receipt), _) if receipt.fingerprint == fingerprint => {
+        let outcome = match self.receipts.get(&request_id) {
+            Some(receipt) if receipt.fingerprint == fingerprint => {
                 let _ = reply.send(Ok(receipt.clone()));
                 return Ok(());
             }
-            (Some(_), _) => Err(Refusal::new(
+            Some(_) => Err(Refusal::new(
                 RefusalKind::Invalid,
                 "request_id",
                 format!("request id {request_id:?} was used for another request"),
             )),
-            _ if if_input_version.is_some_and(|expected| expected != version) => Err(Refusal::new(
-                RefusalKind::Stale,
-                "if_input_version",
-                format!("the inputs are now at version {version}"),
-            )),
-            (_, Request::Change(edits, policy)) => patched(policy, &self.controller)
-                .and_then(|policy| self.controller.handle_change(Edits { policy, ..*edits }, now)),
-            (_, Request::Load { found, policy, first, force }) => {
-                patched(policy, &self.controller).and_then(|policy| {
-                    let found = Plan { policy: policy.unwrap_or(self.controller.policy()), ..found };
-                    self.controller.handle_load(&found, first.map(|first| *first), force, now)
-                })
+            None => {
+                self.controller.require_input_version(if_input_version).and_then(|()| self.apply(request))
             }
-            (_, Request::Report(report)) => self.controller.handle_report(report, now),
         };
         match outcome {
             Ok(()) => self.taken.push((
@@ -170,6 +158,20 @@ impl Engine {
             Err(refusal) => drop(reply.send(Err(refusal.into()))),
         }
         Ok(())
+    }
+
+    fn apply(&mut self, request: Request) -> Result<(), Refusal> {
+        let (now, controller) = (self.daemon.now(), &mut self.controller);
+        match request {
+            Request::Change(edits, policy) => {
+                controller.handle_change(Edits { policy: patched(policy, controller)?, ..*edits }, now)
+            }
+            Request::Load { found, policy, first, force } => {
+                let policy = patched(policy, controller)?.unwrap_or(controller.policy());
+                controller.handle_load(&Plan { policy, ..found }, first.map(|first| *first), force, now)
+            }
+            Request::Report(report) => controller.handle_report(report, now),
+        }
     }
 
     /// Nothing is published or acknowledged before it is stored.
@@ -213,8 +215,8 @@ impl Engine {
         Ok(())
     }
 
-    fn is_confirmed(&self) -> Option<bool> {
-        Some(self.daemon.config.control.rollout == Rollout::Confirmed)
+    fn is_confirmed(&self) -> bool {
+        self.daemon.config.control.rollout == Rollout::Confirmed
     }
 
     /// The rollout's target, if it is not the one that was stored last.
@@ -248,7 +250,8 @@ impl Engine {
         let keep_from = std::mem::replace(&mut self.checkpoint.revision, revision.plan.revision);
         self.checkpoint.logged = 0;
         let write = move || {
-            let state = Record { is_confirmed, ..Record::snapshot(&revision, &store_id, receipts, target) }
+            let (receipts, target) = (receipts.collect(), Some(target));
+            let state = Record { receipts, target, is_confirmed, ..Record::snapshot(&revision, &store_id) }
                 .encode_to_vec();
             journal.checkpoint(revision.plan.revision, &state, keep_from).map(|()| state.len())
         };

@@ -141,6 +141,7 @@ impl Daemon {
         edits: Edits,
         policy: Option<pb::Policy>,
         observations: Vec<(Element, bool)>,
+        if_input_version: Option<u64>,
     ) -> Result<Forecast, Failure> {
         self.require_serving()?;
         let (inbox, now) = (self.inbox.clone(), self.now());
@@ -148,6 +149,7 @@ impl Daemon {
             let (reply, answer) = oneshot::channel();
             let _ = inbox.send(Message::Fork(reply));
             let controller = answer.blocking_recv().unwrap_or(Err(Failure::Stopping))?;
+            controller.require_input_version(if_input_version)?;
             let edits = Edits { policy: patched(policy, &controller)?, ..edits };
             Ok(controller
                 .forecast(edits, observations, now)
@@ -207,7 +209,7 @@ impl Daemon {
     }
 
     async fn check_drain(&self, edits: Edits, policy: Option<pb::Policy>) -> Result<(), Failure> {
-        let forecast = match self.forecast(edits, policy, Vec::new()).await {
+        let forecast = match self.forecast(edits, policy, Vec::new(), None).await {
             // The engine gives that answer itself, unless the request is a repeat.
             Err(Failure::Refused(_)) => return Ok(()),
             forecast => forecast?,
@@ -215,7 +217,7 @@ impl Daemon {
         let stranded: Vec<_> = forecast
             .effects()
             .filter(|(_, effect)| *effect == Effect::Stranded)
-            .map(|(lsp, _)| &*lsp.lsp.id)
+            .map(|(lsp, _)| lsp.lsp.id.to_string())
             .collect();
         if stranded.is_empty() {
             return Ok(());

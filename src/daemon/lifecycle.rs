@@ -140,10 +140,9 @@ impl Lifecycle {
             );
             started =
                 Started::Seeded(first.as_ref().and_then(|first| first.target()).unwrap_or(&found).summary());
-            engine
-                .controller()
-                .handle_load(&found, first, false, self.daemon.now())
-                .map_err(|refusal| Setback::Fatal(refusal.to_string()))?;
+            engine.controller().handle_load(&found, first, false, self.daemon.now()).map_err(|refusal| {
+                Setback::Fatal(format!("{refusal} (`serve` with no file, then `load --force`)"))
+            })?;
             engine.step().map_err(|halt| Setback::Fatal(halt.to_string()))?;
         }
         self.set_health(Health::Serving);
@@ -158,12 +157,12 @@ impl Lifecycle {
     fn check_rollout(&self) -> Result<(), Setback> {
         let config = &self.daemon.config;
         let fault = match (self.archive.is_confirmed, config.control.rollout) {
-            _ if config.switch_rollout => return Ok(()),
-            (Some(true), Rollout::Advisory) => {
+            _ if config.switch_rollout || self.archive.plan().revision == 0 => return Ok(()),
+            (true, Rollout::Advisory) => {
                 "the store was kept under confirmed rollout; give --rollout confirmed, or --switch-rollout \
                  to let time confirm its commands"
             }
-            (Some(false), Rollout::Confirmed) => {
+            (false, Rollout::Confirmed) => {
                 "the store was kept under advisory rollout, and believes that its commands were carried \
                  out; begin with an empty store, or give --switch-rollout if they were"
             }

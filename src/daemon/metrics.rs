@@ -13,7 +13,7 @@ use crate::control::Rollout;
 use crate::model::{LinkPlan, LinkState, Objective, Plan};
 
 pub(crate) struct Metrics {
-    pub requests: Family<[(&'static str, String); 2], Counter>,
+    pub requests: Family<[(&'static str, &'static str); 2], Counter>,
     pub denials: Counter,
     pub(super) resyncs: Counter,
     pub(super) optimizer_rounds: Counter,

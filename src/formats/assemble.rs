@@ -94,7 +94,7 @@ fn policy(given: Policy, options: &ReadOptions) -> Policy {
         max_utilization: options.max_utilization.unwrap_or(given.max_utilization),
         backup: options.backup.unwrap_or(given.backup),
         keep_connected: options.keep_connected.unwrap_or(given.keep_connected),
-        max_stretch: options.max_stretch.or(given.max_stretch),
+        max_stretch: options.max_stretch.map_or(given.max_stretch, |limit| (limit.0 > 0).then_some(limit)),
     }
 }
 

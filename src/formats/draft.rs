@@ -20,6 +20,8 @@ pub(super) struct Draft {
     pub unit: Rate,
     /// Whether a demands file that names no unit is likely to be in this one.
     pub lends_unit: bool,
+    /// The unit that only the size of its bare rates suggested.
+    pub guessed_unit: Option<Rate>,
     pub direction: Direction,
     pub policy: Option<Policy>,
     pub nodes: Vec<(Spot, Node)>,
@@ -69,6 +71,7 @@ impl Draft {
             format,
             unit,
             lends_unit: true,
+            guessed_unit: None,
             direction,
             policy: None,
             nodes: Vec::new(),

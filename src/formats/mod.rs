@@ -24,9 +24,10 @@ pub(crate) mod trace;
 mod tree;
 mod xml;
 
+use std::collections::HashMap;
 use std::path::Path;
 
-use crate::model::Plan;
+use crate::model::{Id, Plan, Rate};
 use draft::Draft;
 pub(crate) use draft::counted;
 pub use error::ReadError;
@@ -73,26 +74,41 @@ fn read_sources(
     options: &ReadOptions,
 ) -> Result<Input, ReadError> {
     sheet::check_mapping(options, [source].into_iter().chain(demands))?;
-    let mut draft = detect::network(source, options)?;
-    draft.notes.extend(source.note.clone());
+    let (mut draft, topology) = Topology::read(source, options)?;
     if let Some(demands) = demands {
-        replace_demands(&mut draft, demands, options)?;
+        let found = topology.demands(demands, options)?;
+        draft.notes.push(format!("took the demands from {} ({})", demands.name, found.describe()));
+        draft.notes.extend(found.notes);
+        (draft.lsps, draft.routes) = (found.lsps, found.routes);
     }
     assemble::assemble(draft, source, demands.unwrap_or(source), options)
 }
 
-fn replace_demands(draft: &mut Draft, source: &Source, options: &ReadOptions) -> Result<(), ReadError> {
-    let nodes = draft.node_ids();
-    nodes.iter().for_each(|node| drop(draft.aliases.remove(node)));
-    let unit = options.unit.or(draft.lends_unit.then_some(draft.unit));
-    let mut demands = detect::demands(source, &nodes, unit, options)?;
-    for end in demands.lsps.iter_mut().flat_map(|(_, lsp)| [&mut lsp.source, &mut lsp.target]) {
-        if let Some(node) = draft.aliases.get(end) {
-            *end = node.clone();
-        }
+/// What a file of demands takes from its network's file.
+struct Topology {
+    nodes: Vec<Id>,
+    aliases: HashMap<Id, Id>,
+    unit: Option<Rate>,
+}
+
+impl Topology {
+    fn read(source: &Source, options: &ReadOptions) -> Result<(Draft, Self), ReadError> {
+        let mut draft = detect::network(source, options)?;
+        draft.notes.extend(source.note.clone());
+        let (nodes, mut aliases) = (draft.node_ids(), std::mem::take(&mut draft.aliases));
+        nodes.iter().for_each(|node| drop(aliases.remove(node)));
+        let unit = options.unit.or(draft.lends_unit.then_some(draft.unit));
+        Ok((draft, Self { nodes, aliases, unit }))
     }
-    draft.notes.push(format!("took the demands from {} ({})", source.name, demands.describe()));
-    draft.notes.extend(demands.notes.into_iter().chain(source.note.clone()));
-    (draft.lsps, draft.routes) = (demands.lsps, demands.routes);
-    Ok(())
+
+    fn demands(&self, source: &Source, options: &ReadOptions) -> Result<Draft, ReadError> {
+        let mut demands = detect::demands(source, &self.nodes, self.unit, options)?;
+        for end in demands.lsps.iter_mut().flat_map(|(_, lsp)| [&mut lsp.source, &mut lsp.target]) {
+            if let Some(node) = self.aliases.get(end) {
+                *end = node.clone();
+            }
+        }
+        demands.notes.extend(source.note.clone());
+        Ok(demands)
+    }
 }

@@ -36,7 +36,7 @@ pub struct ReadOptions {
     pub backup: Option<Backup>,
     /// Replaces the policy's `keep_connected`.
     pub keep_connected: Option<u32>,
-    /// Replaces the policy's stretch limit.
+    /// Replaces the policy's stretch limit; 0 lifts it.
     pub max_stretch: Option<Ratio>,
     /// What holds where neither the file nor these options say.
     pub base_policy: Policy,

@@ -3,10 +3,10 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use super::assemble::{locate, tidy_lsps};
+use super::assemble::{assemble, locate, tidy_lsps};
 use super::text::{Source, Spot};
-use super::{ReadError, ReadOptions, detect};
-use crate::model::{Id, Lsp, Micros, Network, Place, Plan, Policy};
+use super::{Input, ReadError, ReadOptions, Topology, sheet};
+use crate::model::{Id, Lsp, Micros, Place, Plan, Policy};
 
 /// The demands from one moment until the next matrix.
 #[derive(Clone, Debug)]
@@ -20,18 +20,33 @@ pub(crate) struct Matrix {
     pub lsps: Vec<Lsp>,
 }
 
-/// Reads every `.xml`, `.txt` and `.csv` file of a folder, and gives at least one matrix, in order
-/// of time. Of the options, those about demands apply: their scale, unit and columns.
+/// Reads a network, and every `.xml`, `.txt` and `.csv` file of a folder as its demands. It gives at
+/// least one matrix, in order of time.
 pub(crate) fn read(
+    file: &Path,
     folder: &Path,
-    network: &Network,
     options: &ReadOptions,
-) -> Result<Vec<Matrix>, ReadError> {
-    let nodes: Vec<Id> = network.nodes().iter().map(|node| node.id.clone()).collect();
-    let (mut timed, mut names) = (Vec::new(), HashSet::<Id>::new());
-    for path in files(folder)? {
+) -> Result<(Input, Vec<Matrix>), ReadError> {
+    let (source, paths) = (Source::open(file)?, files(folder)?);
+    let first = paths.first().map(|path| Source::open(path)).transpose()?;
+    sheet::check_mapping(options, [&source].into_iter().chain(&first))?;
+    let (draft, topology) = Topology::read(&source, options)?;
+    let mut input = assemble(draft, &source, &source, options)?;
+    let network = input.plan.network();
+    let (mut timed, mut names, mut guess) = (Vec::new(), HashSet::<Id>::new(), None);
+    for path in paths {
         let source = Source::open(&path)?;
-        let mut draft = detect::demands(&source, &nodes, options.unit, options)?;
+        let mut draft = topology.demands(&source, options)?;
+        if draft.guessed_unit.is_some_and(|unit| *guess.get_or_insert(unit) != unit) {
+            let fault = "its bare rates look like another unit than those of the files before; give --unit";
+            return Err(ReadError::of(&source.name, fault));
+        }
+        for note in std::mem::take(&mut draft.notes) {
+            let note = format!("in the trace, {note}");
+            if !input.notes.contains(&note) {
+                input.notes.push(note);
+            }
+        }
         let stem = path.file_stem().unwrap_or_default().to_string_lossy();
         let (minute, label) = time(draft.time.as_deref(), &stem).ok_or_else(|| {
             ReadError::of(&source.name, "it has no time; end its name with one, like 20050505-0015")
@@ -64,7 +79,7 @@ pub(crate) fn read(
     };
     let matrix =
         |(minute, _, label, lsps)| Matrix { offset: Micros::from_secs(60 * (minute - start)), label, lsps };
-    Ok(timed.into_iter().map(matrix).collect())
+    Ok((input, timed.into_iter().map(matrix).collect()))
 }
 
 fn files(folder: &Path) -> Result<Vec<PathBuf>, ReadError> {

@@ -223,7 +223,7 @@ impl Hop {
     }
 
     /// The other direction of the same link.
-    pub fn opposite(self) -> Self {
+    pub(crate) fn opposite(self) -> Self {
         Self(self.0 ^ 1)
     }
 

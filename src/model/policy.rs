@@ -23,6 +23,7 @@ pub struct Policy {
 /// How backup paths reserve capacity.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
 pub enum Backup {
     /// Each LSP reserves its bandwidth on every hop of both paths, once where they coincide.
     #[default]

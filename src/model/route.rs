@@ -10,6 +10,7 @@ pub struct Path(Arc<[Hop]>);
 
 /// The paths of one LSP.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub struct Route {
     /// The path that carries its traffic.
     pub active: Path,
@@ -31,7 +32,7 @@ pub struct Exposure {
 
 impl Path {
     /// Follows link ids from one node to another. The error says where that goes wrong.
-    pub fn resolve<'a>(
+    pub(crate) fn resolve<'a>(
         network: &Network,
         source: NodeIx,
         target: NodeIx,
@@ -94,7 +95,7 @@ impl std::ops::Deref for Path {
 
 impl Route {
     /// One path and no backup.
-    pub fn single(active: Path) -> Self {
+    pub(crate) fn single(active: Path) -> Self {
         Self { active, backup: None }
     }
 

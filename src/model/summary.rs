@@ -4,6 +4,7 @@ use super::{CableState, LspPlan, Plan};
 
 /// What a plan minimises.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Objective {
     /// The count of cables on, since some cable gives no wattage.
     #[default]

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Micros, Power, Rate, Ratio};
+use super::{Element, Micros, Power, Rate, Ratio};
 
 /// A name chosen by the user. Cloning it is cheap.
 #[derive(Clone, Default, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -25,6 +25,7 @@ pub struct Node {
 
 /// Where a node is.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub enum Position {
     /// On the Earth. Latencies can be derived from it.
     Geographic {
@@ -129,6 +130,12 @@ impl Link {
     pub fn with_cables(mut self, count: usize, each: Rate) -> Self {
         self.cables = (1..=count).map(|n| Cable::new(format!("{}/{n}", self.id), each)).collect();
         self
+    }
+
+    /// All that takes the whole link down with it.
+    pub(crate) fn causes_of_failure(&self) -> impl Iterator<Item = Element> {
+        let ends = [&self.source, &self.target].map(|end| Element::Node(end.clone()));
+        self.srlgs.iter().cloned().map(Element::Srlg).chain(ends).chain([Element::Link(self.id.clone())])
     }
 }
 

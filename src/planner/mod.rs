@@ -103,6 +103,7 @@ pub enum PlanError {
     Invalid(#[from] Violation),
     /// The inputs use features that the paper's model lacks.
     #[error("{user} does not model {features}; the default planner, search, does")]
+    #[non_exhaustive]
     Unmodelled {
         /// The planner or the command that refuses.
         user: &'static str,
@@ -121,6 +122,7 @@ pub enum PlanError {
     #[error(
         "{user} would need {variables} variables, which is beyond any solver; use the default planner, search"
     )]
+    #[non_exhaustive]
     TooLarge {
         /// The planner or the command that refuses.
         user: &'static str,

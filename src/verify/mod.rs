@@ -22,6 +22,7 @@ use totals::{Failures, Totals};
 pub enum Violation {
     /// An LSP's paths, or what is claimed of them.
     #[error("LSP {id} {fault}")]
+    #[non_exhaustive]
     Lsp {
         /// The LSP at fault.
         id: Id,
@@ -30,6 +31,7 @@ pub enum Violation {
     },
     /// A link's cables or its load.
     #[error("link {id} {fault}")]
+    #[non_exhaustive]
     Link {
         /// The link at fault.
         id: Id,

@@ -230,3 +230,37 @@ async fn health_and_reflection_answer_standard_clients() {
         .into_inner();
     assert!(format!("{:?}", answers.message().await.unwrap()).contains("cablesleep.v1.CablesleepService"));
 }
+
+#[tokio::test]
+async fn an_observation_that_does_not_say_up_or_down_is_refused() {
+    let (daemon, mut report) = (start("").await, link_report("ab", false));
+    report.observations[0].up = None;
+    let outcome = daemon.client().report(report).await;
+    assert_eq!(fault(outcome), (Code::InvalidArgument, "observations[0].up".to_owned()));
+    assert_eq!(daemon.metric("links_failed"), 0.0);
+    assert_eq!(daemon.metric(r#"requests_total{method="Report",code="INVALID_ARGUMENT"}"#), 1.0);
+}
+
+#[tokio::test]
+async fn a_plan_that_is_read_and_loaded_again_adds_no_failure_and_revives_no_lsp() {
+    let daemon = Daemon::start("control.rollout = 'confirmed'", &[]);
+    daemon.load(network("ab ab2 bc", 2, vec![lsp("ab", 5), lsp("ba", 5)])).await.unwrap();
+    daemon.change(pb::Edits { delete_lsps: vec!["ba".into()], ..Default::default() }).await.unwrap();
+    stdout(daemon.run(&["node", "down", "c"]));
+    let read: pb::Plan = serde_json::from_str(&daemon.get("/v1/plan", "").1).unwrap();
+    assert!(read.lsps[1].deleted && read.links[2].state() == pb::LinkState::Failed);
+    daemon.load(read.clone()).await.unwrap();
+    assert_eq!(daemon.status().await.plan.unwrap().down, read.down);
+    assert!(find(&daemon.plan().await, "ba").deleted);
+}
+
+#[tokio::test]
+async fn even_a_first_load_needs_force_to_cut_the_paths_that_it_brings() {
+    let daemon = Daemon::start(BRISK, &[]);
+    let placed = |id| pb::Lsp { active: Some(pb::Path { links: vec!["ab".into()] }), ..lsp(id, 7) };
+    let plan = network("ab ab2", 1, vec![placed("ab1"), placed("ab2")]);
+    assert_eq!(fault(daemon.load(plan.clone()).await), (Code::FailedPrecondition, "force".to_owned()));
+    let forced = pb::LoadRequest { plan: Some(plan), last: true, force: true, ..Default::default() };
+    daemon.client().load(stream::iter([forced])).await.unwrap();
+    assert_eq!(daemon.metric("lsps"), 2.0);
+}

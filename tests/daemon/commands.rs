@@ -61,6 +61,7 @@ fn each_command_does_what_it_says_to_a_daemon() {
     );
     assert!(stdout(run("explain lsp video")).contains("2 Gbit/s from london to milan"));
     assert!(stdout(run("explain link lon-ams")).contains("cables on"));
+    assert!(stdout(run("lsp delete video --dry-run")).contains("deleted: 1"));
     stdout(run("lsp delete video"));
     assert_eq!(video(), None);
 
@@ -78,7 +79,10 @@ fn each_command_does_what_it_says_to_a_daemon() {
         (&0.7.into(), &2.into())
     );
     std::fs::write(daemon.path("edits.json"), r#"{"putNodes": [{"id": "oslo"}]}"#).unwrap();
-    assert!(stderr(run("change edits.json --if-input-version 1")).contains("now at version"));
+    for more in ["", " --dry-run"] {
+        let stale = run(&format!("change edits.json --if-input-version 1{more}"));
+        assert!(complaint(stale, 4).contains("now at version"));
+    }
     stdout(run("change edits.json --force"));
     std::fs::write(daemon.path("edits.json"), r#"{"putLsps": [{"bandwidthBps": "40G"}]}"#).unwrap();
     assert!(stderr(run("change edits.json")).contains("putLsps[0].bandwidthBps"));
@@ -128,7 +132,7 @@ fn a_load_keeps_the_policy_and_needs_force_to_drop_most_lsps_or_a_link_in_use() 
 fn status_shows_what_needs_attention_and_a_drain_says_what_it_waits_for() {
     let daemon = Daemon::start("control = { rollout = 'confirmed', recovery-hold = '20min' }", &[EXAMPLE]);
     let run = |line: &str| daemon.run(&line.split(' ').collect::<Vec<_>>());
-    assert!(stderr(run("link drain dub-lon --wait --timeout 300ms")).contains("not empty yet"));
+    assert!(complaint(run("link drain dub-lon --wait --timeout 300ms"), 3).contains("not empty yet"));
     for line in ["link down lon-ams", "link up lon-ams", "policy --max-utilization 0.01"] {
         stdout(run(line));
     }
@@ -151,7 +155,54 @@ async fn a_store_passes_from_one_rollout_to_the_other_only_when_told() {
     daemon.change(Default::default()).await.unwrap();
     daemon.stop().await;
     assert!(refusal(&[]).contains("under confirmed rollout"));
+    stdout(run_in(folder.path(), &["backup", "b.json", "--state-dir", "cablesleep-state"]));
+    std::fs::write(daemon.path("trial.toml"), "ephemeral = true").unwrap();
+    let restore = ["restore", "b.json", "--config", "trial.toml"];
+    assert!(stderr(run_in(folder.path(), &restore)).contains("memory only"));
+    stdout(run_in(folder.path(), &[&restore[..], &["--state-dir", "restored"]].concat()));
+    assert!(refusal(&["--state-dir", "restored"]).contains("under confirmed rollout"));
     assert!(daemon.restart(BRISK, &["--rollout", "confirmed"]).greeting.contains("resumed"));
+}
+
+#[test]
+fn a_dry_run_is_refused_for_what_the_change_would_be() {
+    let daemon = Daemon::start("control.rollout = 'confirmed'", &[EXAMPLE]);
+    let run = |line: &str| daemon.run(&line.split(' ').collect::<Vec<_>>());
+    stdout(run("lsp set video --from london --to milan --bandwidth 1G"));
+    for line in ["lsp set video --to paris --dry-run", "lsp set video --to paris"] {
+        assert!(stderr(run(line)).contains("has paths between other nodes"));
+    }
+    assert!(stdout(run("lsp delete video --dry-run")).contains("deleted: 1"));
+}
+
+#[test]
+fn edits_of_different_fields_of_one_lsp_do_not_undo_each_other() {
+    let daemon = Daemon::start(BRISK, &[EXAMPLE]);
+    let set = |flags: &str| {
+        stdout(daemon.run(&format!("lsp set video {flags}").split(' ').collect::<Vec<_>>()));
+    };
+    set("--from london --to milan --bandwidth 1");
+    for n in 1..=7 {
+        std::thread::scope(|scope| {
+            for flags in ["--bandwidth N", "--priority N", "--max-latency Ns"] {
+                scope.spawn(move || set(&flags.replace('N', &n.to_string())));
+            }
+        });
+        let plan = json(&daemon.get("/v1/plan", "").1);
+        let lsp = plan["lsps"].as_array().unwrap().iter().find(|lsp| lsp["id"] == "video").unwrap();
+        let fields = ["bandwidthBps", "priority", "maxLatencyUs"].map(|field| lsp[field].to_string());
+        assert_eq!(fields, [format!("\"{n}\""), n.to_string(), format!("\"{n}000000\"")]);
+    }
+}
+
+#[test]
+fn a_flag_that_could_have_no_effect_is_refused() {
+    let folder = tempfile::tempdir().unwrap();
+    let run = |line: &str| run_in(folder.path(), &line.split(' ').collect::<Vec<_>>());
+    assert!(complaint(run("serve --listen 127.0.0.1:0 --max-utilization 0.5"), 2).contains("<FILE>"));
+    assert!(complaint(run("verify plan.json --max-utilization 0.5"), 2).contains("--network"));
+    let daemon = Daemon::start(BRISK, &[]);
+    assert!(stderr(daemon.run(&["status", "--ca", "ca.crt"])).contains("not encrypted"));
 }
 
 #[test]

@@ -278,7 +278,13 @@ pub fn stdout(output: Output) -> String {
 /// What a command said, if it failed.
 #[track_caller]
 pub fn stderr(output: Output) -> String {
-    assert_eq!(output.status.code(), Some(1), "{output:?}");
+    complaint(output, 1)
+}
+
+/// What a command said, if it ended with this code.
+#[track_caller]
+pub fn complaint(output: Output, code: i32) -> String {
+    assert_eq!(output.status.code(), Some(code), "{output:?}");
     String::from_utf8(output.stderr).unwrap()
 }
 
@@ -330,7 +336,7 @@ pub fn change(edits: pb::Edits) -> pb::ChangeRequest {
 
 pub fn link_report(id: &str, up: bool) -> pb::ReportRequest {
     let element = Some(pb::Element { kind: Some(pb::element::Kind::Link(id.into())) });
-    pb::ReportRequest { observations: vec![pb::Observation { element, up }], ..Default::default() }
+    pb::ReportRequest { observations: vec![pb::Observation { element, up: Some(up) }], ..Default::default() }
 }
 
 pub fn find<'a>(plan: &'a Plan, id: &str) -> &'a LspPlan {

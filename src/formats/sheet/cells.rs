@@ -22,6 +22,7 @@ pub(super) struct Cells<'a> {
     spelling: Option<Spelling>,
     /// The unit of bare rates, if there are any or a heading names it.
     unit: Option<Rate>,
+    guess: Option<Rate>,
     notes: Vec<String>,
 }
 
@@ -51,8 +52,9 @@ impl<'a> Cells<'a> {
         let largest = unlabelled.flat_map(|column| bare(column.index)).reduce(f64::max);
         let assumed = largest.map(|most| unit.unwrap_or(if most >= SURELY_BITS { Rate(1) } else { MBIT }));
         let mut notes = Vec::new();
-        if let (Some(assumed), None) = (assumed, unit) {
-            notes.push(format!("assumed that bare rates are in {}; if not, give --unit", unit_name(assumed)));
+        let guess = assumed.filter(|_| unit.is_none());
+        if let Some(guess) = guess {
+            notes.push(format!("assumed that bare rates are in {}; if not, give --unit", unit_name(guess)));
         }
         let mut stated = columns.iter().filter(|column| is_rate(column.field));
         let stated = stated.find_map(|column| format!("1{}", column.unit.as_ref()?).parse().ok());
@@ -66,13 +68,14 @@ impl<'a> Cells<'a> {
                 column.unit = Some(usual.to_owned());
             }
         }
-        Self { header: &sheet.header, columns, spelling, unit: stated.or(assumed), notes }
+        Self { header: &sheet.header, columns, spelling, unit: stated.or(assumed), guess, notes }
     }
 
     /// Records the unit, and what was assumed or ignored.
     pub fn report(self, draft: &mut Draft) {
         draft.lends_unit = self.unit.is_some();
         draft.unit = self.unit.unwrap_or(draft.unit);
+        draft.guessed_unit = self.guess;
         draft.notes.extend(self.notes);
     }
 

@@ -14,11 +14,37 @@ fn matrix(time: &str, demands: &[(&str, &str)]) -> String {
     format!("<network><meta><time>{time}</time></meta><demands>\n{demands}</demands></network>")
 }
 
-fn trace(files: &[(&str, String)]) -> Result<Vec<Matrix>, String> {
+fn trace_over(
+    network: &str,
+    files: &[(&str, String)],
+    options: &ReadOptions,
+) -> Result<(Input, Vec<Matrix>), String> {
     let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("network");
+    std::fs::write(&file, network).unwrap();
     files.iter().for_each(|(name, text)| std::fs::write(folder.path().join(name), text).unwrap());
+    trace::read(&file, folder.path(), options).map_err(|it| it.to_string())
+}
+
+fn trace(files: &[(&str, String)]) -> Result<Vec<Matrix>, String> {
     let options = ReadOptions { demand_scale: Some(Ratio(2_000_000)), ..ReadOptions::default() };
-    trace::read(folder.path(), read(sample("ring.txt")).plan.network(), &options).map_err(|it| it.to_string())
+    Ok(trace_over(sample("ring.txt"), files, &options)?.1)
+}
+
+#[test]
+fn bare_rates_take_the_unit_that_demands_would_and_never_two_guesses() {
+    let at = |time, rate| (time, format!("from,to,Last\na,b,{rate}\n"));
+    let options =
+        ReadOptions { columns: vec![("bandwidth".into(), "Last".into())], ..ReadOptions::default() };
+    let read = |network, files: &[_]| trace_over(network, files, &options);
+    let (_, matrices) = read("from,to,capacity_gbps\na,b,40\n", &[at("200501.csv", 3)]).unwrap();
+    assert_eq!(matrices[0].lsps[0].bandwidth.to_string(), "3G");
+
+    let unitless = "from,to,capacity\na,b,40G\n";
+    let (input, _) = read(unitless, &[at("200501.csv", 3), at("200502.csv", 4)]).unwrap();
+    assert_eq!(input.notes.iter().filter(|note| note.contains("are in Mbit/s")).count(), 1);
+    let mixed = read(unitless, &[at("200501.csv", 3), at("200502.csv", 40_000_000)]);
+    assert_says(&mixed.unwrap_err(), &["200502.csv", "--unit"]);
 }
 
 #[test]
