@@ -206,7 +206,7 @@ async fn a_store_and_a_backup_of_format_1_open_whole() {
 
     let frozen = "optimizer.pause = '1h'\ncontrol = { rollout = 'confirmed', recovery-hold = '20min', wake-grace = '1h' }";
     for store in ["stored", "restored"] {
-        let daemon = Daemon::start_in(folder.clone(), frozen, &["--state-dir", store, "--switch-rollout"]);
+        let daemon = Daemon::start_in(folder.clone(), frozen, &["--state-dir", store]);
         assert_eq!(daemon.plan().await, expected);
     }
 }
