@@ -273,9 +273,10 @@ impl SetLsp {
     async fn send(&self, sender: &Sender) -> Result<ExitCode, Failure> {
         for _ in 0..SET_TRIES {
             let (old, version) = sender.remote.lsp(&self.id).await?;
+            let version = (old.is_some() && !sender.dry_run).then_some(version);
             let edits =
                 pb::Edits { put_lsps: vec![self.over(old)?], force: self.force, ..Default::default() };
-            match sender.edit(edits, Some(version).filter(|_| !sender.dry_run)).await {
+            match sender.edit(edits, version).await {
                 Err(failure) if failure.is::<Stale>() => {}
                 outcome => return outcome,
             }

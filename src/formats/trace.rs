@@ -32,6 +32,9 @@ pub(crate) fn read(
     sheet::check_mapping(options, [&source].into_iter().chain(&first))?;
     let (draft, topology) = Topology::read(&source, options)?;
     let mut input = assemble(draft, &source, &source, options)?;
+    if options.demands.is_some() || options.gravity.is_some() {
+        input.notes.push("the trace replaces all other demands".to_owned());
+    }
     let network = input.plan.network();
     let (mut timed, mut names, mut guess) = (Vec::new(), HashSet::<Id>::new(), None);
     for path in paths {
