@@ -46,21 +46,30 @@ impl Monitor for Deadline {
         let counted = match &self.background {
             None => elapsed,
             Some(background) if background.cancelled.load(Relaxed) => return 1.0,
-            Some(background) => {
-                let worked = background.worked(elapsed);
-                // Once picked, even an idle thread keeps its core for a whole slice. But where
-                // cores are scarce, one that yields hardly runs at all.
-                if worked > elapsed / 4 {
-                    std::thread::yield_now();
-                }
-                elapsed.min(worked.div_f64(LEAST_SHARE))
-            }
+            Some(background) => elapsed.min(background.give_way(elapsed).div_f64(LEAST_SHARE)),
         };
         counted.div_duration_f64(self.limit).min(1.0)
+    }
+
+    fn is_cancelled(&self) -> bool {
+        self.background.as_ref().is_some_and(|background| {
+            background.give_way(self.started.elapsed());
+            background.cancelled.load(Relaxed)
+        })
     }
 }
 
 impl Background {
+    /// Once picked, even an idle thread keeps its core for a whole slice. But where cores are
+    /// scarce, one that yields hardly runs at all. Returns the time worked.
+    fn give_way(&self, elapsed: Duration) -> Duration {
+        let worked = self.worked(elapsed);
+        if worked > elapsed / 4 {
+            std::thread::yield_now();
+        }
+        worked
+    }
+
     fn worked(&self, elapsed: Duration) -> Duration {
         let now = elapsed.as_micros() as u64;
         let gap = now.saturating_sub(self.asked.fetch_max(now, Relaxed)).min(LONGEST_GAP);

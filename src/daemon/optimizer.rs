@@ -11,7 +11,7 @@ use super::deadline::Deadline;
 use super::handle::Message;
 use crate::control::{Controller, Job, Proposal};
 use crate::model::Micros;
-use crate::planner::Options;
+use crate::planner::{Options, PlanError};
 
 /// The first target is waited for, and later rounds improve on it.
 const FIRST_TIME_LIMIT: Micros = Micros::from_secs(1);
@@ -58,9 +58,9 @@ impl Optimizer {
             Some(result) => result.ok().flatten(),
         };
         let now = self.daemon.now();
-        self.round = None;
-        self.not_before =
-            now + if proposal.is_some() { self.daemon.config.optimizer.pause } else { FAILURE_PAUSE };
+        let was_cancelled = self.round.take().is_some_and(|round| round.cancelled.load(Ordering::Relaxed));
+        let has_failed = proposal.is_none() && !was_cancelled;
+        self.not_before = now + if has_failed { FAILURE_PAUSE } else { self.daemon.config.optimizer.pause };
         self.daemon.metrics.optimizer_rounds.inc();
         if let Some(proposal) = proposal {
             controller.handle_proposal(proposal, now);
@@ -113,5 +113,8 @@ fn time_for(job: &Job, limit: Micros) -> Duration {
 }
 
 fn run(job: Job, options: Options, deadline: &Deadline) -> Option<Proposal> {
-    job.run(&options, deadline).inspect_err(|error| tracing::error!(%error, "the optimiser failed")).ok()
+    match job.run(&options, deadline) {
+        Err(PlanError::Cancelled) => None,
+        outcome => outcome.inspect_err(|error| tracing::error!(%error, "the optimiser failed")).ok(),
+    }
 }

@@ -76,6 +76,12 @@ pub trait Monitor: Sync {
     /// The share of the allowed time that has passed. At 1 the planner returns its best plan.
     fn spent(&self) -> f64;
 
+    /// Whether the result is no longer wanted. The planner may then spare itself the work of putting
+    /// a plan together, and return [`PlanError::Cancelled`]. [`Self::spent`] should say 1 as well.
+    fn is_cancelled(&self) -> bool {
+        false
+    }
+
     /// What is left of a time limit, for the exact solver, which cannot ask as it goes.
     fn time_left(&self) -> Option<Duration> {
         None
@@ -129,6 +135,9 @@ pub enum PlanError {
         /// How many it would have.
         variables: usize,
     },
+    /// The monitor no longer wants it.
+    #[error("planning was cancelled")]
+    Cancelled,
     /// The exact solver gave no plan.
     #[error("HiGHS found no plan: {0}; the default planner, search, always gives one")]
     Unsolved(&'static str),
@@ -139,7 +148,7 @@ pub enum PlanError {
 pub fn plan(start: &Plan, options: &Options, monitor: &dyn Monitor) -> Result<Plan, PlanError> {
     let pace = pace::Pace { monitor, work_limit: options.work_limit };
     let plan = match options.algorithm {
-        Algorithm::Search => search::plan(start, options, pace),
+        Algorithm::Search => search::plan(start, options, pace).ok_or(PlanError::Cancelled)?,
         Algorithm::Gs => paper::check(start, "gs").and_then(|()| greedy::plan(start, Some(pace)))?,
         Algorithm::Gs1 => paper::check(start, "gs1").and_then(|()| greedy::plan(start, None))?,
         #[cfg(feature = "exact")]

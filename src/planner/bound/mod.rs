@@ -13,8 +13,8 @@ mod rounding;
 mod separate;
 mod tuning;
 
-use super::Supply;
 use super::region::Region;
+use super::{Monitor, Supply};
 use crate::model::{Backup, Demand, Hop, LinkIx, Plan};
 use crate::routing::Fan;
 use commodity::Commodity;
@@ -39,6 +39,7 @@ pub(super) struct Leaning {
 pub(super) struct Prover<'a> {
     start: &'a Plan,
     bridges: &'a [bool],
+    monitor: &'a dyn Monitor,
     master: Master,
     commodities: Vec<Commodity>,
     descent: Descent,
@@ -57,6 +58,7 @@ impl<'a> Prover<'a> {
         start: &'a Plan,
         bridges: &'a [bool],
         lsps: impl Iterator<Item = (Demand, bool)> + Clone,
+        monitor: &'a dyn Monitor,
     ) -> Self {
         let (network, supply) = (start.network(), Supply::new(start));
         let master = Master::new(start, &supply);
@@ -86,6 +88,7 @@ impl<'a> Prover<'a> {
             work: 0,
             start,
             bridges,
+            monitor,
             master,
             commodities,
         };
@@ -190,6 +193,9 @@ impl<'a> Prover<'a> {
         let (network, mut terms) = (self.start.network(), Vec::new());
         let mut ties = vec![0.0; master.bundles.len()];
         for (n, commodity) in commodities.iter().enumerate() {
+            if self.monitor.is_cancelled() {
+                return 0.0;
+            }
             network.link_ixs().for_each(|link| ties[link.index()] += descent.flows.tie(n, link));
             let size = commodity.bandwidth / descent.cable;
             let price = |hop: Hop| {

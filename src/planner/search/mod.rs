@@ -41,14 +41,19 @@ use crate::model::Plan;
 use state::Search;
 use task::Task;
 
-pub(super) fn plan(start: &Plan, options: &Options, pace: Pace) -> Plan {
+/// There is a plan unless the monitor cancels it.
+pub(super) fn plan(start: &Plan, options: &Options, pace: Pace) -> Option<Plan> {
+    let go_on = || (!pace.monitor.is_cancelled()).then_some(());
     let supply = Supply::new(start);
     let mut placer = Placer::new(start, &supply);
     let task = Task::new(start, &supply, &mut placer, options.churn);
     let board = team::Board::new(pace);
+    go_on()?;
     let first = Search::new(&task, &board, supply, placer, options.seed);
+    go_on()?;
     let (best, bound) = team::run(first, options);
+    go_on()?;
     let mut plan = best.into_plan();
     plan.lower_bound = bound.filter(|_| !plan.lsps().any(|lsp| lsp.falls_short()));
-    plan
+    Some(plan)
 }

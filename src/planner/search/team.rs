@@ -70,7 +70,8 @@ pub(super) fn run<'a>(mut leader: Search<'a>, options: &Options) -> (Search<'a>,
     let threads = if options.threads == 0 { cores() } else { options.threads };
     let threads = threads.min((tuning::LSP_COPIES / task.requests.len().max(1)).max(2));
     let wants_bound = !options.skip_bound && !leader.is_rationed;
-    let mut prover = wants_bound.then(|| Prover::new(task.start, &task.bridges, leader.served()));
+    let mut prover =
+        wants_bound.then(|| Prover::new(task.start, &task.bridges, leader.served(), board.pace.monitor));
     board.post(u64::MAX, prover.as_ref().map(Prover::bound));
     let first = tuning::ROUND_PER_LSP * task.requests.len() as u64
         + tuning::ROUND_PER_LINK * task.bridges.len() as u64;

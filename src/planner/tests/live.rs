@@ -1,5 +1,7 @@
 //! Searches that start from a plan in force.
 
+use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
+
 use fastrand::Rng;
 use proptest::prelude::*;
 
@@ -7,7 +9,7 @@ use super::failures::{assert_survives_everything, draw};
 use super::*;
 use crate::model::testing::{found, links, lsp};
 use crate::model::{CableState, LinkState, Lsp, Rate};
-use crate::planner::Churn;
+use crate::planner::{Churn, Monitor};
 
 fn live(start: &Plan) -> Plan {
     Plan { revision: 1, lower_bound: None, ..search(start) }
@@ -114,4 +116,25 @@ fn a_newcomer_displaces_only_a_lower_priority() {
     };
     assert_eq!(served(3), [true, false]);
     assert_eq!(served(4), [false, true]);
+}
+
+#[test]
+fn a_search_that_is_cancelled_at_any_point_gives_no_plan() {
+    struct After(AtomicI32);
+    impl Monitor for After {
+        fn spent(&self) -> f64 {
+            f64::from(self.is_cancelled())
+        }
+
+        fn is_cancelled(&self) -> bool {
+            self.0.fetch_sub(1, Relaxed) <= 0
+        }
+    }
+    let start = found(links("ab bc ca", 2, 10), vec![lsp("ab", 5)]);
+    let whole = After(i32::MAX.into());
+    plan(&start, &options(600), &whole).unwrap();
+    for questions in 0..i32::MAX - whole.0.into_inner() {
+        let outcome = plan(&start, &options(600), &After(questions.into()));
+        assert!(matches!(outcome, Err(PlanError::Cancelled)), "{questions}");
+    }
 }
