@@ -6,7 +6,7 @@
 //! ```
 //!
 //! `--etcd` starts a cluster of three. The baselines are a call that does no work, a flush to the
-//! store's disk, and planning the whole network afresh.
+//! store's disk, planning the whole network afresh, and reading a switch-over that is stored already.
 
 #[path = "../tests/support/mod.rs"]
 mod support;
@@ -19,7 +19,7 @@ use std::time::{Duration, Instant};
 
 use cablesleep::model::{Lsp, Plan};
 use cablesleep::proto::{self as pb, watch_response::Event};
-use support::{Daemon, change, link_report, put};
+use support::{Client, Daemon, change, link_report, put};
 use tokio::sync::watch;
 
 /// Nothing waits for a cable or a hold, and the optimiser hardly pauses.
@@ -33,7 +33,7 @@ const SUSTAINED_SECONDS: u64 = 30;
 const MEMORY_SAMPLES: u32 = 10;
 
 /// The totals of the last whole revision that a watcher has received.
-type Seen = watch::Receiver<(u64, pb::Summary)>;
+type Seen = watch::Receiver<(pb::Cursor, pb::Summary)>;
 
 #[tokio::main]
 async fn main() {
@@ -58,7 +58,7 @@ async fn main() {
 
     arguments.extend(cluster.iter().flat_map(|cluster| ["--etcd".to_owned(), cluster.urls().join(",")]));
     let mut daemon = Daemon::start(CONFIG, &words(&arguments));
-    let mut seen = follow(&daemon).await;
+    let mut seen = follow(daemon.client(), None).await;
     settle(&mut seen, 1).await;
     let lsps: Arc<[Lsp]> = daemon.plan().await.lsps().map(|lsp| lsp.lsp.clone()).collect();
     println!("{} LSPs", lsps.len());
@@ -87,16 +87,16 @@ fn report(what: &str, mut times: Vec<Duration>) {
     println!("{what:44} p50 {:8.2} ms   p99 {:8.2} ms   of {}", at(0.5), at(0.99), times.len());
 }
 
-/// A watcher that decodes every message, on a connection of its own.
-async fn follow(daemon: &Daemon) -> Seen {
-    let mut stream = daemon.client().watch(pb::WatchRequest::default()).await.unwrap().into_inner();
-    let (sender, mut seen) = watch::channel((0, pb::Summary::default()));
+/// A watcher that decodes every message. It returns once it has a whole revision.
+async fn follow(mut client: Client, cursor: Option<pb::Cursor>) -> Seen {
+    let mut stream = client.watch(pb::WatchRequest { cursor }).await.unwrap().into_inner();
+    let (sender, mut seen) = watch::channel(Default::default());
     tokio::spawn(async move {
         let mut summary = pb::Summary::default();
         while let Ok(Some(message)) = stream.message().await {
             let Some(Event::Update(update)) = message.event else { continue };
             summary = update.plan.as_ref().and_then(|plan| plan.summary).unwrap_or(summary);
-            if update.cursor.as_ref().is_some_and(|cursor| sender.send((cursor.revision, summary)).is_err()) {
+            if update.cursor.is_some_and(|cursor| sender.send((cursor, summary)).is_err()) {
                 return;
             }
         }
@@ -106,7 +106,7 @@ async fn follow(daemon: &Daemon) -> Seen {
 }
 
 async fn wait(seen: &mut Seen, revision: u64, holds: impl Fn(&pb::Summary) -> bool) {
-    let reached = seen.wait_for(|(at, summary)| *at >= revision && holds(summary));
+    let reached = seen.wait_for(|(at, summary)| at.revision >= revision && holds(summary));
     tokio::time::timeout(support::HANG, reached).await.expect("the plan never got there").unwrap();
 }
 
@@ -173,8 +173,8 @@ fn busiest_link(plan: &Plan) -> (String, usize) {
 }
 
 async fn failures(daemon: &Daemon, seen: &mut Seen) {
-    let (mut client, mut switches, mut repairs, mut hit) =
-        (daemon.client(), Vec::new(), Vec::new(), Vec::new());
+    let (mut client, mut hit) = (daemon.client(), Vec::new());
+    let (mut switches, mut repairs, mut readings) = (Vec::new(), Vec::new(), Vec::new());
     let mut revision = client.change(change(pb::Edits::default())).await.unwrap().into_inner().revision;
     for _ in 0..FAILURES {
         settle(seen, revision).await;
@@ -186,10 +186,15 @@ async fn failures(daemon: &Daemon, seen: &mut Seen) {
         switches.push(started.elapsed());
         wait(seen, revision, |summary| summary.lsps_short == 0).await;
         repairs.push(started.elapsed());
+        let (before, started) =
+            (pb::Cursor { revision: revision - 1, ..seen.borrow().0.clone() }, Instant::now());
+        follow(client.clone(), Some(before)).await;
+        readings.push(started.elapsed());
         revision = client.report(link_report(&link, true)).await.unwrap().into_inner().revision + 1;
     }
     settle(seen, revision).await;
     println!("the busiest link had {hit:?} LSPs");
+    report("baseline: a stored switch-over, read again", readings);
     report("busiest link fails: switch-over", switches);
     report("busiest link fails: new backups", repairs);
 }
@@ -198,7 +203,7 @@ async fn sustained(daemon: &Daemon, lsps: &Arc<[Lsp]>, time: Duration) {
     let _frozen = daemon.client().watch(pb::WatchRequest::default()).await.unwrap();
     let mut watchers = Vec::new();
     for _ in 0..WATCHERS {
-        watchers.push(follow(daemon).await);
+        watchers.push(follow(daemon.client(), None).await);
     }
     let (client, count, started) = (daemon.client(), Arc::new(AtomicU64::new(0)), Instant::now());
     let write = |_| {

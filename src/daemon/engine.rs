@@ -202,7 +202,6 @@ impl Engine {
             metrics.store_seconds.observe(planned.elapsed().as_secs_f64());
             self.checkpoint.logged += record.len();
             self.daemon.hub.publish(revision.clone(), &self.store_id, vec![(number, parts.into())]);
-            metrics.count_commands(&old, &revision.plan);
         }
         self.daemon.hub.idle_cables.store(self.controller.idle_cables(), Ordering::Relaxed);
         self.daemon.hub.executor.store(
@@ -212,6 +211,7 @@ impl Engine {
         for (receipt, reply) in self.taken.drain(..) {
             let _ = reply.send(Ok(receipt));
         }
+        self.daemon.metrics.count_commands(&old, &self.controller.published().plan);
         Ok(())
     }
 

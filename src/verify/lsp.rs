@@ -2,7 +2,7 @@
 
 use super::totals::cutting;
 use super::{Violation, require};
-use crate::model::{LinkIx, LspPlan, Micros, Network, Path, Plan, Protection, Route};
+use crate::model::{Hop, LspPlan, Micros, Network, Path, Plan, Protection, Route};
 
 /// The paths of `was`, the same LSP in the revision before, have been walked already.
 pub(super) fn check(plan: &Plan, was: Option<&LspPlan>, lsp: &LspPlan) -> Result<(), Violation> {
@@ -45,13 +45,13 @@ pub(super) fn check(plan: &Plan, was: Option<&LspPlan>, lsp: &LspPlan) -> Result
     Ok(())
 }
 
-/// The rules for changing an LSP from one revision to the next. `room` tells which directions of
-/// a link are within their limits.
+/// The rules for changing an LSP from one revision to the next. `claim` hears of each hop on
+/// which it takes more than before, and which must therefore be within its limits.
 pub(super) fn check_step(
     plan: &Plan,
     was: Option<&LspPlan>,
     is: &LspPlan,
-    mut room: impl FnMut(LinkIx) -> [bool; 2],
+    mut claim: impl FnMut(Hop),
 ) -> Result<(), Violation> {
     let network = plan.network();
     let fail = |fault| Violation::Lsp { id: is.lsp.id.clone(), fault };
@@ -78,11 +78,9 @@ pub(super) fn check_step(
             let held = before.clone().any(|old| old.hops().any(|other| other == hop));
             let link = &network.link(hop.link()).id;
             require!(fail, held || !plan.link(hop.link()).drained, "is put on link {link}, which is drained");
-            require!(
-                fail,
-                (held && !grew) || room(hop.link())[hop.index() % 2],
-                "reserves capacity that link {link} does not have"
-            );
+            if !held || grew {
+                claim(hop);
+            }
         }
     }
     if is.lsp.strict && before.clone().next().is_none() {

@@ -87,51 +87,48 @@ impl Verifier {
             *self = Self::new(new)?;
             return Ok(());
         }
-        let changed: Vec<_> = new.lsps_changed(&old).collect();
-        let mut failures = self.failures;
-        for &(was, is) in &changed {
-            was.inspect(|was| failures.count(was, false));
-            is.inspect(|is| failures.count(is, true));
+        // All that concerns one LSP is done together, as fetching it costs more than the checks.
+        let (links, kinds) = (new.network().links().len(), self.failures.kinds());
+        let mut touched = vec![false; links];
+        // By hop, an LSP that takes more of it than before.
+        let mut claims: Vec<Option<&Id>> = vec![None; 2 * links];
+        for (was, is) in new.lsps_changed(&old) {
+            if let Some(is) = is {
+                let was = forerunner(was, is);
+                lsp::check(new, was, is)?;
+                lsp::check_step(new, was, is, |hop| claims[hop.index()] = Some(&is.lsp.id))?;
+            }
+            for (lsp, add) in [(was, false), (is, true)] {
+                let Some(lsp) = lsp else { continue };
+                self.failures.count(lsp, add);
+                self.count(lsp, add);
+                lsp.held().flat_map(|route| route.hops()).for_each(|hop| touched[hop.link().index()] = true);
+            }
         }
         let relinked: Vec<LinkIx> = new.links_changed(&old).collect();
-        if new.policy() != old.policy() || failures.kinds() != self.failures.kinds() {
+        if new.policy() != old.policy() || self.failures.kinds() != kinds {
             *self = Self::new(new)?;
         } else {
-            self.failures = failures;
-            self.recount(&old, &changed, &relinked)?;
+            self.check_links(&old, touched, &relinked)?;
         }
 
         for link in relinked {
             link::check_step(&old, new, link, self.load(link))?;
         }
-        let mut room = vec![None; new.network().links().len()];
-        for (was, is) in changed {
-            let Some(is) = is else { continue };
-            let has_room = |link: LinkIx| {
-                *room[link.index()].get_or_insert_with(|| link::room(new, link, self.load(link)))
-            };
-            lsp::check_step(new, forerunner(was, is), is, has_room)?;
+        for hop in new.network().link_ixs().flat_map(LinkIx::hops) {
+            let Some(id) = claims[hop.index()] else { continue };
+            let (link, fail) = (hop.link(), |fault| Violation::Lsp { id: id.clone(), fault });
+            require!(
+                fail,
+                link::room(new, link, self.load(link))[hop.index() % 2],
+                "reserves capacity that link {} does not have",
+                new.network().link(link).id
+            );
         }
         Ok(())
     }
 
-    fn recount(
-        &mut self,
-        old: &Plan,
-        changed: &[(Option<&LspPlan>, Option<&LspPlan>)],
-        relinked: &[LinkIx],
-    ) -> Result<(), Violation> {
-        let mut touched = vec![false; old.network().links().len()];
-        for &(was, is) in changed {
-            if let Some(is) = is {
-                lsp::check(&self.plan, forerunner(was, is), is)?;
-            }
-            for (lsp, add) in [(was, false), (is, true)] {
-                let Some(lsp) = lsp else { continue };
-                self.count(lsp, add);
-                lsp.held().flat_map(|route| route.hops()).for_each(|hop| touched[hop.link().index()] = true);
-            }
-        }
+    fn check_links(&self, old: &Plan, mut touched: Vec<bool>, relinked: &[LinkIx]) -> Result<(), Violation> {
         let new = &self.plan;
         relinked.iter().for_each(|link| touched[link.index()] = true);
         for link in new.network().link_ixs().filter(|link| touched[link.index()]) {

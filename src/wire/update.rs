@@ -6,7 +6,7 @@ use prost::encoding::{DecodeContext, WireType};
 
 use super::lsp::{self, nested};
 use super::{encode, proto as pb};
-use crate::model::{LinkIx, LspPlan, Plan, Summary};
+use crate::model::{LinkIx, Plan, Summary};
 
 /// A part is closed once it passes this size. With the largest possible item on top it stays far
 /// below gRPC's 4 MiB, and a client can decode one part while the next is on its way.
@@ -132,29 +132,24 @@ fn cut(old: Option<&Plan>, new: &Plan, summary: &Summary, emit: impl FnMut(Part,
     };
     parts.extend(links.into_iter().map(|link| encode::link(new, link)), |part| &mut part.plan().links);
 
-    let lsps: Vec<&LspPlan> = match old {
-        None => new.lsps().collect(),
-        Some(old) => {
-            let changed: Vec<_> = new.lsps_changed(old).collect();
-            let gone = changed
-                .iter()
-                .filter_map(|(was, is)| was.filter(|was| is.is_none_or(|is| is.lsp.id != was.lsp.id)));
-            parts.extend(gone.map(|was| String::from(&was.lsp.id)), |part| &mut part.update.removed_lsps);
-            // Once links are renumbered, equal indices no longer mean equal paths.
-            if new.keeps_indices_of(old) {
-                changed.iter().filter_map(|(_, is)| *is).collect()
-            } else {
-                new.lsps().collect()
-            }
-        }
-    };
-    for plan in lsps {
+    let mut add = |plan| {
         parts.add(|Part { lsps, .. }| {
             let before = lsps.len();
             nested(lsps, LSPS_FIELD, |out| lsp::write(out, network, plan));
             lsps.len() - before
         });
+    };
+    // Once links are renumbered, equal indices no longer mean equal paths.
+    let is_whole = old.is_none_or(|old| !new.keeps_indices_of(old));
+    if is_whole {
+        new.lsps().for_each(&mut add);
     }
+    let mut gone = Vec::new();
+    for (was, is) in old.into_iter().flat_map(|old| new.lsps_changed(old)) {
+        gone.extend(was.map(|was| &was.lsp.id).filter(|&id| is.is_none_or(|is| is.lsp.id != *id)));
+        is.into_iter().filter(|_| !is_whole).for_each(&mut add);
+    }
+    parts.extend(gone.into_iter().map(String::from), |part| &mut part.update.removed_lsps);
     parts.finish();
 }
 
