@@ -42,6 +42,8 @@ def main() -> None:
     options = parser.parse_args()
     if bool(options.cert) != bool(options.key):
         parser.error("--cert and --key go together")
+    if (options.ca or options.cert) and any(url.startswith("http://") for url in options.server):
+        parser.error("--ca and --cert need a --server that starts with https://")
     if not 0 < options.election_id < 2**64:
         parser.error("--election-id must be above 0 and fit in 64 bits")
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")

@@ -152,7 +152,7 @@ impl CablesleepService for Service {
         let caller = caller(&request)?;
         self.answer("Load", async {
             self.0.require_serving().map_err(Status::from)?;
-            let pb::LoadRequest { plan, request_id, if_input_version, force, .. } =
+            let pb::LoadRequest { plan, request_id, if_input_version, force, validate_only, .. } =
                 gather(request.into_inner()).await?;
             let plan = plan.unwrap_or_default();
             let what = format!(
@@ -176,11 +176,14 @@ impl CablesleepService for Service {
                     if_input_version,
                 )
             };
-            let outcome = async { self.0.submit(self.0.compute(check).await??).await }
-                .await
-                .map_err(|failure| failure.within("plan"));
+            let run = async {
+                let load = self.0.compute(check).await??;
+                if validate_only { self.0.validate(load).await } else { self.0.submit(load).await }
+            };
+            let outcome = run.await.map_err(|failure| failure.within("plan"));
+            let outcome = outcome.map(|receipt| (receipt.revision, receipt.input_version));
             let (revision, input_version) =
-                audit(&caller, &what, outcome.map(|receipt| (receipt.revision, receipt.input_version)))?;
+                if validate_only { outcome? } else { audit(&caller, &what, outcome)? };
             Ok(pb::LoadResponse { revision, input_version })
         })
         .await

@@ -1,7 +1,7 @@
 //! `backup` and `restore`: a daemon's state as a readable file.
 
 use std::fs::File;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -21,7 +21,7 @@ use crate::{daemon, proto as pb};
     after_help = "Examples:\n  cablesleep backup tonight.json\n  cablesleep backup tonight.json --state-dir /var/lib/cablesleep"
 )]
 pub struct Backup {
-    /// The file to write, or - for standard output
+    /// The file to write, or - for standard output. Only an older backup is replaced
     file: PathBuf,
     #[command(flatten)]
     store: StoreArgs,
@@ -79,6 +79,10 @@ fn replace(path: &Path, contents: &Contents) -> io::Result<()> {
     if path.exists() && !path.is_file() {
         return write(contents, File::create(path)?);
     }
+    let mut head = Vec::new();
+    if path.exists() && File::open(path)?.take(64).read_to_end(&mut head)? > 0 && !backup::begins(&head) {
+        return Err(io::Error::other("it exists and is no backup; choose another name, or remove it"));
+    }
     let draft = path.with_added_extension("partial");
     let mut options = File::options();
     // It is a map of the network, so it is as private as the store.
@@ -109,9 +113,10 @@ impl Restore {
                 "the config keeps the state in memory only; name a store with --state-dir or --etcd".into()
             );
         }
+        let rollout = if contents.is_confirmed { "confirmed" } else { "advisory" };
         let store = daemon::open_store(&config, String::new())?;
         tokio::task::spawn_blocking(move || backup::restore(&*store, contents)).await??;
-        println!("Restored revision {revision}.");
+        println!("Restored revision {revision}, for {rollout} rollout.");
         Ok(ExitCode::SUCCESS)
     }
 }

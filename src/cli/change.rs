@@ -28,9 +28,13 @@ pub struct Sender {
 impl Sender {
     pub async fn edit(&self, edits: pb::Edits, if_input_version: Option<u64>) -> Result<ExitCode, Failure> {
         if self.dry_run {
-            return self
-                .suppose(pb::DryRunRequest { edits: Some(edits), observations: Vec::new(), if_input_version })
-                .await;
+            let is_guarded = !edits.drain.is_empty() && !edits.force;
+            let strands = |effect: &pb::LspEffect| effect.effect() == pb::Effect::Stranded;
+            let forecast = self.suppose(edits, Vec::new(), if_input_version).await?;
+            if is_guarded && forecast.lsps.iter().any(strands) {
+                return Err("the drain would strand LSPs, and so be refused without --force".into());
+            }
+            return Ok(ExitCode::SUCCESS);
         }
         let request =
             pb::ChangeRequest { edits: Some(edits), request_id: client::request_id(), if_input_version };
@@ -49,9 +53,8 @@ impl Sender {
                     "a dry run supposes that every command is carried out; leave out the results".into()
                 );
             }
-            return self
-                .suppose(pb::DryRunRequest { observations: request.observations, ..Default::default() })
-                .await;
+            self.suppose(pb::Edits::default(), request.observations, None).await?;
+            return Ok(ExitCode::SUCCESS);
         }
         if request.request_id.is_empty() {
             request.request_id = client::request_id();
@@ -73,7 +76,14 @@ impl Sender {
         self.format == Format::Text && !self.dry_run
     }
 
-    async fn suppose(&self, request: pb::DryRunRequest) -> Result<ExitCode, Failure> {
+    /// Prints a forecast, and returns it.
+    pub async fn suppose(
+        &self,
+        edits: pb::Edits,
+        observations: Vec<pb::Observation>,
+        if_input_version: Option<u64>,
+    ) -> Result<pb::DryRunResponse, Failure> {
+        let request = pb::DryRunRequest { edits: Some(edits), observations, if_input_version };
         let parts = self
             .remote
             .call(async |client: &mut Client| client::collect(client.dry_run(request.clone()).await?).await)
@@ -85,7 +95,8 @@ impl Sender {
             whole
         };
         let answer = parts.into_iter().reduce(join).unwrap_or_default();
-        self.format.print(&answer, |out| write_forecast(out, &answer))
+        self.format.print(&answer, |out| write_forecast(out, &answer))?;
+        Ok(answer)
     }
 }
 
@@ -119,7 +130,11 @@ fn write_forecast(out: &mut impl Write, forecast: &pb::DryRunResponse) -> io::Re
             if items.is_empty() { "none".to_owned() } else { items.join(separator) }
         )?;
     }
-    writeln!(out, "Before  {}", output::saving(&forecast.before.unwrap_or_default()))?;
-    writeln!(out, "After   {}", output::saving(&forecast.after.unwrap_or_default()))?;
-    writeln!(out, "This was a dry run from revision {}; nothing has changed.", forecast.revision)
+    writeln!(out, "Without {}", output::saving(&forecast.before.unwrap_or_default()))?;
+    writeln!(out, "With it {}", output::saving(&forecast.after.unwrap_or_default()))?;
+    writeln!(
+        out,
+        "This compares where revision {} would settle, all holds over. Nothing has changed.",
+        forecast.revision
+    )
 }

@@ -150,10 +150,13 @@ impl Remote {
     }
 
     fn ask(&self, url: String) -> Result<impl Future<Output = Result<Found, String>> + use<>, Failure> {
-        let url = if url.contains("://") {
-            url
-        } else {
-            format!("{}://{url}", if self.ca.is_some() { "https" } else { "http" })
+        let url = match url.trim() {
+            url if url.contains("://") => url.to_owned(),
+            address => {
+                let has_port = address.rsplit_once(':').is_some_and(|(_, port)| !port.ends_with(']'));
+                let scheme = if self.ca.is_some() { "https" } else { "http" };
+                format!("{scheme}://{address}{}", if has_port { "" } else { ":7411" })
+            }
         };
         let mut endpoint = Endpoint::from_shared(url.clone())
             .map_err(|_| format!("{url} is not an address like http://127.0.0.1:7411"))?;
@@ -161,7 +164,11 @@ impl Remote {
         if url.starts_with("https") {
             let ca =
                 self.ca.as_deref().ok_or("https needs --ca, the certificate that signed the daemon's")?;
-            let mut tls = ClientTlsConfig::new().ca_certificate(Certificate::from_pem(read(ca)?));
+            let pem = read(ca)?;
+            if !pem.contains("CERTIFICATE-----") {
+                return Err(format!("{} holds no certificate in PEM", ca.display()).into());
+            }
+            let mut tls = ClientTlsConfig::new().ca_certificate(Certificate::from_pem(pem));
             if let Some((cert, key)) = self.cert.as_deref().zip(self.key.as_deref()) {
                 tls = tls.identity(Identity::from_pem(read(cert)?, read(key)?));
             }

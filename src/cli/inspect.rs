@@ -85,7 +85,11 @@ fn write_status(out: &mut impl Write, url: &str, status: &pb::GetStatusResponse)
         (false, false) => "",
     };
     let rollout = plain(status.rollout().as_str_name(), "ROLLOUT");
-    writeln!(out, "Plan    revision {}{state}; {rollout} rollout{executor}", plan.revision)?;
+    writeln!(
+        out,
+        "Plan    revision {}, input version {}{state}; {rollout} rollout{executor}",
+        plan.revision, plan.input_version
+    )?;
     writeln!(out, "Policy  {}", output::policy(&plan.policy.unwrap_or_default()))?;
     output::write_summary(out, &summary)?;
     if status.cables_idle > 0 {

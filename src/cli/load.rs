@@ -12,15 +12,15 @@ use super::change::Sender;
 use super::client::{self, Client};
 use super::input::InputArgs;
 use super::output;
-use crate::control::check_deletions;
-use crate::model::{Id, Lsp, LspPlan, Plan};
+use crate::formats::counted;
+use crate::model::{Id, Lsp, LspPlan, Plan, Route};
 use crate::wire::{self, encode, proto as pb};
 
 /// Replace a daemon's network and LSPs with those of a file
 ///
 /// Cables and LSPs that it already knows keep their states and paths. The policy stays as it is,
-/// but for what the file or a flag sets. A dry run leaves aside any paths and sleeping cables that
-/// the file gives.
+/// but for what the file or a flag sets. A dry run checks the paths and sleeping cables that the
+/// file gives, but then forecasts as if the daemon chose them.
 #[derive(Args)]
 #[command(after_help = "Example:\n  cablesleep load links.csv --demands tonight.csv --dry-run")]
 pub struct Load {
@@ -46,31 +46,49 @@ impl Load {
         if old.revision() > 0 {
             eprintln!("{}", describe(&edits));
         }
-        if self.sender.dry_run {
-            if !self.force {
-                check_deletions(&old, edits.delete_lsps.len())?;
-            }
-            return self.sender.edit(edits, self.if_input_version).await;
+        if let count @ 1.. = paths_overruled(&old, &new) {
+            eprintln!(
+                "the daemon keeps its own paths for {} to which the file gives others",
+                counted(count, "LSP")
+            );
         }
-        let policy = edits.policy;
-        drop((old, edits));
+        drop(old);
 
         let first = pb::LoadRequest {
             request_id: client::request_id(),
             if_input_version: self.if_input_version,
             force: self.force,
+            validate_only: self.sender.dry_run,
             ..Default::default()
         };
         let mut parts = Vec::new();
         for part in wire::plan_parts(&new, &new.summary()) {
-            let plan = pb::GetPlanResponse::decode(part.0)?.plan.map(|plan| pb::Plan { policy, ..plan });
+            let plan = pb::GetPlanResponse::decode(part.0)?
+                .plan
+                .map(|plan| pb::Plan { policy: edits.policy, ..plan });
             parts.push(pb::LoadRequest { plan, ..first.clone() });
         }
         parts.push(pb::LoadRequest { last: true, ..Default::default() });
         let load = async |client: &mut Client| client.load(futures_util::stream::iter(parts.clone())).await;
         let answer = self.sender.remote.call(load).await?.into_inner();
+        if self.sender.dry_run {
+            self.sender.suppose(edits, Vec::new(), self.if_input_version).await?;
+            return Ok(ExitCode::SUCCESS);
+        }
         self.sender.acknowledge(&answer, answer.revision)
     }
+}
+
+/// How many LSPs that the daemon knows are on other paths than the file says.
+fn paths_overruled(old: &Plan, new: &Plan) -> usize {
+    fn spell<'a>(plan: &'a Plan, lsp: &'a LspPlan) -> Vec<Vec<&'a Id>> {
+        lsp.route.iter().flat_map(Route::paths).map(|path| path.ids(plan.network()).collect()).collect()
+    }
+    let given: HashMap<&Id, _> =
+        new.lsps().filter(|lsp| lsp.route.is_some()).map(|lsp| (&lsp.lsp.id, lsp)).collect();
+    old.lsps()
+        .filter(|was| given.get(&was.lsp.id).is_some_and(|is| spell(old, was) != spell(new, is)))
+        .count()
 }
 
 /// The edits that turn the inputs of `old` into those of `new`.

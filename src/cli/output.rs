@@ -164,6 +164,7 @@ pub fn write_summary(out: &mut impl Write, summary: &pb::Summary) -> io::Result<
             summary.lsps_short.saturating_sub(summary.lsps_unplaced),
             "placed with less than the topology allows",
         ),
+        (summary.lsps_late, "over the latency limit"),
         (summary.lsps_moving, "moving"),
     ];
     writeln!(out, "LSPs    {protected} of {} protected as asked{}", summary.lsps_total, counts(&rest))
@@ -259,8 +260,12 @@ pub fn describe(lsp: &pb::Lsp) -> String {
             [&exposure.links[..], &exposure.nodes, &exposure.srlgs].concat().join(" ")
         );
     }
-    if lsp.shortfall.is_some() {
-        text += &format!(" ({})", plain(lsp.shortfall().as_str_name(), "SHORTFALL"));
+    match lsp.shortfall() {
+        pb::Shortfall::Unspecified => text,
+        pb::Shortfall::Latency if lsp.active.is_some() && lsp.latency_limit_us.is_none() => {
+            text + ", over its latency limit"
+        }
+        pb::Shortfall::Pending if lsp.active.is_none() => text + " until cables wake or room frees",
+        reason => format!("{text} ({})", plain(reason.as_str_name(), "SHORTFALL")),
     }
-    text
 }

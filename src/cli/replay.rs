@@ -13,7 +13,7 @@ use crate::control::Job;
 use crate::control::replay::{self, Step, replay};
 use crate::daemon::Config;
 use crate::formats::chart::{Chart, Series};
-use crate::formats::trace;
+use crate::formats::{counted, trace};
 use crate::planner::{NoClock, Options};
 
 /// Feed a folder of timed traffic matrices through the controller, on a virtual clock
@@ -103,7 +103,7 @@ impl Replay {
 
 fn write_text(out: &mut impl Write, result: &replay::Replay) -> io::Result<()> {
     let asleep = 100.0 * (1.0 - result.mean_cables_on / f64::from(result.cables_total.max(1)));
-    writeln!(out, "Trace      {} matrices over {:.1} h", result.steps, result.seconds / 3_600.0)?;
+    writeln!(out, "Trace      {} over {:.1} h", counted(result.steps, "step"), result.seconds / 3_600.0)?;
     writeln!(
         out,
         "Cables     {:.1} of {} on in the mean: {asleep:.1}% asleep",
@@ -112,16 +112,22 @@ fn write_text(out: &mut impl Write, result: &replay::Replay) -> io::Result<()> {
     if let Some((used, all)) = result.energy_kwh.zip(result.energy_all_on_kwh) {
         writeln!(out, "Energy     {used:.1} kWh, against {all:.1} kWh with every cable on")?;
     }
-    writeln!(out, "Churn      {} cable toggles and {} LSP moves", result.cable_toggles, result.lsp_moves)?;
     writeln!(
         out,
-        "Overloads  {} matrices came with more traffic than the cables then up could carry",
-        result.overloaded_steps
+        "Churn      {} and {}",
+        counted(result.cable_toggles, "cable toggle"),
+        counted(result.lsp_moves, "LSP move")
     )?;
     writeln!(
         out,
-        "Safety     {} invalid plans; {} LSPs were still short when the next matrix came",
-        result.invalid_plans, result.lsps_short
+        "Overloads  {} came with more traffic than the cables then up could carry",
+        counted(result.overloaded_steps, "step")
+    )?;
+    writeln!(
+        out,
+        "Safety     {}; {} still short when the next matrix came",
+        counted(result.invalid_plans, "invalid plan"),
+        counted(result.lsps_short as usize, "LSP")
     )
 }
 

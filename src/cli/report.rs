@@ -9,8 +9,11 @@ use super::change::Sender;
 use super::{Failure, verify};
 
 /// Send observations and results of commands, as an executor does
+///
+/// A result needs the id of its command, which is the `command` beside it in `show --format json`.
 #[derive(Args)]
-#[command(after_help = r#"Example:
+#[command(after_help = r#"Examples:
+  echo '{"observations": [{"element": {"link": "lon-ams"}, "up": false}]}' | cablesleep report -
   echo '{"electionId": 1, "results": [{"cable": "lon-ams/2", "command": 7}]}' | cablesleep report -"#)]
 pub struct Report {
     /// The API's `ReportRequest` message as JSON, or - for standard input

@@ -35,6 +35,11 @@ pub struct Verify {
 impl Verify {
     pub fn run(self) -> Result<ExitCode, Failure> {
         let text = read_text(&self.plan)?;
+        if !text.trim_start().starts_with('{') {
+            return Err(
+                "this is no plan in JSON; make one of a network file with `plan --format json`".into()
+            );
+        }
         let message: pb::Plan =
             if backup::is_one(&text) { backup::file(&text)?.plan } else { parse_json(&self.plan, &text)? };
         let stated = message.summary.ok_or("this is not a plan: it has no summary")?;

@@ -134,12 +134,14 @@ fn write_text(
             troubled.map(|link| format!("{} {}", link.id, plain(link.state().as_str_name(), "LINK_STATE"))),
         );
     }
-    for (count, what) in [
-        (summary.cables_waking, "cables waking"),
-        (summary.lsps_moving, "LSPs moving"),
-        (summary.lsps_short, "LSPs short"),
+    for (count, noun, state) in [
+        (summary.cables_waking, "cable", "waking"),
+        (summary.lsps_moving, "LSP", "moving"),
+        (summary.lsps_short, "LSP", "short"),
     ] {
-        phrases.extend((count > 0).then(|| format!("{count} {what}")));
+        phrases.extend(
+            (count > 0).then(|| format!("{} {state}", crate::formats::counted(count as usize, noun))),
+        );
     }
     writeln!(
         out,

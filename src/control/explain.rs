@@ -66,6 +66,10 @@ fn reason(lsp: &LspPlan, shortfall: Shortfall) -> &'static str {
             "It is strict, and the working topology has no paths disjoint enough, so it is not admitted."
         }
         Shortfall::Topology => "The working topology has no paths that are more disjoint.",
+        Shortfall::Latency if lsp.is_late() => {
+            "It is over its latency limit, which no working path meets, and stays where it is."
+        }
+        Shortfall::Latency if lsp.route.is_none() => "No paths that would do meet its latency limit.",
         Shortfall::Latency => "Better paths exist, but none within its latency limit.",
         Shortfall::NotFound => "The search for more disjoint paths gave up; they may exist.",
         Shortfall::Capacity => "Better paths exist, but no room was found on them, even with every cable on.",

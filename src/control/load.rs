@@ -6,16 +6,6 @@ use std::sync::Arc;
 use super::{Controller, Proposal, Refusal, RefusalKind};
 use crate::model::{Id, Lsp, LspPlan, Micros, Network, Plan};
 
-/// Refuses a load that drops most LSPs, which is more often a mistake than meant.
-pub(crate) fn check_deletions(from: &Plan, gone: usize) -> Result<(), Refusal> {
-    let all = from.lsps().filter(|lsp| !lsp.deleted).count();
-    if 2 * gone <= all {
-        return Ok(());
-    }
-    let message = format!("the load would delete {gone} of the {all} LSPs; force it if that is meant");
-    Err(Refusal::new(RefusalKind::Precondition, "force", message))
-}
-
 impl Controller {
     /// Replaces the network and all LSPs. What `found` says of paths and cable states counts only
     /// for LSPs and cables that are new. `first` is rolled out at once if nothing was loaded before.
@@ -31,8 +21,12 @@ impl Controller {
         self.set_time(now);
         let was_empty = self.plan.network.links().is_empty() && self.plan.lsps.len() == 0;
         let (network, puts, deletes) = self.as_edits(found);
-        if !force {
-            check_deletions(&self.plan, deletes.len())?;
+        // To drop most LSPs is more often a mistake than meant.
+        let (gone, all) = (deletes.len(), self.plan.lsps().filter(|lsp| !lsp.deleted).count());
+        if !force && 2 * gone > all {
+            let message =
+                format!("the load would delete {gone} of the {all} LSPs; force it if that is meant");
+            return Err(Refusal::new(RefusalKind::Precondition, "force", message));
         }
         self.check_lsps(&network, &found.policy, &puts, &deletes)?;
         let lsps: Vec<LspPlan> = found.lsps().cloned().collect();

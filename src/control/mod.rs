@@ -44,7 +44,6 @@ use rustc_hash::FxHashMap;
 pub(crate) use change::Edits;
 pub(crate) use dry_run::{Effect, Forecast};
 pub(crate) use explain::{explain_link, explain_lsp};
-pub(crate) use load::check_deletions;
 pub(crate) use proposal::{Job, Proposal};
 pub(crate) use refusal::{Refusal, RefusalKind};
 pub(crate) use report::{Outcome, Report, Subject};

@@ -39,6 +39,11 @@ pub(crate) fn write(contents: &Contents, out: &mut impl Write) -> io::Result<()>
     writeln!(out, "}}")
 }
 
+/// Whether these first bytes of a file are those of a backup, even of one that is cut off.
+pub(crate) fn begins(head: &[u8]) -> bool {
+    String::from_utf8_lossy(head).contains(r#""cablesleepBackup""#)
+}
+
 pub(crate) fn is_one(json: &str) -> bool {
     serde_json::from_str::<Version>(json).is_ok()
 }

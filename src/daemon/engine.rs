@@ -10,11 +10,10 @@ use prost::bytes::Bytes;
 use tokio::sync::oneshot;
 
 use super::archive::{self, Archive, Checkpoint, Receipt, Receipts, Record};
-use super::handle::{Message, patched};
+use super::handle::Message;
 use super::optimizer::Optimizer;
 use super::{Daemon, Failure, Request, Submission};
-use crate::control::{Controller, Edits, Refusal, RefusalKind, Revision, Rollout};
-use crate::model::Plan;
+use crate::control::{Controller, Refusal, RefusalKind, Revision, Rollout};
 use crate::store::{Journal, StoreError};
 use crate::verify::Violation;
 use crate::wire;
@@ -141,9 +140,10 @@ impl Engine {
                 "request_id",
                 format!("request id {request_id:?} was used for another request"),
             )),
-            None => {
-                self.controller.require_input_version(if_input_version).and_then(|()| self.apply(request))
-            }
+            None => self
+                .controller
+                .require_input_version(if_input_version)
+                .and_then(|()| request.apply(&mut self.controller, self.daemon.now())),
         };
         match outcome {
             Ok(()) => self.taken.push((
@@ -158,20 +158,6 @@ impl Engine {
             Err(refusal) => drop(reply.send(Err(refusal.into()))),
         }
         Ok(())
-    }
-
-    fn apply(&mut self, request: Request) -> Result<(), Refusal> {
-        let (now, controller) = (self.daemon.now(), &mut self.controller);
-        match request {
-            Request::Change(edits, policy) => {
-                controller.handle_change(Edits { policy: patched(policy, controller)?, ..*edits }, now)
-            }
-            Request::Load { found, policy, first, force } => {
-                let policy = patched(policy, controller)?.unwrap_or(controller.policy());
-                controller.handle_load(&Plan { policy, ..found }, first.map(|first| *first), force, now)
-            }
-            Request::Report(report) => controller.handle_report(report, now),
-        }
     }
 
     /// Nothing is published or acknowledged before it is stored.

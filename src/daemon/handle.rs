@@ -88,6 +88,21 @@ pub(crate) enum Failure {
     Bug(String),
 }
 
+impl Request {
+    pub(super) fn apply(self, controller: &mut Controller, now: Micros) -> Result<(), Refusal> {
+        match self {
+            Self::Change(edits, policy) => {
+                controller.handle_change(Edits { policy: patched(policy, controller)?, ..*edits }, now)
+            }
+            Self::Load { found, policy, first, force } => {
+                let policy = patched(policy, controller)?.unwrap_or(controller.policy());
+                controller.handle_load(&Plan { policy, ..found }, first.map(|first| *first), force, now)
+            }
+            Self::Report(report) => controller.handle_report(report, now),
+        }
+    }
+}
+
 impl std::ops::Deref for Daemon {
     type Target = Shared;
     fn deref(&self) -> &Shared {
@@ -143,6 +158,30 @@ impl Daemon {
         observations: Vec<(Element, bool)>,
         if_input_version: Option<u64>,
     ) -> Result<Forecast, Failure> {
+        self.on_copy(if_input_version, move |controller, now| {
+            let edits = Edits { policy: patched(policy, &controller)?, ..edits };
+            let forecast = controller.forecast(edits, observations, now);
+            Ok(forecast.map_err(|violation| Failure::Bug(violation.to_string()))??)
+        })
+        .await
+    }
+
+    /// Refuses what [`Self::submit`] would, and changes nothing.
+    pub async fn validate(&self, submission: Submission) -> Result<Receipt, Failure> {
+        self.on_copy(submission.if_input_version, |mut controller, now| {
+            let (revision, input_version) =
+                (controller.published().plan.revision, controller.input_version());
+            submission.request.apply(&mut controller, now)?;
+            Ok(Receipt { revision, input_version, ..Receipt::default() })
+        })
+        .await
+    }
+
+    async fn on_copy<T: Send + 'static>(
+        &self,
+        if_input_version: Option<u64>,
+        work: impl FnOnce(Controller, Micros) -> Result<T, Failure> + Send + 'static,
+    ) -> Result<T, Failure> {
         self.require_serving()?;
         let (inbox, now) = (self.inbox.clone(), self.now());
         let run = move || {
@@ -150,10 +189,7 @@ impl Daemon {
             let _ = inbox.send(Message::Fork(reply));
             let controller = answer.blocking_recv().unwrap_or(Err(Failure::Stopping))?;
             controller.require_input_version(if_input_version)?;
-            let edits = Edits { policy: patched(policy, &controller)?, ..edits };
-            Ok(controller
-                .forecast(edits, observations, now)
-                .map_err(|violation| Failure::Bug(violation.to_string()))??)
+            work(*controller, now)
         };
         self.compute(run).await?
     }
@@ -232,7 +268,7 @@ impl Daemon {
 }
 
 /// The policy in force with a patch laid over it, if there is one.
-pub(super) fn patched(patch: Option<pb::Policy>, controller: &Controller) -> Result<Option<Policy>, Refusal> {
+fn patched(patch: Option<pb::Policy>, controller: &Controller) -> Result<Option<Policy>, Refusal> {
     let policy = patch.map(|patch| crate::wire::decode::policy(&patch, controller.policy())).transpose();
     policy.map_err(|bad| Refusal::new(RefusalKind::Invalid, format!("policy.{}", bad.field), bad.message))
 }

@@ -11,7 +11,7 @@ use super::archive::Archive;
 use super::engine::Engine;
 use super::handle::Message;
 use super::{Config, Daemon, Failure, Health, optimizer};
-use crate::control::{Job, Revision, Rollout};
+use crate::control::{Edits, Job, Revision, Rollout};
 use crate::model::{Plan, Summary};
 use crate::store::{Claim, Embedded, Etcd, Journal, Memory, Store, StoreError};
 
@@ -118,7 +118,11 @@ impl Lifecycle {
     fn attempt(&mut self) -> Result<String, Setback> {
         // The store is read and found sound before anything is written to it.
         self.store.view().and_then(|view| self.follow(&view)).map_err(|error| self.setback(error))?;
-        self.check_rollout()?;
+        if let Some(fault) = self.rollout_fault().filter(|_| !self.daemon.config.switch_rollout) {
+            return Err(if self.started.is_some() { Setback::Fatal } else { Setback::Degraded }(
+                fault.to_owned(),
+            ));
+        }
         let journal = match self.store.claim().map_err(|error| self.setback(error))? {
             Claim::Won(journal) => journal,
             Claim::Lost(leader) => return Ok(leader),
@@ -126,6 +130,7 @@ impl Lifecycle {
         journal.initialize().and_then(|_| self.follow(&journal)).map_err(|error| self.setback(error))?;
         journal.probe().map_err(|error| Setback::Degraded(error.to_string()))?;
         let is_empty = self.archive.plan().revision == 0;
+        let is_switching = self.rollout_fault().is_some();
         let engine = Engine::new(&self.daemon, journal, std::mem::take(&mut self.archive));
         let mut engine = engine.map_err(|violation| {
             self.setback(StoreError::Damaged(format!("its plan is invalid: {violation}")))
@@ -145,6 +150,11 @@ impl Lifecycle {
             })?;
             engine.step().map_err(|halt| Setback::Fatal(halt.to_string()))?;
         }
+        if is_switching {
+            // An empty change makes a revision, whose record says the new rollout.
+            let _ = engine.controller().handle_change(Edits::default(), self.daemon.now());
+            engine.step().map_err(|halt| Setback::Degraded(halt.to_string()))?;
+        }
         self.set_health(Health::Serving);
         self.announce(started);
         let cause = engine.run(&self.inbox).err().map(|halt| halt.to_string()).unwrap_or_default();
@@ -154,21 +164,19 @@ impl Lifecycle {
     }
 
     /// Keeps a store from passing from one kind of rollout to the other by mistake.
-    fn check_rollout(&self) -> Result<(), Setback> {
-        let config = &self.daemon.config;
-        let fault = match (self.archive.is_confirmed, config.control.rollout) {
-            _ if config.switch_rollout || self.archive.plan().revision == 0 => return Ok(()),
-            (true, Rollout::Advisory) => {
+    fn rollout_fault(&self) -> Option<&'static str> {
+        match (self.archive.is_confirmed, self.daemon.config.control.rollout) {
+            _ if self.archive.plan().revision == 0 => None,
+            (true, Rollout::Advisory) => Some(
                 "the store was kept under confirmed rollout; give --rollout confirmed, or --switch-rollout \
-                 to let time confirm its commands"
-            }
-            (false, Rollout::Confirmed) => {
+                 to let time confirm its commands",
+            ),
+            (false, Rollout::Confirmed) => Some(
                 "the store was kept under advisory rollout, and believes that its commands were carried \
-                 out; begin with an empty store, or give --switch-rollout if they were"
-            }
-            _ => return Ok(()),
-        };
-        Err(if self.started.is_some() { Setback::Fatal } else { Setback::Degraded }(fault.to_owned()))
+                 out; begin with an empty store, or give --switch-rollout if they were",
+            ),
+            _ => None,
+        }
     }
 
     /// Publishes what is new in the store, which was committed by this daemon or by another.

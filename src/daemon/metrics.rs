@@ -121,6 +121,7 @@ impl Daemon {
             ("links_overloaded", "Links that hold more than their limit", links(|link| link.overloaded)),
             ("lsps", "All LSPs", summary.lsps_total.into()),
             ("lsps_unplaced", "LSPs with no path", summary.lsps_unplaced.into()),
+            ("lsps_late", "LSPs carried over their latency limit", summary.lsps_late.into()),
             ("lsps_exposed", "LSPs with less protection than they asked for", summary.lsps_exposed.into()),
             ("lsps_short", "LSPs with less than the topology allows", summary.lsps_short.into()),
             ("lsps_moving", "LSPs whose command awaits confirmation", summary.lsps_moving.into()),

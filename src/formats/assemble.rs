@@ -9,6 +9,8 @@ use super::text::{Source, Spot};
 use super::{Input, ReadError, ReadOptions, gravity};
 use crate::model::{CablePlan, InvalidInput, Lsp, Network, Objective, Place, Plan, Policy, Rate, Ratio};
 
+pub(super) const NO_DEMANDS: &str = "there are no demands; give some with --demands FILE, or --gravity 10%";
+
 /// `demands` is the file that the draft's LSPs came from.
 pub(super) fn assemble(
     mut draft: Draft,
@@ -114,7 +116,7 @@ fn census(plan: &Plan) -> String {
 fn caveats(plan: &Plan) -> Vec<String> {
     let (network, mut notes) = (plan.network(), Vec::new());
     if plan.lsps().next().is_none() {
-        notes.push("there are no demands; give some with --demands FILE, or --gravity 10%".to_owned());
+        notes.push(NO_DEMANDS.to_owned());
     }
     let limited = plan.policy().max_stretch.is_some() || plan.lsps().any(|it| it.lsp.max_latency.is_some());
     let derived = network.links().iter().filter(|link| link.latency.is_none()).count();

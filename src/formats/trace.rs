@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use super::assemble::{assemble, locate, tidy_lsps};
+use super::assemble::{NO_DEMANDS, assemble, locate, tidy_lsps};
 use super::text::{Source, Spot};
 use super::{Input, ReadError, ReadOptions, Topology, sheet};
 use crate::model::{Id, Lsp, Micros, Place, Plan, Policy};
@@ -32,6 +32,7 @@ pub(crate) fn read(
     sheet::check_mapping(options, [&source].into_iter().chain(&first))?;
     let (draft, topology) = Topology::read(&source, options)?;
     let mut input = assemble(draft, &source, &source, options)?;
+    input.notes.retain(|note| note != NO_DEMANDS);
     if options.demands.is_some() || options.gravity.is_some() {
         input.notes.push("the trace replaces all other demands".to_owned());
     }
@@ -44,7 +45,8 @@ pub(crate) fn read(
             let fault = "its bare rates look like another unit than those of the files before; give --unit";
             return Err(ReadError::of(&source.name, fault));
         }
-        for note in std::mem::take(&mut draft.notes) {
+        for note in [format!("read {}", draft.describe())].into_iter().chain(std::mem::take(&mut draft.notes))
+        {
             let note = format!("in the trace, {note}");
             if !input.notes.contains(&note) {
                 input.notes.push(note);

@@ -355,6 +355,11 @@ impl LspPlan {
         self.route.iter().chain(self.retiring.iter().flat_map(|old| &old.route))
     }
 
+    /// Whether it stays on paths over its latency limit, because no working path meets that.
+    pub(crate) fn is_late(&self) -> bool {
+        self.route.is_some() && self.shortfall == Some(Shortfall::Latency) && self.latency_limit.is_none()
+    }
+
     /// Whether it is unplaced, or has less than the topology allows it.
     pub fn falls_short(&self) -> bool {
         match self.shortfall {

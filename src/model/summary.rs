@@ -43,6 +43,8 @@ pub struct Summary {
     pub lsps_short: u32,
     /// LSPs whose latest command awaits confirmation.
     pub lsps_moving: u32,
+    /// LSPs that stay on paths over their latency limit, because no working path meets it.
+    pub lsps_late: u32,
 }
 
 impl Objective {
@@ -93,6 +95,7 @@ impl Summary {
             (&mut self.lsps_exposed, lsp.route.is_some() && lsp.protection != lsp.lsp.protection),
             (&mut self.lsps_short, lsp.falls_short()),
             (&mut self.lsps_moving, !lsp.retiring.is_empty()),
+            (&mut self.lsps_late, lsp.is_late()),
         ] {
             *total = total.wrapping_add_signed(sign * i32::from(counts));
         }
@@ -100,17 +103,8 @@ impl Summary {
 
     fn count_cables(&mut self, plan: &Plan) {
         let network = plan.network();
-        let zero = Self::default();
-        let Self { lsps_total, lsps_unplaced, lsps_exposed, lsps_short, lsps_moving, .. } = *self;
-        *self = Self {
-            objective: network.objective(),
-            lsps_total,
-            lsps_unplaced,
-            lsps_exposed,
-            lsps_short,
-            lsps_moving,
-            ..zero
-        };
+        (self.cables_total, self.cables_on, self.cables_waking, self.cables_failed) = (0, 0, 0, 0);
+        (self.objective, self.cost, self.cost_all_on) = (network.objective(), 0, 0);
         // By group: `None` if no cable is in it, else whether any is on.
         let mut groups = vec![None; network.power_groups().len()];
         for link in network.link_ixs() {

@@ -42,6 +42,7 @@ pub fn summary(summary: &Summary) -> pb::Summary {
         lsps_exposed: summary.lsps_exposed,
         lsps_short: summary.lsps_short,
         lsps_moving: summary.lsps_moving,
+        lsps_late: summary.lsps_late,
     }
 }
 

@@ -260,7 +260,19 @@ async fn even_a_first_load_needs_force_to_cut_the_paths_that_it_brings() {
     let placed = |id| pb::Lsp { active: Some(pb::Path { links: vec!["ab".into()] }), ..lsp(id, 7) };
     let plan = network("ab ab2", 1, vec![placed("ab1"), placed("ab2")]);
     assert_eq!(fault(daemon.load(plan.clone()).await), (Code::FailedPrecondition, "force".to_owned()));
-    let forced = pb::LoadRequest { plan: Some(plan), last: true, force: true, ..Default::default() };
-    daemon.client().load(stream::iter([forced])).await.unwrap();
+    let load = async |force, validate_only| {
+        let part = pb::LoadRequest {
+            plan: Some(plan.clone()),
+            last: true,
+            force,
+            validate_only,
+            ..Default::default()
+        };
+        daemon.client().load(stream::iter([part])).await
+    };
+    assert_eq!(fault(load(false, true).await).0, Code::FailedPrecondition);
+    assert_eq!(load(true, true).await.unwrap().into_inner().revision, 0);
+    assert_eq!(daemon.metric("lsps"), 0.0);
+    load(true, false).await.unwrap();
     assert_eq!(daemon.metric("lsps"), 2.0);
 }

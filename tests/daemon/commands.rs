@@ -60,6 +60,8 @@ fn each_command_does_what_it_says_to_a_daemon() {
         Some(["2000000000".into(), "PROTECTION_NODE".into()])
     );
     assert!(stdout(run("explain lsp video")).contains("2 Gbit/s from london to milan"));
+    assert!(stdout(run("lsp set video --max-latency 1ms")).contains("over its latency limit"));
+    assert!(stdout(run("status")).contains("1 over the latency limit"));
     assert!(stdout(run("explain link lon-ams")).contains("cables on"));
     assert!(stdout(run("lsp delete video --dry-run")).contains("deleted: 1"));
     stdout(run("lsp delete video"));
@@ -86,6 +88,8 @@ fn each_command_does_what_it_says_to_a_daemon() {
     stdout(run("change edits.json --force"));
     std::fs::write(daemon.path("edits.json"), r#"{"putLsps": [{"bandwidthBps": "40G"}]}"#).unwrap();
     assert!(stderr(run("change edits.json")).contains("putLsps[0].bandwidthBps"));
+    assert!(stderr(run("backup edits.json")).contains("is no backup"));
+    stdout(run("backup now.json"));
     stdout(run("backup now.json"));
     assert!(
         String::from_utf8_lossy(&run_in(daemon.folder.path(), &["verify", "now.json"]).stdout)
@@ -152,7 +156,6 @@ async fn a_store_passes_from_one_rollout_to_the_other_only_when_told() {
     assert!(refusal(&["--rollout", "confirmed"]).contains("under advisory rollout"));
 
     let mut daemon = daemon.restart(BRISK, &["--rollout", "confirmed", "--switch-rollout"]);
-    daemon.change(Default::default()).await.unwrap();
     daemon.stop().await;
     assert!(refusal(&[]).contains("under confirmed rollout"));
     stdout(run_in(folder.path(), &["backup", "b.json", "--state-dir", "cablesleep-state"]));
@@ -173,6 +176,10 @@ fn a_dry_run_is_refused_for_what_the_change_would_be() {
         assert!(stderr(run(line)).contains("has paths between other nodes"));
     }
     assert!(stdout(run("lsp delete video --dry-run")).contains("deleted: 1"));
+    stdout(run("link drain dub-man"));
+    for line in ["link drain dub-lon --dry-run", "link drain dub-lon"] {
+        assert!(stderr(run(line)).contains("would strand"));
+    }
 }
 
 #[test]

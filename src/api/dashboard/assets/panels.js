@@ -76,6 +76,8 @@ function totals(summary, idle, cost) {
     lspsTotal,
     lspsUnplaced,
     lspsExposed,
+    lspsLate: late,
+    lspsMoving: moving,
   } = summary;
   /** @param {number} part @param {number} whole */
   const outOf = (part, whole) => html("span", {}, number(part), html("small", {}, ` of ${number(whole)}`));
@@ -116,8 +118,8 @@ function totals(summary, idle, cost) {
     tile(
       "LSPs protected as asked",
       outOf(lspsTotal - lspsUnplaced - lspsExposed, lspsTotal),
-      some({ unplaced: lspsUnplaced, exposed: lspsExposed, moving: summary.lspsMoving }) || "none exposed",
-      lspsUnplaced ? "failed" : lspsExposed ? "warn" : "",
+      some({ unplaced: lspsUnplaced, exposed: lspsExposed, late, moving }) || "none exposed",
+      lspsUnplaced ? "failed" : lspsExposed || late ? "warn" : "",
     ),
   ];
 }

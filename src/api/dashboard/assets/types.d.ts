@@ -65,6 +65,7 @@ interface Summary {
   lspsExposed: number;
   lspsShort: number;
   lspsMoving: number;
+  lspsLate: number;
 }
 
 interface Status {
