@@ -19,8 +19,9 @@ use super::{Keys, StoreError};
 const FORMAT: u32 = 1;
 
 /// Well within etcd's 1.5 MiB a request, and little enough that a checkpoint, written piece by
-/// piece, holds up no revision for long.
-const PIECE_BYTES: usize = 512 << 10;
+/// piece, holds up no revision for long. It leaves room for the key, since redb rounds a page up to
+/// a power of two and writes all of it.
+const PIECE_BYTES: usize = 511 << 10;
 
 const META: &str = "meta";
 const LOG: &str = "log";
