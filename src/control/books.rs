@@ -19,8 +19,9 @@ pub(super) struct Books {
     pub goal: Ledger,
     /// By hop and rank, the bandwidth in `goal`.
     ranks: Vec<[u64; 2 * ACTIVE_RANK as usize]>,
-    /// By link, the slots with a commanded route or a target on it, as a sparse bit set.
-    users: Vec<FxHashMap<u32, u64>>,
+    /// For each 64 slots and by link, a bit for those with a commanded route or a target on it.
+    /// Slots come first so that one LSP's hops are close in memory.
+    users: Vec<FxHashMap<LinkIx, u64>>,
     /// How many LSPs ask to survive nodes, and SRLGs.
     asking: [usize; 2],
     touched: BTreeSet<LinkIx>,
@@ -62,7 +63,7 @@ impl Books {
             traffic: Traffic { steady: ledger.clone(), passage: ledger.clone(), limits },
             goal: ledger,
             ranks: vec![Default::default(); 2 * links],
-            users: vec![FxHashMap::default(); links],
+            users: Vec::new(),
             asking: [0; 2],
             touched: BTreeSet::new(),
             is_touched: vec![false; links],
@@ -101,11 +102,12 @@ impl Books {
                 }
             }
         }
-        let (word, bit) = ((slot / 64) as u32, 1 << (slot % 64));
+        let (word, bit) = (slot / 64, 1 << (slot % 64));
+        self.users.resize_with(self.users.len().max(word + 1), FxHashMap::default);
         for hop in
             lsp.route.iter().chain(target.and_then(|target| target.route.as_ref())).flat_map(Route::hops)
         {
-            let bits = self.users[hop.link().index()].entry(word).or_default();
+            let bits = self.users[word].entry(hop.link()).or_default();
             *bits = if ADD { *bits | bit } else { *bits & !bit };
             self.touch(hop.link());
         }
@@ -118,12 +120,11 @@ impl Books {
 
     /// The slots, in order, whose commanded route or target takes a link.
     pub fn users(&self, link: LinkIx) -> Vec<usize> {
-        let mut words: Vec<_> = self.users[link.index()].iter().filter(|(_, bits)| **bits != 0).collect();
-        words.sort_unstable();
+        let words =
+            self.users.iter().enumerate().filter_map(|(word, links)| Some((word, *links.get(&link)?)));
         words
-            .into_iter()
-            .flat_map(|(&word, &bits)| {
-                (0..64).filter(move |bit| bits >> bit & 1 == 1).map(move |bit| word as usize * 64 + bit)
+            .flat_map(|(word, bits)| {
+                (0..64).filter(move |bit| bits >> bit & 1 == 1).map(move |bit| word * 64 + bit)
             })
             .collect()
     }
