@@ -24,3 +24,28 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical }
             exp_annotations: { summary: "No daemon is serving, so failures and new demand get no answer." }
+
+  - name: an overdue command is named, and late LSPs are counted
+    interval: 1m
+    input_series:
+      - series: cablesleep_serving{job="cablesleep", instance="leader"}
+        values: 1x6
+      - series: cablesleep_serving{job="cablesleep", instance="standby"}
+        values: 0x6
+      - series: cablesleep_overdue{job="cablesleep", instance="leader", kind="lsp", id="video"}
+        values: 1x6
+      - series: cablesleep_overdue{job="cablesleep", instance="standby", kind="lsp", id="video"}
+        values: 1x6
+      - series: cablesleep_lsps_late{job="cablesleep", instance="leader"}
+        values: 3x6
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: CablesleepCommandOverdue
+        exp_alerts:
+          - exp_labels: { severity: warning, job: cablesleep, instance: leader, kind: lsp, id: video }
+            exp_annotations: { summary: The executor has not carried out the command for lsp video. }
+      - eval_time: 6m
+        alertname: CablesleepLspsLate
+        exp_alerts:
+          - exp_labels: { severity: warning, job: cablesleep, instance: leader }
+            exp_annotations: { summary: 3 LSPs are carried over their latency limit. }

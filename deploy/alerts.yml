@@ -38,6 +38,13 @@ groups:
         annotations:
           summary: "{{ $value }} LSPs have no path. `cablesleep show` lists them."
 
+      - alert: CablesleepCommandOverdue
+        expr: cablesleep_overdue == 1 and on (job, instance) cablesleep_serving == 1
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "The executor has not carried out the command for {{ $labels.kind }} {{ $labels.id }}."
+
       # Longer than the slowest optic takes to wake.
       - alert: CablesleepLspsShort
         expr: cablesleep_lsps_short > 0 and cablesleep_serving == 1
@@ -45,6 +52,13 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $value }} LSPs have less bandwidth or protection than the topology allows."
+
+      - alert: CablesleepLspsLate
+        expr: cablesleep_lsps_late > 0 and cablesleep_serving == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $value }} LSPs are carried over their latency limit."
 
       - alert: CablesleepLinksOverloaded
         expr: cablesleep_links_overloaded > 0 and cablesleep_serving == 1

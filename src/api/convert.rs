@@ -7,8 +7,8 @@ use std::sync::atomic::Ordering;
 use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, FieldViolation, StatusExt};
 
-use crate::control::{Edits, Effect, Forecast, Outcome, Refusal, RefusalKind, Report, Rollout, Subject};
-use crate::daemon::{Daemon, Failure, Health};
+use crate::control::{CommandId, Edits, Effect, Forecast, Outcome, Refusal, Report, Rollout, Subject};
+use crate::daemon::{Daemon, Failure, Health, IDS_NAMED};
 use crate::model::{
     CablePlan, CableState, Element, LinkPlan, LinkState, Network, Place, Plan, Policy, Shortfall,
 };
@@ -17,9 +17,6 @@ use crate::wire::{Parts, encode, proto as pb};
 
 /// Status and details travel in headers, which clients cap at 8 KiB.
 const ERROR_BYTES: usize = 1_200;
-
-/// In each list of a status.
-const LINKS_NAMED: usize = 20;
 
 /// The policy is left out: it is a patch, to be laid over the one in force.
 pub(super) fn edits(edits: &pb::Edits) -> Result<Edits, BadField> {
@@ -55,7 +52,7 @@ pub(super) fn report(report: &pb::ReportRequest) -> Result<Report, BadField> {
             Some(pb::command_result::Subject::Lsp(id)) => Subject::Lsp(id.as_str().into()),
             None => return Err(BadField::new("subject", "name a cable or an LSP")),
         };
-        Ok(Outcome { subject, command: result.command, refused: result.refused })
+        Ok(Outcome { subject, command: CommandId(result.command), refused: result.refused })
     };
     Ok(Report {
         election_id: report.election_id,
@@ -167,16 +164,15 @@ pub(super) fn status(daemon: &Daemon) -> pb::GetStatusResponse {
         let plan = &published.plan;
         let links = plan.network().link_ixs().filter(|&link| filter(plan.link(link)));
         let ids: Vec<_> = links.map(|link| &plan.network().link(link).id).collect();
-        Some(pb::LinkList {
-            count: ids.len() as u32,
-            ids: encode::strings(ids.into_iter().take(LINKS_NAMED)),
-        })
+        Some(pb::LinkList { count: ids.len() as u32, ids: encode::strings(ids.into_iter().take(IDS_NAMED)) })
     };
     pb::GetStatusResponse {
         cables_idle: daemon.hub.idle_cables.load(Ordering::Relaxed),
         drained: links(|link| link.drained),
         overloaded: links(|link| link.overloaded),
         recovering: links(|link| link.state == LinkState::Recovering),
+        overdue_lsps: encode::strings(published.overdue_lsps()),
+        overdue_cables: encode::strings(published.overdue_cables()),
         health: pb::Health::from(&*health).into(),
         detail,
         leader,
@@ -192,48 +188,53 @@ pub(super) fn status(daemon: &Daemon) -> pb::GetStatusResponse {
 
 impl From<BadField> for Refusal {
     fn from(bad: BadField) -> Self {
-        Self::new(RefusalKind::Invalid, bad.field.clone(), bad.to_string())
+        Self::field(bad.field.clone(), bad.to_string())
     }
 }
 
 impl From<BadField> for Failure {
     fn from(bad: BadField) -> Self {
-        Self::Refused(bad.into())
+        Refusal::from(bad).into()
     }
 }
 
 impl Failure {
     /// The same failure, with its fields named from the message that holds them as `outer`.
-    pub(super) fn within(mut self, outer: &str) -> Self {
-        if let Self::Refused(refusal) = &mut self {
-            let is_inner = |field: &str| {
-                !["request_id", "if_input_version", "observations"].iter().any(|top| field.starts_with(top))
-                    && (outer, field) != ("plan", "force")
-            };
-            for (field, _) in refusal.faults.iter_mut().filter(|(field, _)| is_inner(field)) {
-                *field = format!("{outer}.{field}").trim_end_matches('.').to_owned();
-            }
+    pub(super) fn within(self, outer: &'static str) -> Self {
+        match self {
+            Self::Refused { refusal, .. } => Self::Refused { refusal, within: Some(outer) },
+            other => other,
         }
-        self
+    }
+}
+
+/// A field of the request, named from its top.
+fn locate(field: String, within: Option<&str>) -> String {
+    let is_at_top =
+        ["request_id", "if_input_version", "observations"].iter().any(|top| field.starts_with(top))
+            || (within, field.as_str()) == (Some("plan"), "force");
+    match within.filter(|_| !is_at_top) {
+        Some(outer) => format!("{outer}.{field}").trim_end_matches('.').to_owned(),
+        None => field,
     }
 }
 
 impl From<Failure> for Status {
     fn from(failure: Failure) -> Self {
         match failure {
-            Failure::Refused(Refusal { kind, faults }) => {
-                let code = match kind {
-                    RefusalKind::Invalid => Code::InvalidArgument,
-                    RefusalKind::NotFound => Code::NotFound,
-                    RefusalKind::Precondition => Code::FailedPrecondition,
-                    RefusalKind::Stale => Code::Aborted,
+            Failure::Refused { refusal, within } => {
+                let code = match refusal {
+                    Refusal::Invalid(_) => Code::InvalidArgument,
+                    Refusal::Unknown { .. } | Refusal::NeverIssued { .. } => Code::NotFound,
+                    Refusal::Stale(_) => Code::Aborted,
+                    _ => Code::FailedPrecondition,
                 };
                 let (mut violations, mut left) = (Vec::new(), ERROR_BYTES);
-                for (field, message) in faults {
+                for (field, message) in refusal.faults() {
                     let message = &message[..message.floor_char_boundary(ERROR_BYTES / 2)];
                     let Some(rest) = left.checked_sub(message.len()) else { break };
                     left = rest;
-                    violations.push(FieldViolation::new(field, message));
+                    violations.push(FieldViolation::new(locate(field, within), message));
                 }
                 let message: Vec<&str> =
                     violations.iter().map(|violation| violation.description.as_str()).collect();

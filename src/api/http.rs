@@ -84,7 +84,7 @@ async fn plan(State(daemon): State<Daemon>) -> Result<Response, Failure> {
 impl IntoResponse for Failure {
     fn into_response(self) -> Response {
         let code = match self {
-            Self::Refused(_) => StatusCode::BAD_REQUEST,
+            Self::Refused { .. } => StatusCode::BAD_REQUEST,
             Self::Bug(_) => StatusCode::INTERNAL_SERVER_ERROR,
             _ => StatusCode::SERVICE_UNAVAILABLE,
         };

@@ -13,7 +13,8 @@ use crate::proto::{self as pb, element::Kind, explain_request::Subject};
 
 /// Show a daemon's health and saving at a glance
 ///
-/// Exits 0 if it serves, and 3 if it is degraded or a standby with no leader.
+/// Exits 0 if it serves, and 3 if it is degraded, is a standby with no leader, or has an executor that
+/// leaves commands overdue.
 #[derive(Args)]
 #[command(after_help = "Example:\n  cablesleep status --server http://10.0.0.1:7411,http://10.0.0.2:7411")]
 pub struct Status {
@@ -59,7 +60,8 @@ impl Status {
     pub async fn run(self) -> Result<ExitCode, Failure> {
         let Found { url, status, .. } = self.remote.survey().await?;
         self.format.print(&status, |out| write_status(out, &url, &status))?;
-        Ok(ExitCode::from(if status.health() == pb::Health::Serving { 0 } else { super::SHORT }))
+        let is_stuck = status.executor_present && status.overdue_lsps.len() + status.overdue_cables.len() > 0;
+        Ok(ExitCode::from(if status.health() == pb::Health::Serving && !is_stuck { 0 } else { super::SHORT }))
     }
 }
 
@@ -107,10 +109,26 @@ fn write_status(out: &mut impl Write, url: &str, status: &pb::GetStatusResponse)
     ];
     for (state, links) in lists {
         let Some(pb::LinkList { count: count @ 1.., ids }) = links else { continue };
-        let more = if ids.len() < *count as usize { ", ..." } else { "" };
-        writeln!(out, "Links   {count} {state}: {}{more}", ids.join(", "))?;
+        writeln!(out, "Links   {count} {state}: {}", abridge(ids, *count))?;
+    }
+    let overdue = [
+        ("LSP", summary.lsps_overdue, &status.overdue_lsps),
+        ("cable", summary.cables_overdue, &status.overdue_cables),
+    ];
+    for (noun, count, ids) in overdue.into_iter().filter(|(_, count, _)| *count > 0) {
+        writeln!(
+            out,
+            "Overdue {} not confirmed by the executor: {}",
+            counted(count as usize, noun),
+            abridge(ids, count)
+        )?;
     }
     Ok(())
+}
+
+/// The first of so many ids.
+fn abridge(ids: &[String], count: u32) -> String {
+    ids.join(", ") + if ids.len() < count as usize { ", ..." } else { "" }
 }
 
 fn name(element: &Kind) -> String {

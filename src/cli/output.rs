@@ -143,7 +143,11 @@ pub fn write_summary(out: &mut impl Write, summary: &pb::Summary) -> io::Result<
         out,
         "Power   {}{}",
         saving(summary),
-        counts(&[(summary.cables_waking, "waking"), (summary.cables_failed, "failed")])
+        counts(&[
+            (summary.cables_waking, "waking"),
+            (summary.cables_failed, "failed"),
+            (summary.cables_overdue, "overdue")
+        ])
     )?;
     if let Some(bound) = summary.lower_bound {
         let unit = if summary.objective_unit() == pb::ObjectiveUnit::Watts { "W" } else { "cables" };
@@ -166,16 +170,18 @@ pub fn write_summary(out: &mut impl Write, summary: &pb::Summary) -> io::Result<
         ),
         (summary.lsps_late, "over the latency limit"),
         (summary.lsps_moving, "moving"),
+        (summary.lsps_overdue, "overdue"),
     ];
     writeln!(out, "LSPs    {protected} of {} protected as asked{}", summary.lsps_total, counts(&rest))
 }
 
 fn write_text(plan: &Plan, every_lsp: bool, out: &mut impl Write) -> io::Result<()> {
-    let ledger = Ledger::of(plan);
-    let links = plan.network().link_ixs().map(|link| link_row(plan, &ledger, link)).collect();
+    let ledgers = [Ledger::of(plan), Ledger::requested(plan)];
+    let links = plan.network().link_ixs().map(|link| link_row(plan, &ledgers, link)).collect();
     write_table(out, ["LINK", "ENDS", "ON", "CABLES", "RESERVED", "OF POWERED", "STATE"], links)?;
 
-    let mut lsps: Vec<&LspPlan> = plan.lsps().filter(|lsp| every_lsp || lsp.shortfall.is_some()).collect();
+    let mut lsps: Vec<&LspPlan> =
+        plan.lsps().filter(|lsp| every_lsp || lsp.shortfall.is_some() || lsp.overdue).collect();
     let unlisted = if every_lsp { 0 } else { lsps.len().saturating_sub(LSPS_LISTED) };
     if !every_lsp {
         lsps.sort_by_key(|lsp| (lsp.route.is_some(), !lsp.falls_short()));
@@ -200,7 +206,8 @@ fn write_text(plan: &Plan, every_lsp: bool, out: &mut impl Write) -> io::Result<
     write_summary(out, &encode::summary(&plan.summary()))
 }
 
-fn link_row(plan: &Plan, ledger: &Ledger, link: LinkIx) -> [String; 7] {
+/// The share of what is powered counts all that LSPs ask for, since they send it, reserved or not.
+fn link_row(plan: &Plan, [reserved, requested]: &[Ledger; 2], link: LinkIx) -> [String; 7] {
     let (spec, state) = (plan.network().link(link), plan.link(link));
     let symbols = state.cables.iter().map(|cable| match cable.state {
         _ if !cable.on => '.',
@@ -208,7 +215,8 @@ fn link_row(plan: &Plan, ledger: &Ledger, link: LinkIx) -> [String; 7] {
         CableState::Failed | CableState::Recovering => 'x',
         CableState::Up | CableState::Asleep => '#',
     });
-    let (load, capacity) = (ledger.peak(link), plan.capacity(link));
+    let (reserved, load, capacity) = (reserved.peak(link), requested.peak(link), plan.capacity(link));
+    let asked = load.filter(|_| load > reserved).map(|load| format!(" of {} asked", Rate(load).rounded()));
     let flags = [
         (state.state == LinkState::Failed, "failed"),
         (state.state == LinkState::Recovering, "recovering"),
@@ -220,7 +228,7 @@ fn link_row(plan: &Plan, ledger: &Ledger, link: LinkIx) -> [String; 7] {
         format!("{} {} {}", spec.source, if spec.one_way { "->" } else { "-" }, spec.target),
         format!("{}/{}", state.cables.iter().filter(|cable| cable.on).count(), state.cables.len()),
         symbols.take(32).collect(),
-        load.map(|load| Rate(load).rounded()).unwrap_or_default(),
+        reserved.map(|load| Rate(load).rounded()).unwrap_or_default() + &asked.unwrap_or_default(),
         load.filter(|_| capacity > 0)
             .map(|load| format!("{:.0}%", 100.0 * load as f64 / capacity as f64))
             .unwrap_or_default(),
@@ -259,6 +267,9 @@ pub fn describe(lsp: &pb::Lsp) -> String {
             ", exposed to {}",
             [&exposure.links[..], &exposure.nodes, &exposure.srlgs].concat().join(" ")
         );
+    }
+    if lsp.overdue {
+        text += ", overdue";
     }
     match lsp.shortfall() {
         pb::Shortfall::Unspecified => text,

@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Controller, Edits, Refusal, Report, Revision, Rollout};
+use super::{Controller, Edits, Refusal, Report, Revision};
 use crate::model::{Element, Id, LspPlan, Micros, Plan, Route};
 use crate::routing::Overlap;
 use crate::verify::Violation;
@@ -21,6 +21,16 @@ pub(crate) struct Forecast {
     pub after: Revision,
 }
 
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum ForecastError {
+    #[error(transparent)]
+    Refused(#[from] Refusal),
+    #[error(transparent)]
+    Invalid(#[from] Violation),
+    #[error("the dry run had not settled after {MOST_STEPS} steps")]
+    Unsettled,
+}
+
 /// The worst that happens to an LSP.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Effect {
@@ -31,41 +41,20 @@ pub(crate) enum Effect {
     Stranded,
 }
 
-impl Controller {
+impl Forecast {
     /// Supposes that every command is carried out in time, and leaves the optimiser aside.
-    pub fn forecast(
-        self,
+    pub fn of(
+        controller: Controller,
         edits: Edits,
         observations: Vec<(Element, bool)>,
         now: Micros,
-    ) -> Result<Result<Forecast, Refusal>, Violation> {
-        let revision = self.published.plan.revision;
-        let mut supposed = self.clone();
-        let report = Report { observations, ..Report::default() };
-        if let Err(refusal) =
-            supposed.handle_change(edits, now).and_then(|()| supposed.handle_report(report, now))
-        {
-            return Ok(Err(refusal));
-        }
-        Ok(Ok(Forecast { revision, before: self.settle()?, after: supposed.settle()? }))
+    ) -> Result<Self, ForecastError> {
+        let (revision, mut supposed) = (controller.published().plan.revision, controller.clone());
+        supposed.handle_change(edits, now)?;
+        supposed.handle_report(Report { observations, ..Report::default() }, now)?;
+        Ok(Self { revision, before: settle(controller, now)?, after: settle(supposed, now)? })
     }
 
-    fn settle(mut self) -> Result<Revision, Violation> {
-        // Only now, since what a request is refused for depends on the rollout.
-        if std::mem::replace(&mut self.settings.rollout, Rollout::Advisory) == Rollout::Confirmed {
-            self.restart_waits();
-        }
-        let mut next = Some(self.now);
-        for _ in 0..MOST_STEPS {
-            let Some(now) = next else { break };
-            self.step(now)?;
-            next = self.next_step();
-        }
-        Ok(self.published)
-    }
-}
-
-impl Forecast {
     /// The cables that would be `on`, or not, and otherwise are the opposite.
     pub fn switched(&self, on: bool) -> impl Iterator<Item = &Id> {
         let (before, after) = (&self.before.plan, &self.after.plan);
@@ -121,6 +110,18 @@ impl Forecast {
             Some((Cow::Borrowed(is), effect))
         }))
     }
+}
+
+fn settle(mut controller: Controller, now: Micros) -> Result<Revision, ForecastError> {
+    // Only now, since what a request is refused for depends on the rollout.
+    controller.assume_confirmations();
+    let mut next = Some(now);
+    for _ in 0..MOST_STEPS {
+        let Some(now) = next else { return Ok(controller.published().clone()) };
+        controller.step(now)?;
+        next = controller.next_step();
+    }
+    Err(ForecastError::Unsettled)
 }
 
 fn is_stranded(plan: &Plan, lsp: &LspPlan) -> bool {

@@ -55,6 +55,9 @@ pub(crate) fn explain_lsp(plan: &Plan, id: &str) -> Result<Vec<String>, Refusal>
             lsp.command
         ));
     }
+    if lsp.overdue {
+        lines.push("The command is overdue, and is offered again at growing intervals.".to_owned());
+    }
     lines.extend(compare_with_quickest(plan, lsp));
     Ok(lines)
 }
@@ -67,7 +70,7 @@ fn reason(lsp: &LspPlan, shortfall: Shortfall) -> &'static str {
         }
         Shortfall::Topology => "The working topology has no paths that are more disjoint.",
         Shortfall::Latency if lsp.is_late() => {
-            "It is over its latency limit, which no working path meets, and stays where it is."
+            "It is carried over its latency limit, which no working path with room meets."
         }
         Shortfall::Latency if lsp.route.is_none() => "No paths that would do meet its latency limit.",
         Shortfall::Latency => "Better paths exist, but none within its latency limit.",
@@ -162,16 +165,20 @@ pub(crate) fn explain_link(plan: &Plan, id: &str) -> Result<Vec<String>, Refusal
         })
         .count();
     let (pinned, broken) = (named(&|n, _| spec.cables[n].pinned), named(&|_, cable| cable.is_broken()));
-    let need = ledger.peak(link).or(is_needed.then_some(0)).map(|load| supply.capacity_for(link, load));
+    let requested = Ledger::requested(plan).peak(link);
+    let is_probed = state.state != LinkState::Up && !state.drained;
+    let need =
+        requested.or((is_needed || is_probed).then_some(0)).map(|load| supply.capacity_for(link, load));
     supply.fit(link, need, Freedom::Sleep);
     let waking = named(&|_, cable| cable.state == CableState::Waking);
+    let overdue = named(&|_, cable| cable.overdue);
     let idle = named(&|n, cable| cable.is_up() && !supply.is_on(link, n));
     let facts = [
         (on == 0, "No path takes it, and the network stays connected enough without it.".to_owned()),
         (plan.wake_all, "An operator holds every cable awake.".to_owned()),
         (
             state.state == LinkState::Failed,
-            "It is reported down. Cables that were on stay on, to report its recovery.".to_owned(),
+            "It is reported down. Cables stay on, or are woken, to report its recovery.".to_owned(),
         ),
         (
             state.state == LinkState::Recovering,
@@ -179,6 +186,13 @@ pub(crate) fn explain_link(plan: &Plan, id: &str) -> Result<Vec<String>, Refusal
         ),
         (state.drained, "It is drained, and takes no new path.".to_owned()),
         (state.overloaded, "It holds more than its limit until cables wake or LSPs leave.".to_owned()),
+        (
+            requested > ledger.peak(link),
+            format!(
+                "Its LSPs ask for {}, which is more than is reserved, and cables are kept on for all of it.",
+                Rate(requested.unwrap_or(0)).rounded()
+            ),
+        ),
         (
             is_needed,
             format!(
@@ -193,6 +207,7 @@ pub(crate) fn explain_link(plan: &Plan, id: &str) -> Result<Vec<String>, Refusal
         (!pinned.is_empty(), format!("Pinned on: {pinned}.")),
         (!broken.is_empty(), format!("Failed or recovering, and kept on to report: {broken}.")),
         (!waking.is_empty(), format!("Waking, and no capacity until confirmed up: {waking}.")),
+        (!overdue.is_empty(), format!("Overdue, with the command offered again: {overdue}.")),
         (
             leaving > 0,
             format!("It may still carry an earlier path of {} on the move.", counted(leaving, "LSP")),

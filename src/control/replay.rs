@@ -144,13 +144,16 @@ impl<F: FnMut(Job) -> Result<Proposal, PlanError>> Player<F> {
                 self.controller.handle_proposal(proposal, self.now);
             }
             let before = self.controller.published().plan.clone();
-            if let Some(revision) = self.controller.step(self.now)? {
+            if self.controller.step(self.now)?.is_some() {
+                let revision = self.controller.published();
                 self.invalid_plans += usize::from(verify(&revision.plan).is_err());
                 count_changes(&before, &revision.plan, step);
             }
             let Revision { summary, .. } = *self.controller.published();
             // Growth that waits for a cable is over in moments, and would only blur the snapshot.
-            if thinking.is_none() && self.controller.wants_optimizing() && !self.controller.moves.is_waiting()
+            if thinking.is_none()
+                && self.controller.wants_optimizing()
+                && self.controller.lsps.targets().is_empty()
             {
                 thinking = Some((self.now + THINKING, (self.optimize)(self.controller.job())?));
             }
@@ -175,7 +178,8 @@ impl<F: FnMut(Job) -> Result<Proposal, PlanError>> Player<F> {
     fn arrival_utilization(&self, lsps: &[Lsp]) -> f64 {
         let plan = &self.controller.published().plan;
         let mut ledger = Ledger::new(plan);
-        for (lsp, (_, old)) in lsps.iter().filter_map(|lsp| Some((lsp, self.controller.find_lsp(&lsp.id)?))) {
+        for (lsp, (_, old)) in lsps.iter().filter_map(|lsp| Some((lsp, self.controller.lsps.find(&lsp.id)?)))
+        {
             ledger.add(&old.route, lsp.bandwidth.0);
         }
         let utilization = |link: LinkIx| {

@@ -26,6 +26,9 @@ pub(crate) struct Settings {
     pub wake_time: Micros,
     /// Under confirmed rollout, a cable that is this late in waking is given up for a sibling.
     pub wake_grace: Micros,
+    /// Under confirmed rollout, a move or a sleep with no result after this is overdue, and is
+    /// offered again. By default it is the lesser of `wake_grace` and `executor_timeout`.
+    pub command_timeout: Option<Micros>,
     /// Under confirmed rollout, nothing sleeps once the executor has been silent for this long.
     pub executor_timeout: Micros,
     /// A cable sleeps only after it has been idle for this long. Demand is commonly measured every
@@ -56,6 +59,7 @@ impl Default for Settings {
             move_time: Micros::from_secs(1),
             wake_time: Micros::from_secs(10),
             wake_grace: Micros::from_secs(60),
+            command_timeout: None,
             executor_timeout: Micros::from_secs(30),
             sleep_hold: Micros::from_secs(1_200),
             max_sleep_share: Ratio(200_000),

@@ -9,9 +9,10 @@ use std::sync::Arc;
 use prost::Message;
 use prost::bytes::Bytes;
 
-use crate::control::Revision;
-use crate::model::{CablePlan, Plan, Rate, Shortfall};
+use crate::control::{Controller, Revision, Rollout, Settings};
+use crate::model::{CablePlan, Micros, Plan, Rate, Shortfall};
 use crate::store::{Journal, StoreError};
+use crate::verify::Violation;
 use crate::wire::{self, Encoded, Replica, decode, encode, proto as pb};
 
 /// So many request ids are remembered: minutes' worth at the highest rate that the daemon takes.
@@ -55,14 +56,24 @@ pub(super) struct Receipts {
 
 /// The state that a journal holds, kept up to date by reading it.
 #[derive(Default)]
-pub(super) struct Archive {
+pub(crate) struct Archive {
     pub store_id: String,
     replica: Replica,
-    pub receipts: Receipts,
-    pub target: Bytes,
+    pub(super) receipts: Receipts,
+    target: Bytes,
     /// As the last record has it.
     pub is_confirmed: bool,
-    pub checkpoint: Checkpoint,
+    pub(super) checkpoint: Checkpoint,
+}
+
+/// Makes the records of one controller's revisions.
+pub(crate) struct Recorder {
+    store_id: String,
+    is_confirmed: bool,
+    /// The stored target of the rollout under way.
+    target: Bytes,
+    /// The revision that it was planned from.
+    planned_from: Option<u64>,
 }
 
 /// The last checkpoint, and how much has been logged since.
@@ -91,7 +102,7 @@ impl Receipts {
     }
 
     /// Cheap, as the copies are made by whoever reads it.
-    pub fn all(&self) -> impl Iterator<Item = Receipt> + Send + use<> {
+    fn all(&self) -> impl Iterator<Item = Receipt> + Send + use<> {
         self.order.clone().into_iter().map(Arc::unwrap_or_clone)
     }
 }
@@ -112,13 +123,83 @@ impl Record {
     }
 }
 
+impl Recorder {
+    pub fn store_id(&self) -> &str {
+        &self.store_id
+    }
+
+    /// The record of the controller's last revision, and the messages in it.
+    pub fn record(
+        &mut self,
+        old: &Plan,
+        controller: &Controller,
+        receipts: Vec<Receipt>,
+    ) -> (Vec<u8>, Vec<Encoded>) {
+        let (Revision { plan, summary }, target) = (controller.published(), controller.rollout_target());
+        let parts = wire::updates(Some(old), plan, summary, &self.store_id);
+        let planned_from = target.map(|target| target.revision);
+        let target = (std::mem::replace(&mut self.planned_from, planned_from) != planned_from).then(|| {
+            self.target = target.map(|target| encode_target(plan, target)).unwrap_or_default();
+            self.target.clone()
+        });
+        let bytes = parts.iter().map(|part| part.0.clone()).collect();
+        (Record { parts: bytes, receipts, target, is_confirmed: self.is_confirmed }.encode_to_vec(), parts)
+    }
+
+    /// The work of encoding a checkpoint, for another thread.
+    pub(super) fn checkpoint(
+        &self,
+        revision: Revision,
+        receipts: &Receipts,
+    ) -> impl FnOnce() -> Vec<u8> + use<> {
+        let (store_id, target, is_confirmed) =
+            (self.store_id.clone(), Some(self.target.clone()), self.is_confirmed);
+        let receipts = receipts.all();
+        move || {
+            Record {
+                receipts: receipts.collect(),
+                target,
+                is_confirmed,
+                ..Record::snapshot(&revision, &store_id)
+            }
+            .encode_to_vec()
+        }
+    }
+}
+
 impl Archive {
     pub fn plan(&self) -> &Plan {
         self.replica.plan()
     }
 
+    /// A controller that goes on from here, and the recorder of its revisions.
+    pub fn resume(&self, settings: Settings, now: Micros) -> Result<(Controller, Recorder), Violation> {
+        let mut controller = Controller::new(settings, self.plan().clone(), now)?;
+        if let Some(target) = decode_target(self.plan(), self.target.clone()) {
+            controller.resume_rollout(target);
+        }
+        let recorder = Recorder {
+            store_id: self.store_id.clone(),
+            is_confirmed: settings.rollout == Rollout::Confirmed,
+            target: self.target.clone(),
+            // No revision has this number, so the next record ends or replaces a stored target.
+            planned_from: (!self.target.is_empty()).then_some(u64::MAX),
+        };
+        Ok((controller, recorder))
+    }
+
+    /// Takes in the next record, with no journal between.
+    #[cfg(test)]
+    pub fn append(&mut self, record: Vec<u8>) -> Result<(), StoreError> {
+        let revision = self.plan().revision + 1;
+        if revision == 1 {
+            self.start_over(String::new(), None)?;
+        }
+        self.apply(revision, Record::read(revision, record.into())?)
+    }
+
     /// Reads what is new in the journal, and returns the revisions that it found there.
-    pub fn catch_up(&mut self, journal: &Journal) -> Result<History, StoreError> {
+    pub(super) fn catch_up(&mut self, journal: &Journal) -> Result<History, StoreError> {
         let store_id = journal.id()?.unwrap_or_default();
         let next = self.plan().revision + 1;
         let mut records =
@@ -171,7 +252,7 @@ impl Archive {
 }
 
 /// A rollout's target as a `Plan` message of every link, and of the LSPs that have yet to move.
-pub(super) fn encode_target(plan: &Plan, target: &Plan) -> Bytes {
+fn encode_target(plan: &Plan, target: &Plan) -> Bytes {
     let moving = target.slots().filter(|&(slot, to)| {
         plan.lsp(slot).is_some_and(|from| from.lsp.id == to.lsp.id && from.route != to.route)
     });
@@ -186,7 +267,7 @@ pub(super) fn encode_target(plan: &Plan, target: &Plan) -> Bytes {
 }
 
 /// `plan` with a stored target laid over it, if there is one and it still fits.
-pub(super) fn decode_target(plan: &Plan, bytes: Bytes) -> Option<Plan> {
+fn decode_target(plan: &Plan, bytes: Bytes) -> Option<Plan> {
     let stored = pb::Plan::decode(bytes).ok().filter(|stored| !stored.links.is_empty())?;
     let (mut target, network) = (plan.clone(), plan.network());
     for cable in stored.links.iter().flat_map(|link| &link.cables) {

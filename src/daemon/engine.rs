@@ -5,18 +5,15 @@ use std::sync::mpsc::Receiver;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use prost::Message as _;
-use prost::bytes::Bytes;
 use tokio::sync::oneshot;
 
-use super::archive::{self, Archive, Checkpoint, Receipt, Receipts, Record};
+use super::archive::{Archive, Checkpoint, Receipt, Receipts, Recorder};
 use super::handle::Message;
 use super::optimizer::Optimizer;
-use super::{Daemon, Failure, Request, Submission};
-use crate::control::{Controller, Refusal, RefusalKind, Revision, Rollout};
+use super::{Daemon, Failure, Request, Submission, decisions};
+use crate::control::{Controller, Refusal};
 use crate::store::{Journal, StoreError};
 use crate::verify::Violation;
-use crate::wire;
 
 /// Requests planned together in one revision.
 const BATCH: usize = 512;
@@ -31,14 +28,12 @@ const LEAST_LOG_BYTES: usize = 4 << 20;
 pub(super) struct Engine {
     daemon: Daemon,
     journal: Journal,
-    store_id: String,
+    recorder: Recorder,
     controller: Controller,
     optimizer: Optimizer,
     receipts: Receipts,
     /// Requests that the controller has taken, to be answered when that is stored.
     taken: Vec<(Receipt, Reply)>,
-    /// The stored target of the rollout under way, and the revision that it was planned from.
-    target: (Bytes, Option<u64>),
     checkpoint: Checkpoint,
     checkpointing: Option<JoinHandle<Result<usize, StoreError>>>,
 }
@@ -56,23 +51,16 @@ pub(super) enum Halt {
 
 impl Engine {
     pub fn new(daemon: &Daemon, journal: Journal, archive: Archive) -> Result<Self, Violation> {
-        let plan = archive.plan().clone();
-        let target = archive::decode_target(&plan, archive.target.clone());
-        let mut controller = Controller::new(daemon.config.control, plan, daemon.now())?;
-        if let Some(target) = target {
-            controller.resume_rollout(target);
-        }
-        let Archive { store_id, receipts, target, checkpoint, .. } = archive;
-        let stored = (!target.is_empty()).then_some(u64::MAX);
+        let (controller, recorder) = archive.resume(daemon.config.control, daemon.now())?;
+        let Archive { receipts, checkpoint, .. } = archive;
         Ok(Self {
             daemon: daemon.clone(),
             optimizer: Optimizer::new(daemon),
             journal,
-            store_id,
+            recorder,
             controller,
             receipts,
             taken: Vec::new(),
-            target: (target, stored),
             checkpoint,
             checkpointing: None,
         })
@@ -135,8 +123,7 @@ impl Engine {
                 let _ = reply.send(Ok(receipt.clone()));
                 return Ok(());
             }
-            Some(_) => Err(Refusal::new(
-                RefusalKind::Invalid,
+            Some(_) => Err(Refusal::field(
                 "request_id",
                 format!("request id {request_id:?} was used for another request"),
             )),
@@ -163,7 +150,7 @@ impl Engine {
     /// Nothing is published or acknowledged before it is stored.
     pub fn step(&mut self) -> Result<(), Halt> {
         let (started, old) = (Instant::now(), self.controller.published().plan.clone());
-        let revision = self.controller.step(self.daemon.now())?;
+        let decisions = self.controller.step(self.daemon.now())?;
         let number = self.controller.published().plan.revision;
         self.taken.iter_mut().for_each(|(receipt, _)| receipt.revision = number);
         let receipts: Vec<Receipt> = self
@@ -173,21 +160,15 @@ impl Engine {
             .filter(|receipt| !receipt.request_id.is_empty())
             .cloned()
             .collect();
-        if let Some(revision) = revision {
-            let parts = wire::updates(Some(&old), &revision.plan, &revision.summary, &self.store_id);
-            let record = Record {
-                parts: parts.iter().map(|part| part.0.clone()).collect(),
-                receipts: receipts.clone(),
-                target: self.new_target(&revision),
-                is_confirmed: self.is_confirmed(),
-            }
-            .encode_to_vec();
+        if decisions.is_some() {
+            let (record, parts) = self.recorder.record(&old, &self.controller, receipts.clone());
             let (planned, metrics) = (Instant::now(), &self.daemon.metrics);
             self.journal.append(number, &record)?;
             metrics.step_seconds.observe((planned - started).as_secs_f64());
             metrics.store_seconds.observe(planned.elapsed().as_secs_f64());
             self.checkpoint.logged += record.len();
-            self.daemon.hub.publish(revision.clone(), &self.store_id, vec![(number, parts.into())]);
+            let revision = self.controller.published().clone();
+            self.daemon.hub.publish(revision, self.recorder.store_id(), vec![(number, parts.into())]);
         }
         self.daemon.hub.idle_cables.store(self.controller.idle_cables(), Ordering::Relaxed);
         self.daemon.hub.executor.store(
@@ -197,25 +178,9 @@ impl Engine {
         for (receipt, reply) in self.taken.drain(..) {
             let _ = reply.send(Ok(receipt));
         }
+        decisions.into_iter().for_each(|decisions| decisions::log(number, decisions));
         self.daemon.metrics.count_commands(&old, &self.controller.published().plan);
         Ok(())
-    }
-
-    fn is_confirmed(&self) -> bool {
-        self.daemon.config.control.rollout == Rollout::Confirmed
-    }
-
-    /// The rollout's target, if it is not the one that was stored last.
-    fn new_target(&mut self, revision: &Revision) -> Option<Bytes> {
-        let target = self.controller.rollout_target();
-        let from = target.map(|target| target.revision);
-        (from != self.target.1).then(|| {
-            self.target = (
-                target.map(|target| archive::encode_target(&revision.plan, target)).unwrap_or_default(),
-                from,
-            );
-            self.target.0.clone()
-        })
     }
 
     fn attend_checkpoint(&mut self) -> Result<(), StoreError> {
@@ -228,18 +193,14 @@ impl Engine {
         {
             return Ok(());
         }
-        let (revision, journal, store_id) =
-            (self.controller.published().clone(), self.journal.clone(), self.store_id.clone());
-        let (receipts, target, is_confirmed) =
-            (self.receipts.all(), self.target.0.clone(), self.is_confirmed());
+        let (revision, journal) = (self.controller.published().plan.revision, self.journal.clone());
+        let encode = self.recorder.checkpoint(self.controller.published().clone(), &self.receipts);
         // The records since the checkpoint before stay, for watchers and standbys that lag.
-        let keep_from = std::mem::replace(&mut self.checkpoint.revision, revision.plan.revision);
+        let keep_from = std::mem::replace(&mut self.checkpoint.revision, revision);
         self.checkpoint.logged = 0;
         let write = move || {
-            let (receipts, target) = (receipts.collect(), Some(target));
-            let state = Record { receipts, target, is_confirmed, ..Record::snapshot(&revision, &store_id) }
-                .encode_to_vec();
-            journal.checkpoint(revision.plan.revision, &state, keep_from).map(|()| state.len())
+            let state = encode();
+            journal.checkpoint(revision, &state, keep_from).map(|()| state.len())
         };
         let thread = std::thread::Builder::new().name("checkpoint".to_owned()).spawn(write);
         self.checkpointing = Some(

@@ -9,7 +9,7 @@ use super::archive::Receipt;
 use super::hub::{Health, Hub};
 use super::metrics::Metrics;
 use super::{Config, optimizer};
-use crate::control::{Controller, Edits, Effect, Forecast, Job, Proposal, Refusal, RefusalKind, Report};
+use crate::control::{Controller, Edits, Effect, Forecast, ForecastError, Job, Proposal, Refusal, Report};
 use crate::model::{Element, Micros, Plan, Policy};
 use crate::wire::proto as pb;
 
@@ -70,8 +70,9 @@ pub(crate) enum Request {
 /// Why a call did not succeed.
 #[derive(Clone, Debug, thiserror::Error)]
 pub(crate) enum Failure {
-    #[error(transparent)]
-    Refused(#[from] Refusal),
+    /// `within` is the field of the request that holds the fields at fault, if one does.
+    #[error("{refusal}")]
+    Refused { refusal: Refusal, within: Option<&'static str> },
     #[error("the daemon is degraded and takes no changes: {0}")]
     Degraded(String),
     #[error(
@@ -86,6 +87,12 @@ pub(crate) enum Failure {
     Full(String),
     #[error("this is a bug in cablesleep: {0}")]
     Bug(String),
+}
+
+impl From<Refusal> for Failure {
+    fn from(refusal: Refusal) -> Self {
+        Self::Refused { refusal, within: None }
+    }
 }
 
 impl Request {
@@ -160,8 +167,10 @@ impl Daemon {
     ) -> Result<Forecast, Failure> {
         self.on_copy(if_input_version, move |controller, now| {
             let edits = Edits { policy: patched(policy, &controller)?, ..edits };
-            let forecast = controller.forecast(edits, observations, now);
-            Ok(forecast.map_err(|violation| Failure::Bug(violation.to_string()))??)
+            Forecast::of(controller, edits, observations, now).map_err(|error| match error {
+                ForecastError::Refused(refusal) => refusal.into(),
+                bug => Failure::Bug(bug.to_string()),
+            })
         })
         .await
     }
@@ -247,7 +256,7 @@ impl Daemon {
     async fn check_drain(&self, edits: Edits, policy: Option<pb::Policy>) -> Result<(), Failure> {
         let forecast = match self.forecast(edits, policy, Vec::new(), None).await {
             // The engine gives that answer itself, unless the request is a repeat.
-            Err(Failure::Refused(_)) => return Ok(()),
+            Err(Failure::Refused { .. }) => return Ok(()),
             forecast => forecast?,
         };
         let stranded: Vec<_> = forecast
@@ -258,17 +267,16 @@ impl Daemon {
         if stranded.is_empty() {
             return Ok(());
         }
-        let named = stranded[..stranded.len().min(5)].join(", ");
-        let message = format!(
-            "the drain would strand {} of the LSPs, such as {named}; force it to cut them off",
-            stranded.len()
-        );
-        Err(Refusal::new(RefusalKind::Precondition, "force", message).into())
+        Err(Refusal::WouldStrand {
+            count: stranded.len(),
+            first: stranded[..stranded.len().min(5)].join(", "),
+        }
+        .into())
     }
 }
 
 /// The policy in force with a patch laid over it, if there is one.
 fn patched(patch: Option<pb::Policy>, controller: &Controller) -> Result<Option<Policy>, Refusal> {
     let policy = patch.map(|patch| crate::wire::decode::policy(&patch, controller.policy())).transpose();
-    policy.map_err(|bad| Refusal::new(RefusalKind::Invalid, format!("policy.{}", bad.field), bad.message))
+    policy.map_err(|bad| Refusal::field(format!("policy.{}", bad.field), bad.message))
 }

@@ -10,11 +10,14 @@ use tokio::sync::watch;
 
 use super::archive::History;
 use crate::control::Revision;
-use crate::model::{Plan, Summary};
+use crate::model::{Id, Plan, Summary};
 use crate::wire::{self, Encoded, proto as pb};
 
 /// Besides the configured count, this bounds the history: a few of the largest revisions.
 const HISTORY_BYTES: usize = 64 << 20;
+
+/// In each list of a status or a metric.
+pub(crate) const IDS_NAMED: usize = 20;
 
 pub(crate) struct Hub {
     published: ArcSwap<Published>,
@@ -60,6 +63,19 @@ struct Recent {
     revisions: VecDeque<(u64, Arc<[Encoded]>)>,
     bytes: usize,
     most: usize,
+}
+
+impl Published {
+    /// The first few. The summary tells when there are no more to look for.
+    pub fn overdue_lsps(&self) -> impl Iterator<Item = &Id> {
+        let overdue = self.plan.lsps().filter(|lsp| lsp.overdue).map(|lsp| &lsp.lsp.id);
+        overdue.take(IDS_NAMED.min(self.summary.lsps_overdue as usize))
+    }
+
+    /// Likewise.
+    pub fn overdue_cables(&self) -> impl Iterator<Item = &Id> {
+        self.plan.overdue_cables().take(IDS_NAMED.min(self.summary.cables_overdue as usize))
+    }
 }
 
 impl Hub {

@@ -125,6 +125,12 @@ impl Daemon {
             ("lsps_exposed", "LSPs with less protection than they asked for", summary.lsps_exposed.into()),
             ("lsps_short", "LSPs with less than the topology allows", summary.lsps_short.into()),
             ("lsps_moving", "LSPs whose command awaits confirmation", summary.lsps_moving.into()),
+            ("lsps_overdue", "LSPs whose command is overdue", summary.lsps_overdue.into()),
+            (
+                "cables_overdue",
+                "Cables of working links whose command is overdue",
+                summary.cables_overdue.into(),
+            ),
             ("saving_ratio", "The share of the all-on cost that is saved", summary.saving()),
         ];
         gauges.extend(summary.lower_bound.map(|bound| {
@@ -151,6 +157,16 @@ impl Daemon {
             gauge.set(value);
             registry.register(name, help, gauge);
         }
+        let overdue = Family::<[(&str, String); 2], Gauge>::default();
+        let lsps = published.overdue_lsps().map(|id| ("lsp", id));
+        for (kind, id) in lsps.chain(published.overdue_cables().map(|id| ("cable", id))) {
+            overdue.get_or_create(&[("kind", kind.to_owned()), ("id", id.to_string())]).set(1);
+        }
+        registry.register(
+            "overdue",
+            "1 for each of the first LSPs and cables whose command is overdue",
+            overdue,
+        );
         let mut text = String::new();
         let _ = prometheus_client::encoding::text::encode(&mut text, &registry);
         text

@@ -12,6 +12,7 @@ mod archive;
 pub(crate) mod backup;
 mod config;
 mod deadline;
+mod decisions;
 mod engine;
 mod handle;
 mod hub;
@@ -20,7 +21,9 @@ mod metrics;
 mod optimizer;
 mod watch;
 
+#[cfg(test)]
+pub(crate) use archive::{Archive, Recorder};
 pub(crate) use config::{Config, LogFormat, Role, User};
 pub(crate) use handle::{Daemon, Failure, Request, Submission};
-pub(crate) use hub::Health;
+pub(crate) use hub::{Health, IDS_NAMED};
 pub(crate) use lifecycle::{Seed, Started, open_store};

@@ -52,6 +52,15 @@ pub(crate) struct Demand {
     pub strict: bool,
     pub priority: u8,
     pub max_latency: Option<Micros>,
+    /// Whether the policy's stretch limit is waived too. See [`Self::late`].
+    pub is_late: bool,
+}
+
+impl Demand {
+    /// The same with no limit on latency.
+    pub fn late(self) -> Self {
+        Self { max_latency: None, is_late: true, ..self }
+    }
 }
 
 impl Lsp {
@@ -69,12 +78,25 @@ impl Lsp {
         }
     }
 
+    pub(crate) fn has_ends_of(&self, other: &Self) -> bool {
+        self.source == other.source && self.target == other.target
+    }
+
     /// Panics unless the LSP has passed [`Self::check`] for this network, as those of a plan have.
     pub(crate) fn demand(&self, network: &Network) -> Demand {
         let [source, target] = [&self.source, &self.target]
             .map(|end| network.find_node(end).expect("a checked LSP ends at known nodes"));
         let Self { protection, strict, priority, max_latency, .. } = *self;
-        Demand { source, target, bandwidth: self.bandwidth.0, protection, strict, priority, max_latency }
+        Demand {
+            source,
+            target,
+            bandwidth: self.bandwidth.0,
+            protection,
+            strict,
+            priority,
+            max_latency,
+            is_late: false,
+        }
     }
 
     pub(crate) fn check(&self, network: &Network, place: Place, faults: &mut InvalidInput) {

@@ -171,6 +171,19 @@ impl Network {
         }
     }
 
+    /// By hop: the hop of `other` with the same link id and ends.
+    pub(crate) fn hops_in(&self, other: &Self) -> Vec<Option<Hop>> {
+        let ends = |network: &Self, hop| {
+            [network.tail(hop), network.head(hop)].map(|node| network.node(node).id.clone())
+        };
+        let find = |hop: Hop| {
+            other
+                .hops(other.find_link(&self.link(hop.link()).id)?)
+                .find(|&twin| ends(other, twin) == ends(self, hop))
+        };
+        self.link_ixs().flat_map(LinkIx::hops).map(find).collect()
+    }
+
     /// The first link whose latency is neither given nor derivable.
     pub(crate) fn link_without_latency(&self) -> Option<&Link> {
         self.without_latency.map(|link| self.link(link))

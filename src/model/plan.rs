@@ -1,6 +1,6 @@
 //! Which paths each LSP takes and which cables are on, together with the inputs.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::sync::Arc;
 
 use super::shared_vec::SharedVec;
@@ -22,6 +22,8 @@ pub struct Plan {
     pub(crate) lower_bound: Option<u64>,
     /// The links, nodes and SRLGs reported down and not yet up. A cable has a state of its own.
     pub(crate) down: Arc<BTreeSet<Element>>,
+    /// Cables that left the topology while they were not up. If they come back, they still are not.
+    pub(crate) departed: Arc<BTreeMap<Id, CablePlan>>,
     /// Counts accepted changes to the inputs.
     pub(crate) input_version: u64,
     /// The highest election id that an executor has used.
@@ -51,8 +53,13 @@ pub struct LinkPlan {
     pub state: LinkState,
     /// Whether the operator wants it empty.
     pub drained: bool,
-    /// Whether it holds more than its limit because capacity was lost under paths already there.
+    /// Whether LSPs must leave it even if they have nowhere to go.
+    pub drain_forced: bool,
+    /// Whether it holds more than its limit, because capacity was lost under its paths or because
+    /// LSPs have outgrown their reservations.
     pub overloaded: bool,
+    /// Its recent failures. Each doubles the hold after a recovery.
+    pub flaps: u32,
 }
 
 /// Whether a link as a whole works.
@@ -78,6 +85,10 @@ pub struct CablePlan {
     pub state: CableState,
     /// The revision that issued the command, or 0 if the cable is as it was found.
     pub command: u64,
+    /// Whether the command was refused or passed its deadline, and has not been carried out since.
+    pub overdue: bool,
+    /// Its recent failures. Each doubles the hold after a recovery.
+    pub flaps: u32,
 }
 
 /// The observed state of a cable.
@@ -119,6 +130,9 @@ pub struct LspPlan {
     pub retiring: Vec<Retiring>,
     /// Whether it was deleted, and is listed only until its removal is confirmed.
     pub deleted: bool,
+    /// Whether its command passed its deadline or was refused repeatedly, and has not been carried
+    /// out since.
+    pub overdue: bool,
 }
 
 /// A superseded command, whose route the network may still be using.
@@ -243,6 +257,14 @@ impl Plan {
         self.lsps.iter().enumerate().filter_map(|(slot, lsp)| Some((slot, lsp.as_ref()?)))
     }
 
+    /// The cables with an overdue command. A wake is not expected to succeed on a link that is down.
+    pub(crate) fn overdue_cables(&self) -> impl Iterator<Item = &Id> {
+        let links = self.network.links().iter().zip(self.links.iter());
+        let working = links.filter(|(_, link)| link.state == LinkState::Up);
+        let cables = working.flat_map(|(spec, link)| spec.cables.iter().zip(&link.cables));
+        cables.filter(|(_, cable)| cable.overdue).map(|(spec, _)| &spec.id)
+    }
+
     /// Each slot that differs from `old`, with what it held there and what it holds here.
     pub(crate) fn lsps_changed<'a>(
         &'a self,
@@ -295,9 +317,10 @@ impl Plan {
 
 impl CablePlan {
     /// On and up.
-    pub(crate) const ON: Self = Self { on: true, state: CableState::Up, command: 0 };
+    pub(crate) const ON: Self =
+        Self { on: true, state: CableState::Up, command: 0, overdue: false, flaps: 0 };
     /// Off and asleep.
-    pub(crate) const ASLEEP: Self = Self { on: false, state: CableState::Asleep, command: 0 };
+    pub(crate) const ASLEEP: Self = Self { on: false, state: CableState::Asleep, ..Self::ON };
 
     /// Whether it may carry traffic now.
     pub fn is_up(&self) -> bool {
@@ -322,6 +345,7 @@ impl LspPlan {
             command: 0,
             retiring: Vec::new(),
             deleted: false,
+            overdue: false,
         }
     }
 
@@ -355,7 +379,13 @@ impl LspPlan {
         self.route.iter().chain(self.retiring.iter().flat_map(|old| &old.route))
     }
 
-    /// Whether it stays on paths over its latency limit, because no working path meets that.
+    /// Whether the executor has refused its command or let it become overdue. Its retiring routes
+    /// may then be in use for long.
+    pub(crate) fn is_stuck(&self) -> bool {
+        self.overdue || self.shortfall == Some(Shortfall::Refused)
+    }
+
+    /// Whether it is carried over its latency limit, because no path with room meets that.
     pub(crate) fn is_late(&self) -> bool {
         self.route.is_some() && self.shortfall == Some(Shortfall::Latency) && self.latency_limit.is_none()
     }

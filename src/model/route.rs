@@ -109,6 +109,17 @@ impl Route {
         self.active.iter().chain(self.backup.as_deref().unwrap_or_default()).copied()
     }
 
+    pub(crate) fn takes(&self, hop: Hop) -> bool {
+        self.hops().any(|other| other == hop)
+    }
+
+    /// The paths that another network still has, given [`Network::hops_in`] that one.
+    pub(crate) fn mapped(&self, map: &[Option<Hop>]) -> Option<Self> {
+        let mapped = |path: &Path| path.iter().map(|hop| map[hop.index()]).collect::<Option<_>>().map(Path);
+        let mut paths = self.paths().filter_map(mapped);
+        paths.next().map(|active| Self { active, backup: paths.next() })
+    }
+
     /// What is left to fear for an LSP that wants this protection.
     pub fn exposure(&self, network: &Network, wanted: Protection) -> Exposure {
         let mut exposure = Exposure::default();

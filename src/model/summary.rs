@@ -43,8 +43,12 @@ pub struct Summary {
     pub lsps_short: u32,
     /// LSPs whose latest command awaits confirmation.
     pub lsps_moving: u32,
-    /// LSPs that stay on paths over their latency limit, because no working path meets it.
+    /// LSPs that are carried over their latency limit, because no path with room meets it.
     pub lsps_late: u32,
+    /// LSPs whose command is overdue.
+    pub lsps_overdue: u32,
+    /// Cables of working links whose command is overdue.
+    pub cables_overdue: u32,
 }
 
 impl Objective {
@@ -96,6 +100,7 @@ impl Summary {
             (&mut self.lsps_short, lsp.falls_short()),
             (&mut self.lsps_moving, !lsp.retiring.is_empty()),
             (&mut self.lsps_late, lsp.is_late()),
+            (&mut self.lsps_overdue, lsp.overdue),
         ] {
             *total = total.wrapping_add_signed(sign * i32::from(counts));
         }
@@ -105,6 +110,7 @@ impl Summary {
         let network = plan.network();
         (self.cables_total, self.cables_on, self.cables_waking, self.cables_failed) = (0, 0, 0, 0);
         (self.objective, self.cost, self.cost_all_on) = (network.objective(), 0, 0);
+        self.cables_overdue = plan.overdue_cables().count() as u32;
         // By group: `None` if no cable is in it, else whether any is on.
         let mut groups = vec![None; network.power_groups().len()];
         for link in network.link_ixs() {

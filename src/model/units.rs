@@ -84,6 +84,11 @@ impl Ratio {
         (u128::from(amount) * u128::from(self.0) / u128::from(Self::ONE.0)).try_into().unwrap_or(u64::MAX)
     }
 
+    /// The least amount of which this share holds `part`.
+    pub(crate) fn least_whole(self, part: u64) -> u64 {
+        (u128::from(part) * u128::from(Self::ONE.0)).div_ceil(self.0.into()).try_into().unwrap_or(u64::MAX)
+    }
+
     /// The ratio as a plain number, where 1.0 is 100%.
     pub fn as_f64(self) -> f64 {
         self.0 as f64 / 1e6
@@ -100,6 +105,21 @@ impl std::ops::Add for Micros {
     type Output = Self;
     fn add(self, other: Self) -> Self {
         Self(self.0.saturating_add(other.0))
+    }
+}
+
+impl std::ops::Add for Rate {
+    type Output = Self;
+    fn add(self, other: Self) -> Self {
+        Self(self.0.saturating_add(other.0))
+    }
+}
+
+/// It stops at zero.
+impl std::ops::Sub for Rate {
+    type Output = Self;
+    fn sub(self, other: Self) -> Self {
+        Self(self.0.saturating_sub(other.0))
     }
 }
 

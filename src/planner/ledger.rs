@@ -1,6 +1,10 @@
 //! What a set of routes reserves on each hop.
 
+mod overlay;
+
 use std::sync::Arc;
+
+pub(crate) use overlay::Overlay;
 
 use crate::model::{Backup, Hop, LinkIx, Network, Plan, Protection, Route};
 
@@ -40,6 +44,61 @@ struct Booking {
     turn: u64,
 }
 
+/// A ledger as routing reads it: as it is, or under an [`Overlay`].
+pub(crate) trait Loads {
+    /// The ledger underneath, for what no booking changes.
+    fn base(&self) -> &Ledger;
+
+    /// The most by which a backup raises a hop's load, if its active path runs these risks.
+    fn backup_adds(&self, hop: Hop, risks: &[u32], bandwidth: u64) -> u64;
+}
+
+impl Loads for Ledger {
+    fn base(&self) -> &Ledger {
+        self
+    }
+
+    fn backup_adds(&self, hop: Hop, risks: &[u32], bandwidth: u64) -> u64 {
+        bandwidth.saturating_sub(self.backup_slack(hop, risks))
+    }
+}
+
+impl Booking {
+    /// Counts the LSP of this turn, and says whether that is news.
+    fn visit<const ADD: bool>(&mut self, turn: u64) -> bool {
+        let is_new = std::mem::replace(&mut self.turn, turn) != turn;
+        self.lsps = if ADD { self.lsps + u32::from(is_new) } else { self.lsps - u32::from(is_new) };
+        is_new
+    }
+
+    /// Books a shared backup that these risks send here. `sent` is the hop's row.
+    fn share<const ADD: bool>(
+        &mut self,
+        sent: &mut Vec<u64>,
+        network: &Network,
+        risks: &[u32],
+        bandwidth: u64,
+    ) {
+        sent.resize(network.links().len() + network.nodes().len() + network.srlgs().len(), 0);
+        let was_worst = !ADD && risks.iter().any(|&risk| sent[risk as usize] == self.spare);
+        for &risk in risks {
+            shift::<ADD>(&mut sent[risk as usize], bandwidth);
+            self.spare = sent[risk as usize].max(self.spare);
+        }
+        if was_worst {
+            self.spare = sent.iter().copied().max().unwrap_or(0);
+        }
+    }
+
+    fn slack(&self, sent: &[u64], risks: &[u32]) -> u64 {
+        if sent.is_empty() {
+            0
+        } else {
+            self.spare - risks.iter().fold(0, |worst, &risk| sent[risk as usize].max(worst))
+        }
+    }
+}
+
 impl Sharing {
     /// `None` under dedicated backup.
     pub fn of(plan: &Plan) -> Option<Self> {
@@ -68,6 +127,13 @@ impl Ledger {
     pub fn of(plan: &Plan) -> Self {
         let mut ledger = Self::new(plan);
         plan.lsps().for_each(|lsp| ledger.add(&lsp.route, lsp.reserved.0));
+        ledger
+    }
+
+    /// What the same routes carry if every LSP sends all that it asked for.
+    pub fn requested(plan: &Plan) -> Self {
+        let mut ledger = Self::new(plan);
+        plan.lsps().for_each(|lsp| ledger.add(&lsp.route, lsp.lsp.bandwidth.0));
         ledger
     }
 
@@ -109,7 +175,7 @@ impl Ledger {
         link.hops().into_iter().filter(|&hop| self.lsps(hop) > 0).map(|hop| self.load(hop)).max()
     }
 
-    /// The failures that cut a path, as indices for [`Self::backup_adds`]. Under dedicated backup
+    /// The failures that cut a path, as indices for [`Loads::backup_adds`]. Under dedicated backup
     /// they do not matter, and there are none.
     pub fn risks(&self, path: &[Hop]) -> Vec<u32> {
         let mut risks = Vec::new();
@@ -134,23 +200,9 @@ impl Ledger {
         }
     }
 
-    /// The most by which a backup raises a hop's load, if its active path runs these risks.
-    pub fn backup_adds(&self, hop: Hop, risks: &[u32], bandwidth: u64) -> u64 {
-        bandwidth.saturating_sub(self.backup_slack(hop, risks))
-    }
-
     /// How much of a hop's load is idle under the worst of these risks, and free for a backup.
     pub(super) fn backup_slack(&self, hop: Hop, risks: &[u32]) -> u64 {
-        let sent = &self.sent[hop.index()];
-        if sent.is_empty() {
-            return 0;
-        }
-        self.hops[hop.index()].spare - risks.iter().fold(0, |worst, &risk| sent[risk as usize].max(worst))
-    }
-
-    /// Whether a backup with these risks is among those that set a hop's load.
-    pub fn backup_binds(&self, hop: Hop, risks: &[u32]) -> bool {
-        self.backup_adds(hop, risks, 1) > 0
+        self.hops[hop.index()].slack(&self.sent[hop.index()], risks)
     }
 
     /// [`Self::add`] or [`Self::remove`], for paths that are not in a [`Route`].
@@ -159,64 +211,57 @@ impl Ledger {
         routes: impl Iterator<Item = Paths<'a>> + Clone,
         bandwidth: u64,
     ) {
-        let shift = |total: &mut u64| *total = if ADD { *total + bandwidth } else { *total - bandwidth };
         self.turn += 1;
         for &hop in routes.clone().flat_map(|[active, _]| active) {
-            if self.visit::<ADD>(hop) {
-                shift(&mut self.hops[hop.index()].active);
+            let booking = &mut self.hops[hop.index()];
+            if booking.visit::<ADD>(self.turn) {
+                shift::<ADD>(&mut booking.active, bandwidth);
             }
         }
         if self.sharing.is_some() {
-            self.list_survived(routes.clone());
+            let (mut survived, mut fatal) =
+                (std::mem::take(&mut self.survived), std::mem::take(&mut self.fatal));
+            self.list_survived(routes.clone(), &mut survived, &mut fatal);
+            (self.survived, self.fatal) = (survived, fatal);
         }
         for &hop in routes.flat_map(|[_, backup]| backup) {
-            if !self.visit::<ADD>(hop) {
-                continue;
-            }
-            let spare = &mut self.hops[hop.index()].spare;
-            if self.sharing.is_none() {
-                shift(spare);
-                continue;
-            }
-            let (sent, risks) = (&mut self.sent[hop.index()], &self.survived);
-            sent.resize(
-                self.network.links().len() + self.network.nodes().len() + self.network.srlgs().len(),
-                0,
-            );
-            let was_worst = !ADD && risks.iter().any(|&risk| sent[risk as usize] == *spare);
-            for &risk in risks {
-                shift(&mut sent[risk as usize]);
-                *spare = sent[risk as usize].max(*spare);
-            }
-            if was_worst {
-                *spare = sent.iter().copied().max().unwrap_or(0);
+            let booking = &mut self.hops[hop.index()];
+            match self.sharing {
+                _ if !booking.visit::<ADD>(self.turn) => {}
+                None => shift::<ADD>(&mut booking.spare, bandwidth),
+                Some(_) => booking.share::<ADD>(
+                    &mut self.sent[hop.index()],
+                    &self.network,
+                    &self.survived,
+                    bandwidth,
+                ),
             }
         }
     }
 
-    /// Counts the LSP in hand on a hop, and says whether that is news.
-    fn visit<const ADD: bool>(&mut self, hop: Hop) -> bool {
-        let booking = &mut self.hops[hop.index()];
-        let is_new = std::mem::replace(&mut booking.turn, self.turn) != self.turn;
-        booking.lsps = if ADD { booking.lsps + u32::from(is_new) } else { booking.lsps - u32::from(is_new) };
-        is_new
-    }
-
-    /// Finds the failures that send traffic to the backup of any of these routes.
-    fn list_survived<'a>(&mut self, routes: impl Iterator<Item = Paths<'a>>) {
-        let (mut survived, mut fatal) = (std::mem::take(&mut self.survived), std::mem::take(&mut self.fatal));
+    /// Finds the failures that send traffic to the backup of any of these routes. `fatal` is
+    /// working memory.
+    fn list_survived<'a>(
+        &self,
+        routes: impl Iterator<Item = Paths<'a>>,
+        survived: &mut Vec<u32>,
+        fatal: &mut Vec<u32>,
+    ) {
         survived.clear();
         for [active, backup] in routes.filter(|[_, backup]| !backup.is_empty()) {
             fatal.clear();
-            self.list_risks(backup, &mut fatal);
+            self.list_risks(backup, fatal);
             let known = survived.len();
-            self.list_risks(active, &mut survived);
+            self.list_risks(active, survived);
             survived.extract_if(known.., |risk| fatal.contains(risk)).for_each(drop);
         }
         survived.sort_unstable();
         survived.dedup();
-        (self.survived, self.fatal) = (survived, fatal);
     }
+}
+
+fn shift<const ADD: bool>(total: &mut u64, by: u64) {
+    *total = if ADD { *total + by } else { *total - by };
 }
 
 fn paths(route: &Route) -> Paths<'_> {

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::{Ledger, Supply};
+use super::{Loads, Supply};
 use crate::model::{Demand, Hop, Micros, Network, Path, Plan, Protection, Ratio, Route, Shortfall};
 use crate::routing::{Connectivity, Graph, Overlap, Query, Router, by_latency};
 
@@ -101,7 +101,8 @@ impl Placer {
 
     /// The LSP's ends and protection, with the latency limit that applies.
     pub fn query(&mut self, demand: &Demand) -> Query {
-        let limit = if self.stretch.is_some() { self.offer(demand).limit } else { demand.max_latency };
+        let is_stretched = self.stretch.is_some() && !demand.is_late;
+        let limit = if is_stretched { self.offer(demand).limit } else { demand.max_latency };
         Query { source: demand.source, target: demand.target, protection: demand.protection, limit }
     }
 
@@ -146,12 +147,12 @@ impl Placer {
     pub fn route(
         &mut self,
         demand: &Demand,
-        ledger: &Ledger,
+        ledger: &impl Loads,
         price: impl Fn(Hop, u64) -> Option<u32>,
     ) -> Option<Route> {
         let query = self.query(demand);
         let in_full = |hop| price(hop, demand.bandwidth);
-        if ledger.sharing().is_none() || demand.protection == Protection::None {
+        if ledger.base().sharing().is_none() || demand.protection == Protection::None {
             return self.router.pair(query, in_full).map(|pair| pair.route);
         }
         // What a shared backup costs depends on its active path, so that is chosen first. The
@@ -198,13 +199,13 @@ impl Placer {
         &mut self,
         demand: &Demand,
         active: Path,
-        ledger: &Ledger,
+        ledger: &impl Loads,
         price: impl Fn(Hop, u64) -> Option<u32>,
     ) -> Route {
         if demand.protection == Protection::None {
             return Route::single(active);
         }
-        let (query, risks) = (self.query(demand), ledger.risks(&active));
+        let (query, risks) = (self.query(demand), ledger.base().risks(&active));
         let backup = self
             .router
             .backup(query, &active, |hop| price(hop, ledger.backup_adds(hop, &risks, demand.bandwidth)));
@@ -215,12 +216,12 @@ impl Placer {
     pub fn cost(
         demand: &Demand,
         route: &Route,
-        ledger: &Ledger,
+        ledger: &impl Loads,
         price: impl Fn(Hop, u64) -> Option<u32>,
     ) -> Option<u64> {
         // A failure that cuts both paths sends nothing to the backup.
         let (mut risks, fatal) =
-            (ledger.risks(&route.active), route.backup.as_ref().map(|path| ledger.risks(path)));
+            (ledger.base().risks(&route.active), route.backup.as_ref().map(|path| ledger.base().risks(path)));
         risks.retain(|risk| fatal.iter().all(|fatal| !fatal.contains(risk)));
         let backup =
             route.backup.iter().flat_map(|path| path.iter()).filter(|hop| !route.active.contains(hop));
@@ -245,6 +246,7 @@ mod tests {
 
     use super::*;
     use crate::model::{LinkIx, testing};
+    use crate::planner::Ledger;
 
     proptest! {
         /// If it were priced higher, an LSP would be driven off a route that fits, and then come back.

@@ -160,8 +160,7 @@ impl Supply {
 
     /// The least capacity whose room holds `load`.
     pub fn capacity_for(&self, link: LinkIx, load: u64) -> u64 {
-        let alpha = self.bundles[link.index()].alpha.unwrap_or(Ratio::ONE);
-        (u128::from(load) * u128::from(Ratio::ONE.0)).div_ceil(alpha.0.into()).try_into().unwrap_or(u64::MAX)
+        self.bundles[link.index()].alpha.unwrap_or(Ratio::ONE).least_whole(load)
     }
 
     fn usable(&self, link: LinkIx, count: u32, capacity: u64) -> Option<u64> {

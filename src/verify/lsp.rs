@@ -64,6 +64,9 @@ pub(super) fn check_step(
     }
     let Some(route) = &is.route else { return Ok(()) };
     let grew = was.is_some_and(|was| is.reserved > was.reserved);
+    // Traffic that has been carried goes on a slow path rather than on none.
+    let was_carried = before.clone().next().is_some() || was.is_some_and(|was| was.command > 0);
+    let limit = is.lsp.max_latency.filter(|_| is.lsp.strict || !was_carried);
     for path in route.paths() {
         let known = before.clone().flat_map(Route::paths).any(|old| old == path);
         if known && !grew {
@@ -71,7 +74,7 @@ pub(super) fn check_step(
         }
         require!(
             fail,
-            known || is.lsp.max_latency.is_none_or(|limit| delay(network, path) <= limit),
+            known || limit.is_none_or(|limit| delay(network, path) <= limit),
             "is given a path slower than its latency limit"
         );
         for &hop in path.iter() {

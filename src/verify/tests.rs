@@ -178,6 +178,22 @@ fn a_revision_may_not_outrun_its_confirmations() {
 }
 
 #[test]
+fn only_an_lsp_that_has_been_carried_and_is_not_strict_may_be_given_a_slow_path() {
+    let step = |command, strict| {
+        let mut old = Plan { revision: 2, ..ring(|_| ()) };
+        let lsp = Lsp { strict, protection: Protection::None, max_latency: Some(Micros(1)), ..lsp("ab", 1) };
+        old.lsps.push(Some(LspPlan { command, ..LspPlan::unplaced(lsp) }));
+        let (mut new, slot) = (Plan { revision: 3, ..old.clone() }, old.lsps.len() - 1);
+        let route = Route::single(testing::path(old.network(), "ab", "ab"));
+        new.lsps[slot].as_mut().unwrap().place(old.network(), Some(route), Shortfall::Latency);
+        Verifier::new(&old).unwrap().advance(&new)
+    };
+    step(1, false).unwrap();
+    assert_fault(step(0, false), "is given a path slower");
+    assert_fault(step(1, true), "is given a path slower");
+}
+
+#[test]
 fn an_overloaded_or_drained_link_takes_nothing_new() {
     let overload = |plan: &mut Plan| {
         plan.policy.max_utilization = Ratio(500_000);

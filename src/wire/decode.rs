@@ -106,28 +106,31 @@ pub fn link(link: &pb::Link) -> Result<Link, BadField> {
     })
 }
 
-pub fn link_plan(link: &pb::Link) -> Result<LinkPlan, BadField> {
-    let cable = |cable: &pb::Cable| {
-        let state = match known("state", cable.state)? {
-            pb::CableState::Unspecified if !cable.on => CableState::Asleep,
-            pb::CableState::Unspecified | pb::CableState::Up => CableState::Up,
-            pb::CableState::Waking => CableState::Waking,
-            pb::CableState::Asleep => CableState::Asleep,
-            pb::CableState::Failed => CableState::Failed,
-            pb::CableState::Recovering => CableState::Recovering,
-        };
-        Ok(CablePlan { on: cable.on, state, command: cable.command })
+pub fn cable_plan(cable: &pb::Cable) -> Result<CablePlan, BadField> {
+    let state = match known("state", cable.state)? {
+        pb::CableState::Unspecified if !cable.on => CableState::Asleep,
+        pb::CableState::Unspecified | pb::CableState::Up => CableState::Up,
+        pb::CableState::Waking => CableState::Waking,
+        pb::CableState::Asleep => CableState::Asleep,
+        pb::CableState::Failed => CableState::Failed,
+        pb::CableState::Recovering => CableState::Recovering,
     };
+    Ok(CablePlan { on: cable.on, state, command: cable.command, overdue: cable.overdue, flaps: cable.flaps })
+}
+
+pub fn link_plan(link: &pb::Link) -> Result<LinkPlan, BadField> {
     let state = match known("state", link.state)? {
         pb::LinkState::Unspecified | pb::LinkState::Up => LinkState::Up,
         pb::LinkState::Failed => LinkState::Failed,
         pb::LinkState::Recovering => LinkState::Recovering,
     };
     Ok(LinkPlan {
-        cables: list("cables", &link.cables, cable)?,
+        cables: list("cables", &link.cables, cable_plan)?,
         state,
         drained: link.drained,
+        drain_forced: link.drain_forced,
         overloaded: link.overloaded,
+        flaps: link.flaps,
     })
 }
 
@@ -175,6 +178,7 @@ pub fn lsp_plan(network: &Network, message: &pb::Lsp) -> Result<LspPlan, BadFiel
         command: message.command,
         retiring: list("retiring", &message.retiring, retiring)?,
         deleted: message.deleted,
+        overdue: message.overdue,
     })
 }
 

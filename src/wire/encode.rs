@@ -4,8 +4,8 @@ use prost::Message;
 
 use super::proto as pb;
 use crate::model::{
-    Backup, CableState, Element, Id, LinkIx, LinkState, LspPlan, Network, Node, Objective, Plan, Policy,
-    Position, PowerGroup, Protection, Ratio, Summary,
+    Backup, CablePlan, CableState, Element, Id, LinkIx, LinkState, LspPlan, Network, Node, Objective, Plan,
+    Policy, Position, PowerGroup, Protection, Ratio, Summary,
 };
 
 /// A plan without its lists.
@@ -43,6 +43,8 @@ pub fn summary(summary: &Summary) -> pb::Summary {
         lsps_short: summary.lsps_short,
         lsps_moving: summary.lsps_moving,
         lsps_late: summary.lsps_late,
+        lsps_overdue: summary.lsps_overdue,
+        cables_overdue: summary.cables_overdue,
     }
 }
 
@@ -89,17 +91,6 @@ pub fn power_group(group: &PowerGroup) -> pb::PowerGroup {
 pub fn link(plan: &Plan, link: LinkIx) -> pb::Link {
     let (spec, state) = (plan.network().link(link), plan.link(link));
     let cables = spec.cables.iter().zip(&state.cables).map(|(cable, command)| pb::Cable {
-        id: (&cable.id).into(),
-        on: command.on,
-        state: match command.state {
-            CableState::Up => pb::CableState::Up,
-            CableState::Waking => pb::CableState::Waking,
-            CableState::Asleep => pb::CableState::Asleep,
-            CableState::Failed => pb::CableState::Failed,
-            CableState::Recovering => pb::CableState::Recovering,
-        }
-        .into(),
-        command: command.command,
         capacity_bps: cable.capacity.0,
         power_mw: cable.power.map(|power| power.0),
         wake_time_us: cable.wake_time.map(|time| time.0),
@@ -107,6 +98,7 @@ pub fn link(plan: &Plan, link: LinkIx) -> pb::Link {
         target_port: cable.target_port.as_ref().map(String::from).unwrap_or_default(),
         power_groups: strings(&cable.groups),
         pinned: cable.pinned,
+        ..cable_state(&cable.id, command)
     });
     pb::Link {
         id: (&spec.id).into(),
@@ -127,7 +119,25 @@ pub fn link(plan: &Plan, link: LinkIx) -> pb::Link {
         .into(),
         drained: state.drained,
         overloaded: state.overloaded,
+        drain_forced: state.drain_forced,
+        flaps: state.flaps,
     }
+}
+
+pub fn departed_cables(plan: &Plan) -> impl Iterator<Item = pb::Cable> {
+    plan.departed.iter().map(|(id, cable)| cable_state(id, cable))
+}
+
+fn cable_state(id: &Id, cable: &CablePlan) -> pb::Cable {
+    let state = match cable.state {
+        CableState::Up => pb::CableState::Up,
+        CableState::Waking => pb::CableState::Waking,
+        CableState::Asleep => pb::CableState::Asleep,
+        CableState::Failed => pb::CableState::Failed,
+        CableState::Recovering => pb::CableState::Recovering,
+    };
+    let CablePlan { on, command, overdue, flaps, .. } = *cable;
+    pb::Cable { id: id.into(), on, state: state.into(), command, overdue, flaps, ..Default::default() }
 }
 
 pub fn lsp(network: &Network, plan: &LspPlan) -> pb::Lsp {

@@ -14,6 +14,7 @@ pub(crate) fn write_json(plan: &Plan, out: &mut impl Write) -> io::Result<()> {
         nodes: network.nodes().iter().map(encode::node).collect(),
         power_groups: network.power_groups().iter().map(encode::power_group).collect(),
         links: network.link_ixs().map(|link| encode::link(plan, link)).collect(),
+        departed_cables: encode::departed_cables(plan).collect(),
         ..encode::header(plan, &plan.summary())
     })?;
     let (before, after) =

@@ -50,6 +50,7 @@ pub(super) fn write(out: &mut Vec<u8>, network: &Network, plan: &LspPlan) {
         });
     }
     number(out, 18, set(plan.deleted.into()));
+    number(out, 19, set(plan.overdue.into()));
 }
 
 /// Appends a field whose length is known only once `write` has appended its contents.

@@ -86,6 +86,9 @@ impl Replica {
             plan.network =
                 Arc::new(Network::new(nodes, links().map(decode::link).collect::<Result<_, _>>()?, groups)?);
             plan.links = links().map(decode::link_plan).collect::<Result<_, _>>()?;
+            let departed = parts().flat_map(|part| &part.departed_cables);
+            let departed = departed.map(|cable| Ok((cable.id.as_str().into(), decode::cable_plan(cable)?)));
+            plan.departed = Arc::new(departed.collect::<Result<_, BadField>>()?);
         } else {
             for link in links() {
                 let ix = plan

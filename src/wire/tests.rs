@@ -47,7 +47,7 @@ proptest! {
             let number = |rng: &mut fastrand::Rng| rng.u64(..) >> rng.u8(..64) >> 1;
             let reason = rng.choice([Shortfall::Capacity, Shortfall::Pending, Shortfall::Refused]).unwrap();
             lsp.place(&network, route(rng), reason);
-            (lsp.command, lsp.deleted) = (number(rng), rng.bool());
+            (lsp.command, lsp.deleted, lsp.overdue) = (number(rng), rng.bool(), rng.bool());
             lsp.latency_limit = rng.bool().then(|| Micros(number(rng)));
             lsp.retiring = (0..rng.u8(..9)).map(|_| Retiring { command: number(rng), route: route(rng) }).collect();
 

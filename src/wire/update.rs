@@ -127,6 +127,7 @@ fn cut(old: Option<&Plan>, new: &Plan, summary: &Summary, emit: impl FnMut(Part,
             parts.extend(network.power_groups().iter().map(encode::power_group), |part| {
                 &mut part.plan().power_groups
             });
+            parts.extend(encode::departed_cables(new), |part| &mut part.plan().departed_cables);
             network.link_ixs().collect()
         }
     };

@@ -191,6 +191,29 @@ async fn a_backup_restores_into_an_empty_store_only() {
     assert!(daemon.restart(CALM, &["--state-dir", "new"]).plan().await.revision() >= revision);
 }
 
+#[tokio::test]
+async fn flaps_a_forced_drain_and_cables_that_left_asleep_are_in_the_store_and_in_a_backup() {
+    let daemon = Daemon::start(CALM, &[]);
+    daemon.load(network("ab ab2 bc", 1, vec![lsp("ab", 5)])).await.unwrap();
+    at_rest(&daemon).await;
+    daemon.set_link("ab", false).await;
+    let (drain, delete_links) = (vec!["ab".into()], vec!["bc".into()]);
+    daemon.change(pb::Edits { drain, delete_links, force: true, ..Default::default() }).await.unwrap();
+    stdout(daemon.run(&["backup", "live.json"]));
+    stdout(run_in(daemon.folder.path(), &["restore", "live.json", "--state-dir", "new"]));
+    let mut daemon = daemon;
+    for store in ["cablesleep-state", "new"] {
+        daemon = daemon.restart("", &["--state-dir", store]);
+        daemon
+            .change(pb::Edits { put_links: network("bc", 1, Vec::new()).links, ..Default::default() })
+            .await
+            .unwrap();
+        let plan = daemon.plan().await;
+        let [drained, returned] = ["ab", "bc"].map(|id| plan.link(plan.network().find_link(id).unwrap()));
+        assert_eq!((drained.flaps, drained.drain_forced, returned.cables[0].on), (1, true, false));
+    }
+}
+
 /// The fixtures were written by the first release. They are never to be written again.
 #[tokio::test]
 async fn a_store_and_a_backup_of_format_1_open_whole() {

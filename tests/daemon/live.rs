@@ -251,3 +251,72 @@ async fn what_a_load_says_has_failed_is_not_used() {
     let (_daemon, mut watcher) = start("", plan).await;
     assert_eq!(paths(watcher.until(is_settled).await, "ab"), ["ab4"]);
 }
+
+#[tokio::test]
+async fn an_unanswered_move_is_named_by_status_a_metric_and_the_log_until_it_is_confirmed() {
+    let config = format!("{CONFIRMED}command-timeout = '100ms'\nrecovery-hold = '20min'");
+    let (daemon, mut watcher) = start(&config, network("ab", 1, vec![lsp("ab-\"tv\"", 5)])).await;
+    let first = open_commands(watcher.until(|plan| plan.summary().lsps_moving == 1).await);
+    watcher.until(|plan| plan.summary().lsps_overdue == 1).await;
+    assert!(
+        daemon.run(&["status"]).status.success(),
+        "with no executor, nothing is expected to be confirmed"
+    );
+
+    report(&daemon, Vec::new()).await;
+    let status = daemon.run(&["status"]);
+    assert_eq!(status.status.code(), Some(3));
+    assert!(
+        String::from_utf8_lossy(&status.stdout).contains(r#"1 LSP not confirmed by the executor: ab-"tv""#)
+    );
+    assert_eq!(
+        [r#"overdue{kind="lsp",id="ab-\"tv\""}"#, "lsps_overdue"].map(|name| daemon.metric(name)),
+        [1.0; 2]
+    );
+    assert!(stdout(daemon.run(&["explain", "lsp", "ab-\"tv\""])).contains("overdue"));
+    assert!(
+        daemon
+            .log()
+            .lines()
+            .any(|line| line.contains("WARN") && line.contains("overdue") && line.contains("tv"))
+    );
+
+    report(&daemon, first).await;
+    assert!(daemon.run(&["status"]).status.success() && !daemon.get("/metrics", "").1.contains("overdue{"));
+}
+
+#[tokio::test]
+async fn each_decision_on_a_cable_is_logged_with_its_reason_and_moves_in_summary() {
+    let unprotected = |bandwidth| pb::Lsp { protection: pb::Protection::None.into(), ..lsp("ab", bandwidth) };
+    let config = format!("{CONFIRMED}wake-grace = '100ms'\ncommand-timeout = '1h'\nrecovery-hold = '20min'");
+    let (daemon, mut watcher) = start(&config, network("ab", 2, vec![unprotected(5)])).await;
+    execute_until(&daemon, &mut watcher, |plan| plan.summary().cables_on == 1).await;
+    daemon.put(unprotected(15)).await;
+    watcher.until(|plan| plan.summary().cables_overdue == 1).await;
+    assert_eq!(daemon.status().await.overdue_cables, ["ab/2"]);
+    for words in [
+        ["INFO move", "lsps=1", "first=\"ab\""],
+        ["INFO sleep", "cable=ab/2", "can do without it"],
+        ["INFO wake", "cable=ab/2", "reason="],
+        ["WARN wake", "cable=ab/2", "deadline has passed"],
+    ] {
+        let is_it = |line: &str| words.iter().all(|word| line.contains(word));
+        eventually(async || daemon.log().lines().any(is_it).then_some(())).await;
+    }
+}
+
+#[tokio::test]
+async fn a_link_shows_the_traffic_that_has_outgrown_its_reservation() {
+    let unprotected = |bandwidth| pb::Lsp { protection: pb::Protection::None.into(), ..lsp("ab", bandwidth) };
+    let (daemon, mut watcher) = start("", network("ab", 4, vec![unprotected(1)])).await;
+    watcher.until(|plan| is_settled(plan) && plan.summary().cables_on == 1).await;
+    daemon.put(unprotected(50)).await;
+    watcher.until(|plan| (plan.summary().cables_on, plan.summary().cables_waking) == (4, 0)).await;
+    let shown = stdout(daemon.run(&["show"]));
+    assert!(
+        ["1 bit/s of 50 bit/s asked", "125%", "overloaded"].iter().all(|words| shown.contains(words)),
+        "{shown}"
+    );
+    let explained = stdout(daemon.run(&["explain", "link", "ab"]));
+    assert!(explained.contains("ask for 50 bit/s") && !explained.contains("Idle"), "{explained}");
+}

@@ -14,7 +14,7 @@ const LISTED: usize = 40;
 
 /// The nodes, the links with their loads, and the LSPs that lack something.
 pub(super) fn map(plan: &Plan, store: &str) -> Value {
-    let (network, ledger) = (plan.network(), Ledger::of(plan));
+    let (network, ledger, requested) = (plan.network(), Ledger::of(plan), Ledger::requested(plan));
     let nodes = network.nodes().iter().map(|node| {
         let down = plan.down.contains(&Element::Node(node.id.clone()));
         json!({ "id": node.id, "position": encode::node(node).position, "down": down })
@@ -28,6 +28,7 @@ pub(super) fn map(plan: &Plan, store: &str) -> Value {
             "cables": plan.link(link).cables.iter().map(cable_state).collect::<Vec<_>>(),
             "capacity": plan.capacity(link),
             "reserved": ledger.peak(link).unwrap_or(0),
+            "requested": requested.peak(link).unwrap_or(0),
             "active": network.hops(link).map(|hop| ledger.active(hop)).max(),
         })
     });

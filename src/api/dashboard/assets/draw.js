@@ -133,9 +133,10 @@ export function drawMap(root, frame, { nodes, links }, points, choice, lsp) {
 }
 
 /** @param {Link} link */
-function describe({ id, state, cables, reserved, capacity }) {
+function describe({ id, state, cables, reserved, requested, capacity }) {
   const on = cables.filter((look) => look === "on").length;
-  return `${id}, ${state}: ${on} of ${cables.length} cables on, ${rate(reserved)} of ${rate(capacity)} reserved`;
+  const asked = requested > reserved ? `, ${rate(requested)} asked for` : "";
+  return `${id}, ${state}: ${on} of ${cables.length} cables on, ${rate(reserved)} of ${rate(capacity)} reserved${asked}`;
 }
 
 /** Gives each link its line. Links between the same routers bow apart. @param {Link[]} links @param {Point[]} points @returns {Curve[]} */

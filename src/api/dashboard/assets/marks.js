@@ -63,7 +63,7 @@ export function chip(link) {
       });
     }),
     ...lines.map((line, n) => svg("text", { x: width / 2, y: rows * PITCH + 12 + n * 11 }, line)),
-    ...(link.capacity ? [gauge("gauge", 1), gauge("gauge used", link.reserved / link.capacity)] : []),
+    ...(link.capacity ? [gauge("gauge", 1), gauge("gauge used", link.requested / link.capacity)] : []),
   ];
   return { size: [width, height], draw };
 }
@@ -87,7 +87,7 @@ export function legend() {
     .../** @type {CableLook[]} */ (Object.keys(SHAPES)).map((look) =>
       html("li", {}, pip(look), look === "on" ? "cable on" : look),
     ),
-    line("share reserved", "", ["gauge", 20], ["gauge used", 12]),
+    line("share asked for", "", ["gauge", 20], ["gauge used", 12]),
     line("wider: more load", "on", ["wire", 19]),
     line("link asleep", "asleep", ["wire", 20]),
     line("active", "", ["trace", 20]),

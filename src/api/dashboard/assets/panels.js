@@ -78,6 +78,7 @@ function totals(summary, idle, cost) {
     lspsExposed,
     lspsLate: late,
     lspsMoving: moving,
+    lspsOverdue: overdue,
   } = summary;
   /** @param {number} part @param {number} whole */
   const outOf = (part, whole) => html("span", {}, number(part), html("small", {}, ` of ${number(whole)}`));
@@ -118,8 +119,8 @@ function totals(summary, idle, cost) {
     tile(
       "LSPs protected as asked",
       outOf(lspsTotal - lspsUnplaced - lspsExposed, lspsTotal),
-      some({ unplaced: lspsUnplaced, exposed: lspsExposed, late, moving }) || "none exposed",
-      lspsUnplaced ? "failed" : lspsExposed || late ? "warn" : "",
+      some({ unplaced: lspsUnplaced, exposed: lspsExposed, late, moving, overdue }) || "none exposed",
+      lspsUnplaced ? "failed" : lspsExposed || late || overdue ? "warn" : "",
     ),
   ];
 }

@@ -19,6 +19,8 @@ interface Link {
   cables: CableLook[];
   capacity: number;
   reserved: number;
+  /** What its LSPs ask for, which they send whether or not it is reserved. */
+  requested: number;
   active: number;
 }
 
@@ -66,6 +68,7 @@ interface Summary {
   lspsShort: number;
   lspsMoving: number;
   lspsLate: number;
+  lspsOverdue: number;
 }
 
 interface Status {

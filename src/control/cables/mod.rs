@@ -1,0 +1,171 @@
+//! Owns the state of every cable, and the commands to wake and sleep.
+
+mod cable;
+mod machine;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+pub(super) use cable::Cable;
+pub(super) use machine::State;
+pub(crate) use machine::{Event, Kind, Need};
+
+use super::CommandId;
+use super::time::{Clock, Deadlines};
+use crate::model::{CablePlan, CableState, Id, LinkIx, Micros, Network, Plan, limits};
+
+/// A link, and a position in its bundle.
+pub(super) type CableIx = (LinkIx, usize);
+
+#[derive(Clone, Debug)]
+pub(super) struct Cables {
+    network: Arc<Network>,
+    /// By link.
+    cables: Vec<Vec<Cable>>,
+    deadlines: Deadlines<CableIx>,
+    /// Those with a command for the next revision.
+    drafts: BTreeSet<CableIx>,
+    departed: Arc<BTreeMap<Id, CablePlan>>,
+    log: Vec<Decision>,
+}
+
+/// A command to a cable or a change of its state, for the log.
+#[derive(Clone, Debug)]
+pub(crate) struct Decision {
+    pub cable: Id,
+    pub link: Id,
+    pub command: Option<Kind>,
+    pub state: &'static str,
+    pub is_trouble: bool,
+    pub reason: Event,
+}
+
+impl Cables {
+    pub fn resume(plan: &Plan, clock: &Clock) -> Self {
+        let mut cables = Self {
+            network: plan.network.clone(),
+            cables: Vec::new(),
+            deadlines: Deadlines::default(),
+            drafts: BTreeSet::new(),
+            departed: plan.departed.clone(),
+            log: Vec::new(),
+        };
+        cables.fill(|(link, n)| {
+            Cable::resume(plan.link(link).cables[n], plan.network.link(link).cables[n].wake_time, clock)
+        });
+        cables
+    }
+
+    pub fn of(&self, link: LinkIx) -> &[Cable] {
+        &self.cables[link.index()]
+    }
+
+    pub fn departed(&self) -> &Arc<BTreeMap<Id, CablePlan>> {
+        &self.departed
+    }
+
+    pub fn next_deadline(&self) -> Option<Micros> {
+        self.deadlines.next()
+    }
+
+    /// Those whose deadline has come by `now`.
+    pub fn due(&self, now: Micros) -> Vec<CableIx> {
+        self.deadlines.due(now)
+    }
+
+    pub fn waiting(&self) -> Vec<CableIx> {
+        self.deadlines.all()
+    }
+
+    /// What a result means for a cable, unless it is stale or a repeat.
+    pub fn read_result(&self, (link, n): CableIx, command: CommandId, refused: bool) -> Option<Event> {
+        self.of(link)[n].read_result(command, refused)
+    }
+
+    /// Says whether anything changed.
+    pub fn apply(&mut self, at: CableIx, event: Event, clock: &Clock) -> bool {
+        let cable = &mut self.cables[at.0.index()][at.1];
+        let (was, command, is) = (*cable, cable.apply(event, clock), *cable);
+        self.deadlines.replace(at, was.deadline(), is.deadline());
+        if command.is_some() || is.state().name() != was.state().name() {
+            let link = self.network.link(at.0);
+            let cable = link.cables[at.1].id.clone();
+            if command.is_some() && !self.drafts.insert(at) {
+                // The earlier draft is never published.
+                self.log
+                    .iter_mut()
+                    .filter(|entry| entry.cable == cable)
+                    .for_each(|entry| entry.command = None);
+            }
+            let is_trouble =
+                is.plan().overdue || is.plan().state == CableState::Failed || event == Event::Refused;
+            self.log.push(Decision {
+                cable,
+                link: link.id.clone(),
+                command,
+                state: is.state().name(),
+                is_trouble,
+                reason: event,
+            });
+        }
+        is != was
+    }
+
+    /// Gives each draft its id. Returns their links, and the decisions since the last call.
+    pub fn publish(&mut self, id: CommandId) -> (BTreeSet<LinkIx>, Vec<Decision>) {
+        let drafts = std::mem::take(&mut self.drafts);
+        for &at in &drafts {
+            let cable = &mut self.cables[at.0.index()][at.1];
+            cable.publish(id);
+            self.deadlines.replace(at, None, cable.deadline());
+        }
+        (drafts.into_iter().map(|(link, _)| link).collect(), std::mem::take(&mut self.log))
+    }
+
+    /// Moves to another topology. A cable keeps its state by its id, and a new one is as `found` says.
+    pub fn reshape(&mut self, network: Arc<Network>, found: Option<&Plan>, clock: &Clock) {
+        // A new name may hide a port that is shut, unless nothing was ever put to sleep.
+        let needs_proof = !(clock.is_advisory() || (self.cables.is_empty() && self.departed.is_empty()));
+        let (old, cables) =
+            (std::mem::replace(&mut self.network, network.clone()), std::mem::take(&mut self.cables));
+        let (mut departed, mut unproved) =
+            (Arc::unwrap_or_clone(std::mem::take(&mut self.departed)), Vec::new());
+        self.fill(|(link, n)| {
+            let spec = &network.link(link).cables[n];
+            if let Some((link, n)) = old.find_cable(&spec.id) {
+                return cables[link.index()][n].with_wake_time(spec.wake_time);
+            }
+            let mut plan = departed
+                .remove(&spec.id)
+                .or(found.map(|found| found.link(link).cables[n]))
+                .unwrap_or(CablePlan::ON);
+            if needs_proof && plan.on && !matches!(plan.state, CableState::Failed) {
+                unproved.push((link, n));
+                plan = CablePlan { command: plan.command, flaps: plan.flaps, ..CablePlan::ASLEEP };
+            }
+            Cable::resume(plan, spec.wake_time, clock)
+        });
+        let all = old.links().iter().zip(&cables).flat_map(|(link, cables)| link.cables.iter().zip(cables));
+        let gone =
+            all.filter(|(spec, cable)| !cable.plan().is_up() && network.find_cable(&spec.id).is_none());
+        let room = limits::CABLES.saturating_sub(departed.len());
+        departed.extend(gone.take(room).map(|(spec, cable)| (spec.id.clone(), cable.plan())));
+        self.departed = Arc::new(departed);
+        for at in unproved {
+            self.apply(at, Event::Needed(Need::Joined), clock);
+        }
+    }
+
+    fn fill(&mut self, mut make: impl FnMut(CableIx) -> Cable) {
+        (self.cables, self.deadlines, self.drafts) = Default::default();
+        for link in self.network.link_ixs() {
+            let cables: Vec<Cable> =
+                (0..self.network.link(link).cables.len()).map(|n| make((link, n))).collect();
+            for (n, cable) in cables.iter().enumerate() {
+                self.deadlines.replace((link, n), None, cable.deadline());
+                self.drafts.extend(cable.is_draft().then_some((link, n)));
+            }
+            self.cables.push(cables);
+        }
+    }
+}

@@ -1,0 +1,256 @@
+//! Owns the topology and the policy, and joins them with the state of cables and faults into what
+//! each link can carry.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::CommandId;
+use super::cables::{Cable, CableIx, Cables, Decision, Event};
+use super::faults::{Drain, Faults};
+use super::time::{Clock, earliest};
+use crate::model::{CablePlan, Element, LinkIx, LinkPlan, LinkState, Micros, Network, Plan, Policy, Rate};
+
+#[derive(Clone, Debug)]
+pub(super) struct Links {
+    cables: Cables,
+    faults: Faults,
+    /// A plan with no LSPs. Its links are derived from `cables` and `faults` at every change.
+    view: Plan,
+    /// By link.
+    limits: Vec<Limit>,
+    /// Links that may have become able to carry more or less with every working cable on.
+    /// `None` if nothing has happened, since a change may leave no link at all.
+    faulted: Option<BTreeSet<LinkIx>>,
+    /// Links of which anything has changed.
+    touched: BTreeSet<LinkIx>,
+    counts: Counts,
+}
+
+/// What a link's confirmed cables carry each way.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct Limit {
+    pub capacity: Rate,
+    /// The part of it that may be reserved.
+    pub room: Rate,
+}
+
+/// Counts of changes, by which other parts see that they have something to look at.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct Counts {
+    /// Failures, recoveries and drains.
+    pub faults: u64,
+    /// Those, and loads and changes of topology, policy or wake-all.
+    pub conditions: u64,
+    /// Rises in the capacity of a link.
+    pub gains: u64,
+}
+
+impl Limit {
+    pub fn new(plan: &Plan, link: LinkIx, capacity: u64) -> Self {
+        Self {
+            capacity: Rate(capacity),
+            room: Rate(plan.policy.utilization_of(plan.network.link(link)).of(capacity)),
+        }
+    }
+
+    pub fn is_open(self) -> bool {
+        self.capacity.0 > 0
+    }
+}
+
+impl Links {
+    pub fn resume(plan: &Plan, clock: &Clock) -> Self {
+        let mut links = Self {
+            cables: Cables::resume(plan, clock),
+            faults: Faults::resume(plan, clock),
+            view: Plan { lsps: Default::default(), ..plan.clone() },
+            limits: Vec::new(),
+            faulted: None,
+            touched: BTreeSet::new(),
+            counts: Counts::default(),
+        };
+        links.recheck();
+        links
+    }
+
+    /// A plan with no LSPs.
+    pub fn view(&self) -> &Plan {
+        &self.view
+    }
+
+    pub fn network(&self) -> &Arc<Network> {
+        &self.view.network
+    }
+
+    pub fn cables(&self, link: LinkIx) -> &[Cable] {
+        self.cables.of(link)
+    }
+
+    pub fn limits(&self) -> &[Limit] {
+        &self.limits
+    }
+
+    pub fn limit(&self, link: LinkIx) -> Limit {
+        self.limits[link.index()]
+    }
+
+    pub fn counts(&self) -> Counts {
+        self.counts
+    }
+
+    pub fn next_deadline(&self) -> Option<Micros> {
+        earliest([self.cables.next_deadline(), self.faults.next_deadline()])
+    }
+
+    pub fn has_faulted(&self) -> bool {
+        self.faulted.is_some()
+    }
+
+    pub fn has_touched(&self) -> bool {
+        !self.touched.is_empty()
+    }
+
+    pub fn take_faulted(&mut self) -> Option<BTreeSet<LinkIx>> {
+        self.faulted.take()
+    }
+
+    pub fn take_touched(&mut self) -> BTreeSet<LinkIx> {
+        std::mem::take(&mut self.touched)
+    }
+
+    /// Gives a cable's state machine an event.
+    pub fn tell(&mut self, cable: CableIx, event: Event, clock: &Clock) {
+        if self.cables.apply(cable, event, clock) {
+            self.derive(cable.0);
+        }
+    }
+
+    pub fn handle_result(&mut self, id: &str, command: CommandId, refused: bool, clock: &Clock) {
+        let Some(cable) = self.view.network.find_cable(id) else { return };
+        if let Some(event) = self.cables.read_result(cable, command, refused) {
+            self.tell(cable, event, clock);
+        }
+    }
+
+    pub fn observe(
+        &mut self,
+        observations: impl IntoIterator<Item = (Element, bool)>,
+        by_executor: bool,
+        clock: &Clock,
+    ) {
+        let up = if by_executor { Event::SeenUp } else { Event::DeclaredUp };
+        let mut is_news = false;
+        for (element, is_up) in observations {
+            match element {
+                Element::Cable(id) => {
+                    let Some(cable) = self.view.network.find_cable(&id) else { continue };
+                    self.tell(cable, if is_up { up } else { Event::SeenDown }, clock);
+                }
+                element => is_news |= self.faults.observe(element, is_up),
+            }
+        }
+        if is_news {
+            self.update_faults(clock);
+        }
+    }
+
+    pub fn executor_back(&mut self, clock: &Clock) {
+        self.cables.waiting().into_iter().for_each(|cable| self.tell(cable, Event::ExecutorBack, clock));
+    }
+
+    /// Acts on the deadlines that have come.
+    pub fn expire(&mut self, clock: &Clock) {
+        self.cables.due(clock.now).into_iter().for_each(|cable| self.tell(cable, Event::Timeout, clock));
+        self.faults.expire(clock).into_iter().for_each(|link| self.derive(link));
+    }
+
+    pub fn drain(&mut self, link: LinkIx, drain: Drain) {
+        self.faults.drain(link, drain);
+        self.derive(link);
+    }
+
+    pub fn set_wake_all(&mut self, wake_all: bool) {
+        if std::mem::replace(&mut self.view.wake_all, wake_all) != wake_all {
+            self.renew();
+        }
+    }
+
+    pub fn set_overloaded(&mut self, link: LinkIx, overloaded: bool) {
+        if self.view.link(link).overloaded != overloaded {
+            self.view.link_mut(link).overloaded = overloaded;
+        }
+    }
+
+    /// `found` gives the states of cables that are new.
+    pub fn reshape(&mut self, network: Arc<Network>, policy: Policy, found: Option<&Plan>, clock: &Clock) {
+        self.view.policy = policy;
+        if !Arc::ptr_eq(&network, &self.view.network) {
+            self.cables.reshape(network.clone(), found, clock);
+            self.faults.reshape(&self.view.network, &network);
+            self.view.links = network.link_ixs().map(|link| self.joined(link, false)).collect();
+            (self.view.network, self.view.departed) = (network, self.cables.departed().clone());
+        }
+        self.renew();
+        self.update_faults(clock);
+    }
+
+    /// As [`Self::recheck`], and counts as a change of conditions.
+    pub fn renew(&mut self) {
+        self.counts.conditions += 1;
+        self.recheck();
+    }
+
+    /// Has every link looked at in the next step, as after a fault.
+    pub fn recheck(&mut self) {
+        let links = self.view.network.link_ixs();
+        self.limits =
+            links.clone().map(|link| Limit::new(&self.view, link, self.view.capacity(link))).collect();
+        (self.faulted, self.touched) = (Some(links.clone().collect()), links.collect());
+    }
+
+    /// Gives each new command its id, and returns the decisions since the last call.
+    pub fn publish(&mut self, id: CommandId) -> Vec<Decision> {
+        let (links, decisions) = self.cables.publish(id);
+        for link in links {
+            *self.view.link_mut(link) = self.joined(link, self.view.link(link).overloaded);
+        }
+        decisions
+    }
+
+    fn update_faults(&mut self, clock: &Clock) {
+        let is_asleep = |link| self.view.link(link).cables.iter().all(|cable| !cable.on);
+        self.faults
+            .update(&self.view.network, is_asleep, clock)
+            .into_iter()
+            .for_each(|link| self.derive(link));
+        self.view.down = self.faults.down().clone();
+    }
+
+    fn joined(&self, link: LinkIx, overloaded: bool) -> LinkPlan {
+        LinkPlan {
+            cables: self.cables.of(link).iter().map(Cable::plan).collect(),
+            overloaded,
+            ..self.faults.plan(link)
+        }
+    }
+
+    fn derive(&mut self, link: LinkIx) {
+        self.touched.insert(link);
+        let (was, is) = (self.view.link(link), self.joined(link, self.view.link(link).overloaded));
+        if is == *was {
+            return;
+        }
+        let usage = |link: &LinkPlan| (link.state == LinkState::Up, link.drained, link.drain_forced);
+        let is_broken_alike =
+            was.cables.iter().map(CablePlan::is_broken).eq(is.cables.iter().map(CablePlan::is_broken));
+        if usage(was) != usage(&is) || !is_broken_alike {
+            self.faulted.get_or_insert_default().insert(link);
+            self.counts.faults += 1;
+            self.counts.conditions += 1;
+        }
+        *self.view.link_mut(link) = is;
+        let limit = Limit::new(&self.view, link, self.view.capacity(link));
+        self.counts.gains += u64::from(limit.capacity > self.limit(link).capacity);
+        self.limits[link.index()] = limit;
+    }
+}

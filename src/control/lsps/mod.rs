@@ -1,0 +1,415 @@
+//! Owns the LSPs: what each asks for, its routes and its target. It keeps their reservations and
+//! the state machines of their moves in step with that.
+
+mod registry;
+mod table;
+mod targets;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+pub(super) use table::Writes;
+pub(super) use targets::{Target, Targets, Turn};
+
+use super::links::Limit;
+use super::moves::{Event, Kind, Moves, State};
+use super::reservations::Reservations;
+use super::time::Clock;
+use super::{CommandId, Slot};
+use crate::model::{
+    Id, LinkIx, Lsp, LspPlan, Micros, Network, Plan, Policy, Rate, Retiring, Route, Shortfall,
+};
+use registry::Registry;
+use table::Table;
+
+/// An LSP with this many unconfirmed commands gets no new paths, which bounds what an executor
+/// that does not answer leaves reserved. It can still lose paths to a failure.
+const MOST_UNCONFIRMED: usize = 3;
+
+/// So many LSPs of each [`Batch`] are named.
+const LSPS_LOGGED: usize = 5;
+
+#[derive(Clone)]
+pub(super) struct Lsps {
+    registry: Registry,
+    table: Table,
+    moves: Moves,
+    /// LSPs that have to be planned again.
+    disturbed: Vec<Slot>,
+    /// Counts the times that an LSP got stuck or ceased to be.
+    stuck_changes: u64,
+}
+
+/// The commands of one kind in a revision, for the log.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Batch {
+    pub count: usize,
+    pub first: Vec<Id>,
+}
+
+impl Lsps {
+    pub fn resume(plan: &Plan, clock: &Clock) -> Self {
+        let (registry, table) = (Registry::new(plan), Table::new(plan, Writes::default()));
+        Self { registry, table, moves: Moves::resume(plan, clock), disturbed: Vec::new(), stuck_changes: 0 }
+    }
+
+    pub fn get(&self, slot: Slot) -> Option<&LspPlan> {
+        self.table.plan().lsp(slot.index())
+    }
+
+    pub fn find(&self, id: &str) -> Option<(Slot, &LspPlan)> {
+        self.registry.slot(id).and_then(|slot| Some((slot, self.get(slot)?)))
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (Slot, &LspPlan)> + Clone {
+        self.table.plan().slots().map(|(slot, lsp)| (Slot::new(slot), lsp))
+    }
+
+    /// A plan of these LSPs, and of the links of `view`.
+    pub fn over(&self, view: &Plan) -> Plan {
+        Plan { lsps: self.table.plan().lsps.clone(), ..view.clone() }
+    }
+
+    pub fn registry(&self) -> &Registry {
+        &self.registry
+    }
+
+    pub fn targets(&self) -> &Targets {
+        self.table.targets()
+    }
+
+    pub fn moves(&self) -> &Moves {
+        &self.moves
+    }
+
+    pub fn reservations(&self) -> &Reservations {
+        self.table.reservations()
+    }
+
+    /// The sum of all requested bandwidth.
+    pub fn requested(&self) -> Rate {
+        self.table.requested()
+    }
+
+    pub fn writes(&self) -> Writes {
+        self.table.writes()
+    }
+
+    pub fn stuck_changes(&self) -> u64 {
+        self.stuck_changes
+    }
+
+    /// Whether the network may hold a path for an LSP, by a revision that has been published.
+    pub fn is_carried(&self, slot: Slot) -> bool {
+        self.get(slot).is_some_and(|lsp| {
+            (lsp.route.is_some() && !self.moves.has_new_route(slot))
+                || lsp.retiring.iter().any(|old| old.route.is_some())
+        })
+    }
+
+    /// Whether an LSP takes paths over its latency limit rather than none: it does once it has been
+    /// carried, unless it is strict.
+    pub fn may_be_late(&self, slot: Slot) -> bool {
+        self.get(slot).is_some_and(|lsp| !lsp.lsp.strict && (lsp.command > 0 || self.is_carried(slot)))
+    }
+
+    /// Whether moves of the optimiser wait for room, or for a result that is not overdue.
+    pub fn is_rolling_out(&self) -> bool {
+        self.moves.in_flight() > 0 || self.targets().planned().next().is_some()
+    }
+
+    pub fn has_disturbed(&self) -> bool {
+        !self.disturbed.is_empty()
+    }
+
+    pub fn take_disturbed(&mut self) -> Vec<Slot> {
+        std::mem::take(&mut self.disturbed)
+    }
+
+    pub fn take_touched(&mut self) -> BTreeSet<LinkIx> {
+        self.table.take_touched()
+    }
+
+    /// Adds an LSP with the route that it was found on, or changes what one asks for.
+    pub fn put(&mut self, new: LspPlan) {
+        let slot = match self.find(&new.lsp.id) {
+            Some((_, old)) if old.lsp == new.lsp && !old.deleted => return,
+            Some((slot, _)) => {
+                self.table.set_target(slot, None);
+                self.table.set_deadlocked(slot, false);
+                self.table.edit(slot, |lsp, network| {
+                    (lsp.reserved, lsp.deleted, lsp.lsp) =
+                        (lsp.reserved.min(new.lsp.bandwidth), false, new.lsp);
+                    lsp.grade(network, Shortfall::Pending);
+                });
+                slot
+            }
+            None => {
+                let slot = self.registry.insert(new.lsp.id.clone());
+                self.table.insert(slot, new);
+                slot
+            }
+        };
+        self.disturbed.push(slot);
+    }
+
+    /// Under advisory rollout the caller's word that an LSP is gone is all the word there will be.
+    pub fn delete(&mut self, id: &str, clock: &Clock) {
+        let Some((slot, lsp)) = self.find(id).filter(|(_, lsp)| !lsp.deleted) else { return };
+        if clock.is_advisory() || lsp.held().next().is_none() {
+            return self.forget(slot);
+        }
+        let is_placed = lsp.route.is_some();
+        self.table.set_target(slot, None);
+        self.table.edit(slot, |lsp, network| {
+            lsp.deleted = true;
+            lsp.grade(network, Shortfall::Pending);
+        });
+        if is_placed {
+            self.command(slot, None, Kind::Remove, clock);
+        }
+    }
+
+    /// Drops the LSP of this name if it is between other nodes, so that this one is new.
+    pub fn forget_namesake(&mut self, lsp: &Lsp) {
+        if let Some((slot, _)) = self.find(&lsp.id).filter(|(_, old)| !old.lsp.has_ends_of(lsp)) {
+            self.forget(slot);
+        }
+    }
+
+    /// Drops an LSP and all that is reserved for it.
+    fn forget(&mut self, slot: Slot) {
+        if let Some(lsp) = self.table.remove(slot) {
+            self.registry.remove(lsp.lsp.id);
+            self.moves.forget(slot);
+        }
+    }
+
+    /// Moves to another topology or policy, with no targets. A path over a link that is gone is lost
+    /// as in a failure.
+    pub fn reshape(&mut self, network: &Arc<Network>, policy: Policy, clock: &Clock) {
+        let has_ends = |lsp: &LspPlan| {
+            [&lsp.lsp.source, &lsp.lsp.target].iter().all(|end| network.find_node(end).is_some())
+        };
+        let endless: Vec<Slot> =
+            self.iter().filter(|(_, lsp)| !has_ends(lsp)).map(|(slot, _)| slot).collect();
+        endless.into_iter().for_each(|slot| self.forget(slot));
+
+        let old = self.table.plan();
+        let (mut new, mut cut) = (Plan { network: network.clone(), policy, ..old.clone() }, Vec::new());
+        let map = old.network.hops_in(network);
+        let count = |route: &Option<Route>| route.iter().flat_map(Route::paths).count();
+        for (slot, was) in old.slots().filter(|_| !Arc::ptr_eq(network, &old.network)) {
+            let Some(lsp) = new.lsps[slot].as_mut() else { continue };
+            for route in lsp.retiring.iter_mut().map(|old| &mut old.route).chain([&mut lsp.route]) {
+                *route = route.as_ref().and_then(|route| route.mapped(&map));
+            }
+            cut.extend((count(&lsp.route) < count(&was.route)).then(|| (Slot::new(slot), lsp.route.clone())));
+            // Latencies and SRLGs may have changed under the same paths.
+            let is_met = |&limit: &Micros| {
+                lsp.route
+                    .iter()
+                    .flat_map(Route::paths)
+                    .all(|path| path.latency(network).is_some_and(|time| time <= limit))
+            };
+            lsp.latency_limit = lsp.latency_limit.filter(is_met);
+            lsp.grade(network, Shortfall::Pending);
+        }
+        self.table = Table::new(&new, self.writes());
+        cut.into_iter().for_each(|(slot, route)| self.cut(slot, route, Kind::SwitchOver, clock));
+    }
+
+    pub fn set_target(&mut self, slot: Slot, target: Target) {
+        self.table.set_target(slot, Some(target));
+    }
+
+    /// Drops an LSP's target, and has it planned again.
+    pub fn replan(&mut self, slot: Slot) {
+        self.table.set_target(slot, None);
+        self.disturbed.push(slot);
+    }
+
+    /// Drops a target that is part of a deadlock. Says whether that is the LSP's second, after which
+    /// it is not planned again until something else changes.
+    pub fn give_up(&mut self, slot: Slot) -> bool {
+        self.table.set_target(slot, None);
+        let is_first = self.table.set_deadlocked(slot, true);
+        self.disturbed.extend(is_first.then_some(slot));
+        !is_first
+    }
+
+    pub fn forget_deadlocks(&mut self) {
+        self.table.forget_deadlocks();
+    }
+
+    /// Drops the optimiser's targets. Moves already commanded run their course.
+    pub fn abandon_rollout(&mut self) {
+        for slot in self.targets().planned().collect::<Vec<_>>() {
+            self.table.set_target(slot, None);
+            self.disturbed.extend(self.get(slot).and_then(|lsp| lsp.shortfall).map(|_| slot));
+        }
+    }
+
+    /// Takes an LSP as far toward its target as there is room for, and says whether it got there.
+    pub fn advance(&mut self, slot: Slot, limits: &[Limit], clock: &Clock) -> bool {
+        let Some(target) = self.targets().get(slot).cloned() else { return true };
+        let has_arrived = self.move_if_clear(slot, target, limits, clock);
+        if has_arrived {
+            self.table.set_target(slot, None);
+            self.table.set_deadlocked(slot, false);
+        }
+        has_arrived
+    }
+
+    /// An LSP that both moves and grows moves first, since all that it holds is reserved at one
+    /// bandwidth. Says whether both are done.
+    pub fn move_if_clear(&mut self, slot: Slot, to: Target, limits: &[Limit], clock: &Clock) -> bool {
+        let Some(lsp) = self.get(slot) else { return false };
+        let is_move = lsp.route != to.route;
+        if is_move && (lsp.retiring.len() >= MOST_UNCONFIRMED || self.moves.state(slot).is_refused()) {
+            return false;
+        }
+        let moves_first = is_move && lsp.reserved < to.bandwidth && lsp.held().next().is_some();
+        let traffic = self.reservations().traffic().what_if();
+        let is_clear = |&size: &Rate| {
+            to.route.as_ref().is_none_or(|route| traffic.obstacles(limits, lsp, route, size).is_empty())
+        };
+        let Some(size) = [to.bandwidth].into_iter().chain(moves_first.then_some(lsp.reserved)).find(is_clear)
+        else {
+            return false;
+        };
+        let reserved = if to.route.is_some() { size } else { lsp.reserved };
+        if is_move {
+            self.supersede(slot, to.route, to.kind, clock, |lsp| {
+                (lsp.reserved, lsp.latency_limit) = (reserved, None)
+            });
+        } else if reserved != lsp.reserved {
+            self.table.edit(slot, |lsp, _| lsp.reserved = reserved);
+        }
+        size == to.bandwidth
+    }
+
+    /// Commands a part of an LSP's route, or none. That needs no room.
+    pub fn command(&mut self, slot: Slot, route: Option<Route>, kind: Kind, clock: &Clock) {
+        // A strict LSP that loses a path before its first ones are published was never admitted.
+        let is_admitted = self.get(slot).is_some_and(|lsp| !lsp.lsp.strict) || self.is_carried(slot);
+        self.supersede(slot, route.filter(|_| is_admitted), kind, clock, |_| ());
+    }
+
+    /// The same, and has it planned again.
+    pub fn cut(&mut self, slot: Slot, route: Option<Route>, kind: Kind, clock: &Clock) {
+        self.replan(slot);
+        self.command(slot, route, kind, clock);
+    }
+
+    /// Records what an LSP lacks and why, and the latency limit that its paths meet.
+    pub fn grade(&mut self, slot: Slot, reason: Shortfall, latency_limit: Option<Micros>) {
+        let Some(old) = self.get(slot) else { return };
+        let mut new = LspPlan { latency_limit, ..old.clone() };
+        new.grade(self.table.plan().network(), reason);
+        if new != *old {
+            self.table.annotate(slot, |lsp| *lsp = new);
+        }
+    }
+
+    pub fn handle_result(&mut self, id: &str, command: CommandId, refused: bool, clock: &Clock) {
+        let Some((slot, lsp)) = self.find(id).filter(|&(slot, _)| self.moves.is_open(slot, command)) else {
+            return;
+        };
+        let released = lsp.retiring.iter().take_while(|old| CommandId(old.command) < command).count();
+        if refused {
+            if command == CommandId(lsp.command) && self.moves.draft(slot).is_none() {
+                self.tell(slot, Event::Refused, clock);
+            }
+        } else if released == lsp.retiring.len() {
+            self.tell(slot, Event::Done, clock);
+        } else if released > 0 {
+            self.release(slot, released, self.moves.state(slot));
+        }
+    }
+
+    pub fn executor_back(&mut self, clock: &Clock) {
+        self.moves.waiting().into_iter().for_each(|slot| self.tell(slot, Event::ExecutorBack, clock));
+    }
+
+    /// Acts on the deadlines that have come.
+    pub fn expire(&mut self, clock: &Clock) {
+        self.moves.due(clock.now).into_iter().for_each(|slot| self.tell(slot, Event::Timeout, clock));
+    }
+
+    /// Gives each new command its id.
+    pub fn publish(&mut self, id: CommandId) -> BTreeMap<Kind, Batch> {
+        let mut batches = BTreeMap::<Kind, Batch>::new();
+        self.moves.publish(id, |slot, kind| {
+            self.table.stamp(slot, id);
+            let batch = batches.entry(kind).or_default();
+            batch.count += 1;
+            let lsp = self.table.plan().lsp(slot.index()).filter(|_| batch.first.len() < LSPS_LOGGED);
+            batch.first.extend(lsp.map(|lsp| lsp.lsp.id.clone()));
+        });
+        batches
+    }
+
+    /// Drafts a command for another route, and retires the one before.
+    fn supersede(
+        &mut self,
+        slot: Slot,
+        route: Option<Route>,
+        kind: Kind,
+        clock: &Clock,
+        also: impl FnOnce(&mut LspPlan),
+    ) {
+        let was_published = !self.moves.has_new_route(slot);
+        let state = self.moves.apply(slot, Event::Command(kind), clock);
+        self.table.edit(slot, |lsp, network| {
+            let old = std::mem::replace(&mut lsp.route, route);
+            if was_published {
+                // There is seldom a second, and a failure retires thousands at once.
+                lsp.retiring.reserve_exact(1);
+                lsp.retiring.push(Retiring { command: lsp.command, route: old });
+            }
+            also(lsp);
+            (lsp.overdue, lsp.shortfall) = (state.is_overdue(), None);
+            lsp.grade(network, Shortfall::Pending);
+        });
+    }
+
+    /// Gives a move's state machine an event other than a command.
+    fn tell(&mut self, slot: Slot, event: Event, clock: &Clock) {
+        let (was, is) = (self.moves.state(slot), self.moves.apply(slot, event, clock));
+        if (was.is_overdue(), was.is_refused()) != (is.is_overdue(), is.is_refused()) {
+            self.stuck_changes += 1;
+            if was.is_refused() || is.is_refused() || self.targets().get(slot).is_some_and(Target::is_planned)
+            {
+                self.replan(slot);
+            }
+        } else if is != State::Settled {
+            return;
+        }
+        self.release(slot, if is == State::Settled { usize::MAX } else { 0 }, is);
+    }
+
+    /// Releases so many of an LSP's retiring routes, and shows the state of its move in its plan.
+    fn release(&mut self, slot: Slot, count: usize, state: State) {
+        let Some(lsp) = self.get(slot) else { return };
+        if lsp.deleted && state == State::Settled {
+            return self.forget(slot);
+        }
+        // With nothing held, a strict LSP has to be admitted afresh.
+        if lsp.route.is_none() && count > 0 {
+            self.replan(slot);
+        }
+        self.table.edit(slot, |lsp, network| {
+            lsp.retiring.drain(..count.min(lsp.retiring.len()));
+            if lsp.held().next().is_none() {
+                lsp.reserved = Rate(0);
+            }
+            lsp.overdue = state.is_overdue();
+            if state.is_refused() {
+                lsp.shortfall = Some(Shortfall::Refused);
+            } else if lsp.shortfall.take_if(|reason| *reason == Shortfall::Refused).is_some() {
+                lsp.grade(network, Shortfall::Pending);
+            }
+        });
+    }
+}

@@ -1,0 +1,149 @@
+//! Owns the state of every LSP's latest command, from its draft to its result.
+
+mod machine;
+
+pub(crate) use machine::Kind;
+pub(super) use machine::{Event, State};
+
+use super::time::{Clock, Deadlines, Flaps, Wait};
+use super::{CommandId, Slot};
+use crate::model::{LspPlan, Micros, Plan, Shortfall};
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Moves {
+    /// By slot. Those beyond its end are settled.
+    moves: Vec<Move>,
+    deadlines: Deadlines<Slot>,
+    /// Every slot that has had a draft since the last revision.
+    drafts: Vec<Slot>,
+    /// The optimiser's moves that await their result, and are not overdue.
+    in_flight: usize,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Move {
+    state: State,
+    /// The command for the next revision.
+    draft: Option<Kind>,
+    /// The first id whose result would still be news. An earlier one may even have been for another
+    /// LSP of the same name.
+    open_since: Option<CommandId>,
+    refusals: Flaps,
+}
+
+impl Moves {
+    /// Takes over from a plan. Each wait starts again in full.
+    pub fn resume(plan: &Plan, clock: &Clock) -> Self {
+        let mut moves = Self::default();
+        for (slot, lsp) in plan.slots().filter(|(_, lsp)| !lsp.retiring.is_empty()) {
+            moves.edit(Slot::new(slot), |entry| *entry = Move::resume(lsp, clock));
+        }
+        moves
+    }
+
+    pub fn state(&self, slot: Slot) -> State {
+        self.get(slot).state
+    }
+
+    pub fn draft(&self, slot: Slot) -> Option<Kind> {
+        self.get(slot).draft
+    }
+
+    /// Whether an LSP has a route that no revision has had yet.
+    pub fn has_new_route(&self, slot: Slot) -> bool {
+        self.draft(slot).is_some_and(|kind| !kind.is_repeat())
+    }
+
+    pub fn is_open(&self, slot: Slot, command: CommandId) -> bool {
+        self.get(slot).open_since.is_some_and(|since| command >= since)
+    }
+
+    pub fn was_refused_lately(&self, slot: Slot, clock: &Clock) -> bool {
+        self.get(slot).refusals.current(clock).count() > 0
+    }
+
+    pub fn in_flight(&self) -> usize {
+        self.in_flight
+    }
+
+    pub fn next_deadline(&self) -> Option<Micros> {
+        self.deadlines.next()
+    }
+
+    /// Those whose deadline has come by `now`.
+    pub fn due(&self, now: Micros) -> Vec<Slot> {
+        self.deadlines.due(now)
+    }
+
+    /// Those with a published command that has no result yet.
+    pub fn waiting(&self) -> Vec<Slot> {
+        self.deadlines.all()
+    }
+
+    /// Returns the new state.
+    pub fn apply(&mut self, slot: Slot, event: Event, clock: &Clock) -> State {
+        self.edit(slot, |entry| {
+            let (state, offer) = entry.state.next(event, entry.refusals.current(clock).count(), clock);
+            if state.is_refused() && !entry.state.is_refused() {
+                entry.refusals = entry.refusals.one_more(clock);
+            }
+            (entry.state, entry.draft) = (state, offer.or(entry.draft));
+            if state == State::Settled {
+                (entry.draft, entry.open_since) = (None, None);
+            }
+        });
+        self.state(slot)
+    }
+
+    pub fn forget(&mut self, slot: Slot) {
+        self.edit(slot, |entry| *entry = Move::default());
+    }
+
+    /// Gives each draft its id, and tells `stamp` of it.
+    pub fn publish(&mut self, id: CommandId, mut stamp: impl FnMut(Slot, Kind)) {
+        for slot in std::mem::take(&mut self.drafts) {
+            let Some(kind) = self.draft(slot) else { continue };
+            self.edit(slot, |entry| (entry.draft, entry.open_since) = (None, entry.open_since.or(Some(id))));
+            stamp(slot, kind);
+        }
+    }
+
+    fn get(&self, slot: Slot) -> Move {
+        self.moves.get(slot.index()).copied().unwrap_or_default()
+    }
+
+    fn edit(&mut self, slot: Slot, change: impl FnOnce(&mut Move)) {
+        self.moves.resize(self.moves.len().max(slot.index() + 1), Move::default());
+        let entry = &mut self.moves[slot.index()];
+        let was = *entry;
+        change(entry);
+        self.deadlines.replace(slot, was.deadline(), entry.deadline());
+        self.drafts.extend((was.draft.is_none() && entry.draft.is_some()).then_some(slot));
+        self.in_flight = self.in_flight + usize::from(entry.is_in_flight()) - usize::from(was.is_in_flight());
+    }
+}
+
+impl Move {
+    fn resume(lsp: &LspPlan, clock: &Clock) -> Self {
+        let wait = Wait::new(clock.command_time(), clock);
+        let state = match lsp.shortfall {
+            Some(Shortfall::Refused) => {
+                State::Refused { deadline: clock.now + clock.backoff(1), is_repeat: lsp.overdue }
+            }
+            _ if lsp.overdue => State::Overdue(wait),
+            _ => State::Offered { deadline: wait.deadline, by_optimizer: false },
+        };
+        // The oldest retiring route is the one that was last confirmed.
+        let open_since = Some(CommandId(lsp.retiring.get(1).map_or(lsp.command, |old| old.command)));
+        Self { state, draft: None, open_since, refusals: Flaps::new(state.is_refused().into(), clock) }
+    }
+
+    /// No wait ends before its command has been published.
+    fn deadline(&self) -> Option<Micros> {
+        self.state.deadline().filter(|_| self.draft.is_none())
+    }
+
+    fn is_in_flight(&self) -> bool {
+        matches!(self.state, State::Offered { by_optimizer: true, .. })
+    }
+}

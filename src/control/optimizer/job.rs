@@ -1,0 +1,210 @@
+//! The optimiser's work on a snapshot: a better plan, whether it is worth it, and a way there.
+//!
+//! All of it runs apart from the controller, which only has to check the result against the present.
+
+use super::Epochs;
+use crate::control::reservations::Traffic;
+use crate::control::scheduler::ordering::{self, Move, Passage};
+use crate::control::{Settings, Slot};
+use crate::model::{CablePlan, LinkIx, LspPlan, Plan, Protection, Shortfall, limits};
+use crate::planner::{self, Churn, Ledger, Monitor, Options, PlanError, Supply};
+
+/// What is left of the costs of moves and toggles in a thorough round.
+const CALM_SHARE: f64 = 0.1;
+
+/// A snapshot to improve on.
+pub(crate) struct Job {
+    /// As it will be at rest: moves confirmed, and only the wanted cables on.
+    start: Plan,
+    /// The same with the cables as commanded.
+    commanded: Plan,
+    churn: Churn,
+    is_thorough: bool,
+    epochs: Epochs,
+}
+
+/// What came of a [`Job`].
+#[derive(Clone)]
+pub(crate) struct Proposal {
+    pub(super) epochs: Epochs,
+    pub(super) is_thorough: bool,
+    pub(super) lower_bound: Option<u64>,
+    /// Absent if nothing better was found, or nothing worth the moves, or no safe way there.
+    pub(super) target: Option<Reachable>,
+}
+
+#[derive(Clone)]
+pub(super) struct Reachable {
+    pub from: Plan,
+    pub to: Plan,
+    pub passage: Passage,
+    /// What it must still save when it is adopted, in cables or milliwatts. `None` if it is worth
+    /// having at any cost.
+    pub price: Option<f64>,
+}
+
+impl Job {
+    /// The job of improving a published plan. `is_overbooked` tells the links whose reservations are
+    /// past their limit.
+    pub(super) fn live(
+        published: &Plan,
+        wanted: &Supply,
+        is_overbooked: impl Fn(LinkIx) -> bool,
+        settings: &Settings,
+        epochs: Epochs,
+    ) -> Self {
+        let mut start = published.clone();
+        for link in start.network.link_ixs() {
+            for n in (0..start.link(link).cables.len()).filter(|&n| !wanted.is_on(link, n)) {
+                start.link_mut(link).cables[n] = CablePlan::ASLEEP;
+            }
+            // Growth that fits nowhere flags a link too, and is no reason to move others at any cost.
+            if start.link(link).overloaded && !is_overbooked(link) {
+                start.link_mut(link).overloaded = false;
+            }
+        }
+        for (slot, lsp) in published.slots().filter(|(_, lsp)| !lsp.retiring.is_empty()) {
+            let shortfall = lsp.shortfall.filter(|&reason| reason != Shortfall::Refused);
+            let mut settled = LspPlan { retiring: Vec::new(), shortfall, overdue: false, ..lsp.clone() };
+            settled.grade(published.network(), shortfall.unwrap_or(Shortfall::Pending));
+            start.lsps[slot] = (!lsp.deleted).then_some(settled);
+        }
+        Self::new(start, published.clone(), settings, epochs)
+    }
+
+    /// The same job at the lower costs of a calm network.
+    pub(super) fn thorough(self) -> Self {
+        let churn = Churn {
+            per_move: self.churn.per_move * CALM_SHARE,
+            per_toggle: self.churn.per_toggle * CALM_SHARE,
+        };
+        Self { churn, is_thorough: true, ..self }
+    }
+
+    /// The proposal to go on to a target that was adopted before a restart, if it can still be reached.
+    pub(super) fn resume(self, target: Plan) -> Option<Proposal> {
+        let target = Some(self.review(target, true)?);
+        Some(Proposal { epochs: self.epochs, is_thorough: false, lower_bound: None, target })
+    }
+
+    /// The job of finding the first target for a network that is about to be loaded.
+    pub fn first(found: &Plan, settings: &Settings) -> Self {
+        let start = Plan { revision: 1, ..found.clone() };
+        let mut job = Self::new(start.clone(), start, settings, Epochs::default());
+        job.churn.per_toggle = 0.0;
+        job
+    }
+
+    fn new(start: Plan, commanded: Plan, settings: &Settings, epochs: Epochs) -> Self {
+        let cables_on = start.links.iter().flat_map(|link| &link.cables).filter(|cable| cable.on).count();
+        let per_move = settings.move_cost.as_f64() * cables_on as f64 / start.lsps.len().max(1) as f64;
+        Self {
+            start,
+            commanded,
+            churn: Churn { per_move, per_toggle: settings.toggle_cost.as_f64() },
+            is_thorough: false,
+            epochs,
+        }
+    }
+
+    /// About how many LSPs it has.
+    pub fn size(&self) -> usize {
+        self.start.lsps.len()
+    }
+
+    pub fn run(mut self, options: &Options, monitor: &dyn Monitor) -> Result<Proposal, PlanError> {
+        let is_fresh = self.start.lsps().all(|lsp| lsp.route.is_none());
+        let options = Options { churn: (!is_fresh).then_some(self.churn), ..options.clone() };
+        let mut planned = planner::plan(&self.start, &options, monitor)?;
+        let lower_bound = planned.lower_bound;
+        // Growth that fits nowhere must not cost an LSP what it has, nor stop all other gains.
+        let is_outgrown = |lsp: &LspPlan| lsp.route.is_some() && lsp.reserved < lsp.lsp.bandwidth;
+        let outgrown: Vec<usize> =
+            self.start.slots().filter(|(_, lsp)| is_outgrown(lsp)).map(|(slot, _)| slot).collect();
+        if !outgrown.is_empty() && lack(&planned) >= lack(&self.start) {
+            for lsp in outgrown {
+                self.start.lsps[lsp].iter_mut().for_each(|lsp| lsp.lsp.bandwidth = lsp.reserved);
+            }
+            planned = planner::plan(&self.start, &options, monitor)?;
+        }
+        let target = self.review(planned, false);
+        Ok(Proposal { epochs: self.epochs, is_thorough: self.is_thorough, lower_bound, target })
+    }
+
+    fn review(&self, to: Plan, is_adopted: bool) -> Option<Reachable> {
+        let from = &self.start;
+        let mut moves = Vec::new();
+        let mut disturbed = 0.0;
+        for (slot, was) in from.slots() {
+            let is = to.lsp(slot)?;
+            let is_stuck = self.commanded.lsp(slot).is_some_and(LspPlan::is_stuck);
+            if !is_stuck && (is.route != was.route || (is.route.is_some() && is.reserved > was.reserved)) {
+                disturbed +=
+                    if was.route.is_some() && is.route != was.route { self.churn.per_move } else { 0.0 };
+                moves.push(Move { slot: Slot::new(slot), route: is.route.clone(), bandwidth: is.reserved });
+            }
+        }
+        let cables =
+            from.links.iter().zip(to.links.iter()).flat_map(|(was, is)| was.cables.iter().zip(&is.cables));
+        disturbed += self.churn.per_toggle * cables.filter(|(was, is)| was.on != is.on).count() as f64;
+
+        let (before, after) = (from.summary(), to.summary());
+        let mean_cost = before.cost_all_on as f64 / f64::from(before.cables_total.max(1));
+        let (price, gain) = (disturbed * mean_cost, before.cost as f64 - after.cost as f64);
+        let is_overloaded = from.links.iter().any(|link| link.overloaded);
+        let price = match lack(&to).cmp(&lack(from)) {
+            _ if is_adopted => None,
+            std::cmp::Ordering::Less if !moves.is_empty() => None,
+            std::cmp::Ordering::Greater => return None,
+            // Nobody may lose protection so that a peer gains it, let alone to save power.
+            _ if moves.iter().any(|next| {
+                from.lsp(next.slot.index()).map(service) > to.lsp(next.slot.index()).map(service)
+            }) =>
+            {
+                return None;
+            }
+            _ if is_overloaded && !moves.is_empty() => None,
+            _ if gain > price => Some(price),
+            _ => return None,
+        };
+        // First placements go last, since only moves make room.
+        moves.sort_by_key(|next| from.lsp(next.slot.index()).is_some_and(|lsp| lsp.route.is_none()));
+        let stuck = self.commanded.lsps().filter(|lsp| lsp.is_stuck());
+        let traffic = Traffic::settled(Ledger::of(&self.commanded), stuck);
+        let passage = ordering::find(&self.commanded, traffic, &Supply::new(&to), moves);
+        // A cable woken for the passage is switched twice.
+        let price =
+            price.map(|price| price + 2.0 * self.churn.per_toggle * passage.extra.len() as f64 * mean_cost);
+        (passage.stuck.is_empty() && price.is_none_or(|price| gain > price)).then(|| Reachable {
+            from: from.clone(),
+            to,
+            passage,
+            price,
+        })
+    }
+}
+
+impl Proposal {
+    /// The plan that it leads to.
+    pub fn target(&self) -> Option<&Plan> {
+        self.target.as_ref().map(|target| &target.to)
+    }
+}
+
+/// What an LSP has; more is better.
+fn service(lsp: &LspPlan) -> impl Ord + use<> {
+    let protection = (lsp.protection == lsp.lsp.protection, lsp.protection != Protection::None);
+    (lsp.route.as_ref().map(|_| lsp.reserved), protection, !lsp.falls_short())
+}
+
+/// What a plan fails to give, most important first: the LSPs of each priority that are unplaced,
+/// then those short of bandwidth, then those short of protection.
+fn lack(plan: &Plan) -> [[[u32; 2]; limits::PRIORITY as usize + 1]; 2] {
+    let mut lack = [[[0; 2]; limits::PRIORITY as usize + 1]; 2];
+    for lsp in plan.lsps().filter(|lsp| lsp.falls_short()) {
+        let is_carried = lsp.route.is_some() && lsp.reserved >= lsp.lsp.bandwidth;
+        lack[usize::from(is_carried)][usize::from(limits::PRIORITY - lsp.lsp.priority)]
+            [usize::from(lsp.route.is_some())] += 1;
+    }
+    lack
+}

@@ -1,0 +1,137 @@
+//! Owns where things stand with the optimiser: whether it has work, its proposal, the bound that it
+//! proved and the target that is being rolled out.
+
+mod adopt;
+mod job;
+
+pub(super) use adopt::{Adoption, Present};
+pub(crate) use job::{Job, Proposal};
+
+use super::time::Clock;
+use crate::model::{Micros, Plan, Summary};
+
+/// Counts what makes the optimiser's work stale.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct Epochs {
+    /// Failures, recoveries and drains.
+    pub faults: u64,
+    /// Those, and loads and changes of topology or policy. They void a target.
+    pub conditions: u64,
+    /// Changes of inputs, and of which LSPs are stuck. Like the others, they void the bound.
+    pub inputs: u64,
+}
+
+#[derive(Clone)]
+pub(super) struct Optimizer {
+    epochs: Epochs,
+    /// A proposal for the next step to consider, and whether it is the first target.
+    offer: Option<(Proposal, bool)>,
+    /// Whether it found nothing to gain for the present inputs.
+    is_resting: bool,
+    /// Proved for the present inputs.
+    lower_bound: Option<u64>,
+    /// The target of the rollout under way.
+    adopted: Option<Plan>,
+    /// When the network will have been calm for long enough to deserve a thorough round.
+    calm_at: Option<Micros>,
+    /// Whether that wait runs from a fault or a drain, so that demand cannot put it off.
+    is_mending: bool,
+    /// Whether the next round is at the lower costs of a calm network.
+    is_thorough: bool,
+}
+
+impl Optimizer {
+    pub fn resume(plan: &Plan, epochs: Epochs, clock: &Clock) -> Self {
+        Self {
+            epochs,
+            offer: None,
+            is_resting: plan.optimized,
+            lower_bound: plan.lower_bound,
+            adopted: None,
+            calm_at: Some(clock.now + clock.settings.calm_time),
+            is_mending: false,
+            is_thorough: false,
+        }
+    }
+
+    pub fn has_offer(&self) -> bool {
+        self.offer.is_some()
+    }
+
+    pub fn is_resting(&self) -> bool {
+        self.is_resting
+    }
+
+    pub fn adopted(&self) -> Option<&Plan> {
+        self.adopted.as_ref()
+    }
+
+    pub fn next_deadline(&self) -> Option<Micros> {
+        self.calm_at
+    }
+
+    /// The bound speaks of plans that serve all LSPs within α, and of no others.
+    pub fn bound_for(&self, plan: &Plan, summary: &Summary) -> Option<u64> {
+        self.lower_bound.filter(|&bound| {
+            summary.lsps_short == 0 && bound <= summary.cost && plan.links.iter().all(|link| !link.overloaded)
+        })
+    }
+
+    pub fn job(&self, published: &Plan, Present { links, lsps, wanted, clock }: Present) -> Job {
+        let is_overbooked = |link| !lsps.reservations().traffic().fits(link, links.limit(link));
+        let job = Job::live(published, wanted, is_overbooked, &clock.settings, self.epochs);
+        if self.is_thorough { job.thorough() } else { job }
+    }
+
+    /// Takes up the target that was being rolled out before a restart.
+    pub fn resume_rollout(&mut self, target: Plan, published: &Plan, present: Present) {
+        self.offer = self.job(published, present).resume(target).map(|proposal| (proposal, false));
+    }
+
+    pub fn offer(&mut self, proposal: Proposal) {
+        self.offer.get_or_insert((proposal, false));
+    }
+
+    /// Takes the first target of a network that has just been loaded.
+    pub fn offer_first(&mut self, proposal: Proposal, epochs: Epochs) {
+        self.offer = Some((Proposal { epochs, ..proposal }, true));
+    }
+
+    /// Takes in the time, and what has changed since the last call.
+    pub fn follow(&mut self, epochs: Epochs, clock: &Clock) {
+        let was = std::mem::replace(&mut self.epochs, epochs);
+        if epochs != was {
+            (self.is_resting, self.lower_bound) = (false, None);
+            let is_fault = epochs.faults != was.faults;
+            if is_fault || !self.is_mending {
+                self.calm_at = Some(clock.now + clock.settings.calm_time);
+            }
+            self.is_mending |= is_fault;
+            self.is_thorough &= !is_fault;
+        }
+        if self.calm_at.take_if(|at| *at <= clock.now).is_some() {
+            (self.is_thorough, self.is_resting, self.is_mending) = (true, false, false);
+        }
+    }
+
+    /// Checks the proposal, if there is one, and returns what is to be rolled out.
+    pub fn consider(&mut self, present: Present) -> Option<Adoption> {
+        let (proposal, is_first) =
+            self.offer.take().filter(|(offer, _)| offer.epochs.conditions == self.epochs.conditions)?;
+        let plan = proposal.target().cloned();
+        let adoption = proposal.target.and_then(|target| present.check(target, is_first));
+        self.is_thorough &= !proposal.is_thorough;
+        if proposal.epochs == self.epochs {
+            self.lower_bound = self.lower_bound.max(proposal.lower_bound);
+            self.is_resting = adoption.is_none() && !self.is_thorough;
+        }
+        if adoption.is_some() {
+            self.adopted = plan;
+        }
+        adoption
+    }
+
+    pub fn end_rollout(&mut self) {
+        self.adopted = None;
+    }
+}

@@ -1,0 +1,217 @@
+//! Changes to the inputs and loads, checked in full so that they can be applied whole.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use super::{Refusal, topology};
+use crate::control::faults::Drain;
+use crate::control::links::Links;
+use crate::control::lsps::Lsps;
+use crate::control::time::Clock;
+use crate::model::{
+    Id, InvalidInput, Link, LinkIx, Lsp, LspPlan, Network, Node, Place, Plan, Policy, PowerGroup, Protection,
+    Route, limits,
+};
+
+/// A batch of edits. A put adds an item or replaces the one of its id.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Edits {
+    pub put_nodes: Vec<Node>,
+    pub delete_nodes: Vec<Id>,
+    pub put_power_groups: Vec<PowerGroup>,
+    pub delete_power_groups: Vec<Id>,
+    pub put_links: Vec<Link>,
+    pub delete_links: Vec<Id>,
+    pub put_lsps: Vec<Lsp>,
+    pub delete_lsps: Vec<Id>,
+    pub policy: Option<Policy>,
+    pub drain: Vec<Id>,
+    pub undrain: Vec<Id>,
+    pub wake_all: Option<bool>,
+    /// Lets a change of topology, policy or protection cut paths, and a drain evict what cannot move.
+    pub force: bool,
+}
+
+/// A batch of edits or a load that has passed its checks.
+#[derive(Clone)]
+pub(in crate::control) struct Change {
+    /// The very same one if it is unchanged.
+    pub network: Arc<Network>,
+    pub policy: Policy,
+    /// Each with the route that it was found on, which counts only if it is new.
+    pub puts: Vec<LspPlan>,
+    pub deletes: Vec<Id>,
+    pub drains: Vec<(LinkIx, Drain)>,
+    /// Whether it must be refused if it would cut a path, and might.
+    pub needs_trial: bool,
+}
+
+/// What a request is checked against.
+pub(in crate::control) struct Inputs<'a> {
+    pub links: &'a Links,
+    pub lsps: &'a Lsps,
+    pub clock: &'a Clock,
+}
+
+impl Inputs<'_> {
+    pub fn check_edits(&self, edits: Edits) -> Result<Change, Refusal> {
+        let network = topology::edited(self.links.network(), &edits)?;
+        let policy = edits.policy.unwrap_or(self.links.view().policy);
+        self.check_lsps(&network, &policy, &edits.put_lsps, &edits.delete_lsps)?;
+        let drain = find_links(&network, "drain", &edits.drain)?;
+        let undrain = find_links(&network, "undrain", &edits.undrain)?;
+        if let Some(&link) = drain.iter().find(|link| undrain.contains(link)) {
+            return Err(Refusal::field(
+                "undrain",
+                format!("link {} is both drained and undrained", network.link(link).id),
+            ));
+        }
+        let drains =
+            drain.into_iter().map(|link| (link, if edits.force { Drain::Forced } else { Drain::On }));
+        self.guard(Change {
+            needs_trial: !edits.force && self.may_cut(&network, policy, &edits.put_lsps),
+            network,
+            policy,
+            puts: edits.put_lsps.into_iter().map(LspPlan::unplaced).collect(),
+            deletes: edits.delete_lsps,
+            drains: drains.chain(undrain.into_iter().map(|link| (link, Drain::Off))).collect(),
+        })
+    }
+
+    /// Without `force` a load may neither drop most LSPs nor cut paths.
+    pub fn check_load(&self, found: &Plan, force: bool) -> Result<Change, Refusal> {
+        let network =
+            if found.network == *self.links.network() { self.links.network() } else { &found.network };
+        let kept: HashSet<&Id> = found.lsps().map(|lsp| &lsp.lsp.id).collect();
+        let all = self.lsps().filter(|lsp| !lsp.deleted).map(|lsp| &lsp.lsp.id);
+        let deletes: Vec<Id> = all.clone().filter(|id| !kept.contains(id)).cloned().collect();
+        // To drop most LSPs is more often a mistake than meant.
+        let (gone, all) = (deletes.len(), all.count());
+        if !force && 2 * gone > all {
+            return Err(Refusal::DeletesMost { gone, all });
+        }
+        let puts: Vec<Lsp> = found.lsps().map(|lsp| lsp.lsp.clone()).collect();
+        self.check_lsps(network, &found.policy, &puts, &deletes)?;
+        let brings_paths =
+            found.lsps().any(|lsp| lsp.route.is_some() && self.lsps.find(&lsp.lsp.id).is_none());
+        let may_cut = self.lsps().next().is_some() && self.may_cut(network, found.policy, &puts);
+        self.guard(Change {
+            network: network.clone(),
+            policy: found.policy,
+            puts: found.lsps().cloned().collect(),
+            deletes,
+            drains: network
+                .link_ixs()
+                .filter(|&link| found.link(link).drained)
+                .map(|link| (link, Drain::On))
+                .collect(),
+            needs_trial: !force && (may_cut || brings_paths),
+        })
+    }
+
+    fn lsps(&self) -> impl Iterator<Item = &LspPlan> + Clone {
+        self.lsps.iter().map(|(_, lsp)| lsp)
+    }
+
+    fn may_cut(&self, network: &Arc<Network>, policy: Policy, puts: &[Lsp]) -> bool {
+        // Shared backups are sized for every kind of failure that any LSP asks to survive.
+        let resizes_backups = self.lsps.reservations().sized_for().is_some_and(|[nodes, srlgs]| {
+            puts.iter().any(|lsp| match lsp.protection {
+                Protection::Node => !nodes,
+                Protection::Srlg => !srlgs,
+                Protection::None | Protection::Link => false,
+            })
+        });
+        resizes_backups || !Arc::ptr_eq(network, self.links.network()) || policy != self.links.view().policy
+    }
+
+    /// Refuses to take away a link that carries a path. The rest of that path would no longer be
+    /// reserved, and could sleep under its traffic.
+    fn guard(&self, change: Change) -> Result<Change, Refusal> {
+        let old = self.links.network();
+        if !change.needs_trial || Arc::ptr_eq(old, &change.network) {
+            return Ok(change);
+        }
+        let (map, deleted): (_, HashSet<&Id>) =
+            (old.hops_in(&change.network), change.deletes.iter().collect());
+        for lsp in self.lsps() {
+            let Some(hop) = lsp.held().flat_map(Route::hops).find(|hop| map[hop.index()].is_none()) else {
+                continue;
+            };
+            let (link, id) = (old.link(hop.link()).id.clone(), lsp.lsp.id.clone());
+            match lsp.deleted || deleted.contains(&id) {
+                true if self.clock.is_advisory() => {}
+                true => return Err(Refusal::RemovalUnconfirmed { link, lsp: id }),
+                false => return Err(Refusal::LinkInUse { link, lsp: id }),
+            }
+        }
+        Ok(change)
+    }
+
+    fn check_lsps(
+        &self,
+        network: &Arc<Network>,
+        policy: &Policy,
+        puts: &[Lsp],
+        deletes: &[Id],
+    ) -> Result<(), Refusal> {
+        let mut faults = InvalidInput::default();
+        policy.check(network, &mut faults);
+        let (mut named, mut count, mut requested) =
+            (HashSet::new(), self.lsps.registry().ids().len(), u128::from(self.lsps.requested().0));
+        for (n, id) in deletes.iter().enumerate() {
+            let Some((_, old)) = self.lsps.find(id).filter(|(_, old)| !old.deleted) else {
+                return Err(Refusal::unknown(
+                    format!("delete_lsps[{n}]"),
+                    "LSP",
+                    id,
+                    self.lsps.registry().ids().filter(|known| *known != id),
+                ));
+            };
+            requested -= if named.insert(id) { old.lsp.bandwidth.0.into() } else { 0 };
+        }
+        for (n, lsp) in puts.iter().enumerate() {
+            lsp.check(network, Place::Lsp(n), &mut faults);
+            let is_first = named.insert(&lsp.id);
+            faults.require(is_first, Place::Lsp(n), "id", || {
+                format!("LSP {} is named twice in one change", lsp.id)
+            });
+            requested += u128::from(lsp.bandwidth.0);
+            match self.lsps.find(&lsp.id) {
+                Some((_, old))
+                    if !old.lsp.has_ends_of(lsp)
+                        && !self.clock.is_advisory()
+                        && old.held().next().is_some() =>
+                {
+                    return Err(Refusal::EndsChanged { put: n, lsp: lsp.id.clone() });
+                }
+                Some((_, old)) => {
+                    requested -= if is_first && !old.deleted { old.lsp.bandwidth.0.into() } else { 0 }
+                }
+                None => count += 1,
+            }
+        }
+        if !Arc::ptr_eq(network, self.links.network()) {
+            let others = self.lsps().filter(|lsp| !lsp.deleted && !named.contains(&lsp.lsp.id));
+            others.for_each(|lsp| lsp.lsp.check(network, Place::Whole, &mut faults));
+        }
+        faults.require_at_most(count, limits::LSPS, Place::Whole, "LSPs");
+        faults.require(requested <= limits::RATE.0.into(), Place::Whole, "put_lsps", || {
+            format!("the LSPs add up to more than the limit of {}", limits::RATE)
+        });
+        faults.or(()).map_err(|faults| {
+            Refusal::invalid(&faults, |place| match place {
+                Place::Lsp(n) => Some(format!("put_lsps[{n}]")),
+                Place::Policy => Some("policy".to_owned()),
+                _ => None,
+            })
+        })
+    }
+}
+
+fn find_links(network: &Network, field: &str, ids: &[Id]) -> Result<Vec<LinkIx>, Refusal> {
+    let unknown = |n, id| {
+        Refusal::unknown(format!("{field}[{n}]"), "link", id, network.links().iter().map(|link| &link.id))
+    };
+    ids.iter().enumerate().map(|(n, id)| network.find_link(id).ok_or_else(|| unknown(n, id))).collect()
+}

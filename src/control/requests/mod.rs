@@ -1,0 +1,12 @@
+//! What callers may ask, and the checks that a request passes before any of it is applied.
+//! Nothing here changes anything.
+
+mod change;
+mod refusal;
+mod report;
+mod topology;
+
+pub(crate) use change::Edits;
+pub(super) use change::{Change, Inputs};
+pub(crate) use refusal::Refusal;
+pub(crate) use report::{Outcome, Report, Subject};

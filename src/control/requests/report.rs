@@ -1,0 +1,83 @@
+//! What the network says it did: results of commands, and what is up or down.
+
+use super::{Inputs, Refusal};
+use crate::control::CommandId;
+use crate::model::{Element, Id};
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Report {
+    /// 0 unless it comes from an executor.
+    pub election_id: u64,
+    pub results: Vec<Outcome>,
+    /// Each element, and whether it is up.
+    pub observations: Vec<(Element, bool)>,
+}
+
+/// How one command ended.
+#[derive(Clone, Debug)]
+pub(crate) struct Outcome {
+    pub subject: Subject,
+    pub command: CommandId,
+    pub refused: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Subject {
+    Cable(Id),
+    Lsp(Id),
+}
+
+impl Report {
+    /// `next` is the first id that has not been published.
+    pub(in crate::control) fn check(
+        &self,
+        Inputs { links, lsps, .. }: Inputs,
+        elected: u64,
+        next: CommandId,
+    ) -> Result<(), Refusal> {
+        if self.election_id == 0 && !self.results.is_empty() {
+            return Err(Refusal::field(
+                "election_id",
+                "results of commands need an executor's election id, above 0",
+            ));
+        }
+        if (1..elected).contains(&self.election_id) {
+            return Err(Refusal::Superseded { given: self.election_id, elected });
+        }
+        let (network, registry) = (links.network(), lsps.registry());
+        let cables = || network.links().iter().flat_map(|link| &link.cables).map(|cable| &cable.id);
+        for (n, &Outcome { ref subject, command, .. }) in self.results.iter().enumerate() {
+            let (id, newest) = match subject {
+                Subject::Cable(id) => match network.find_cable(id) {
+                    Some((link, cable)) => (id, links.view().link(link).cables[cable].command),
+                    None => {
+                        return Err(Refusal::unknown(format!("results[{n}].cable"), "cable", id, cables()));
+                    }
+                },
+                Subject::Lsp(id) => match lsps.find(id) {
+                    _ if registry.may_have_had(id, command) => (id, u64::MAX),
+                    Some((_, lsp)) => (id, lsp.command),
+                    None => {
+                        return Err(Refusal::unknown(format!("results[{n}].lsp"), "LSP", id, registry.ids()));
+                    }
+                },
+            };
+            if command > CommandId(newest) || command >= next {
+                return Err(Refusal::NeverIssued { result: n, id: id.clone(), command: command.0 });
+            }
+        }
+        let unknown = self.observations.iter().enumerate().find(|(_, (element, _))| !network.has(element));
+        let Some((n, (element, _))) = unknown else { return Ok(()) };
+        let field = format!("observations[{n}].element");
+        Err(match element {
+            Element::Link(id) => {
+                Refusal::unknown(field, "link", id, network.links().iter().map(|link| &link.id))
+            }
+            Element::Node(id) => {
+                Refusal::unknown(field, "node", id, network.nodes().iter().map(|node| &node.id))
+            }
+            Element::Srlg(id) => Refusal::unknown(field, "SRLG", id, network.srlgs()),
+            Element::Cable(id) => Refusal::unknown(field, "cable", id, cables()),
+        })
+    }
+}

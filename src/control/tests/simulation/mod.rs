@@ -1,0 +1,383 @@
+//! The controller against a model network, a wayward executor and random faults.
+//!
+//! After every event the promises are checked against what the model network really holds, not
+//! against what the controller believes. `CABLESLEEP_SEEDS=40..400` runs those seeds.
+
+mod executor;
+mod operator;
+mod promises;
+mod rest;
+mod world;
+
+use fastrand::Rng;
+
+use super::quick_proposal;
+use crate::control::{Controller, Edits, Proposal, Refusal, Report, Rollout, Settings};
+use crate::daemon::{Archive, Recorder};
+use crate::model::testing::{self, Size};
+use crate::model::{Element, LinkIx, Micros, Network, Plan, Ratio};
+use executor::Executor;
+use promises::Auditor;
+use world::World;
+
+/// Faults, recoveries and changes. The executor's reports on what follows come on top.
+const DISTURBANCES_PER_STORM: usize = 400;
+const STORMS: usize = 5;
+const CALM: Micros = Micros::from_secs(900);
+const SIZE: Size = Size { nodes: 7, links: 14, lsps: 16 };
+
+macro_rules! ensure {
+    ($holds:expr, $($message:tt)+) => {
+        let holds: bool = $holds;
+        if !holds {
+            return Err(format!($($message)+));
+        }
+    };
+}
+use ensure;
+
+/// A deliberate breach, to show that the checks can fail.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Sabotage {
+    /// A plan is tampered with after the controller's own check.
+    Tamper,
+    /// The executor confirms a wake before the cable is up.
+    EarlyWake,
+    /// The executor confirms a move before it makes it.
+    EarlyMove,
+    /// The controller is told of twice the capacity that there is.
+    Overbook,
+    /// Failures are not reported.
+    HideFaults,
+    /// The controller runs with no hold times.
+    NoHolds,
+    /// The controller never tires of a silent executor.
+    TrustSilence,
+    /// The controller waits for hours before it offers a command again.
+    SlowRepeats,
+}
+
+struct Simulation {
+    rng: Rng,
+    now: Micros,
+    sabotage: Option<Sabotage>,
+    settings: Settings,
+    /// Every link that the controller may be told of.
+    inventory: Network,
+    controller: Controller,
+    recorder: Recorder,
+    store: Archive,
+    world: World,
+    executor: Executor,
+    auditor: Auditor,
+    thinking: Option<(Micros, Proposal)>,
+    /// Whether a change that is not published yet was forced.
+    is_forced: bool,
+    /// The changes and reports that the controller has been given.
+    events: usize,
+}
+
+impl Simulation {
+    fn new(seed: u64, sabotage: Option<Sabotage>) -> Self {
+        let mut rng = Rng::with_seed(seed);
+        let mut found = testing::random(&mut rng, SIZE);
+        let promised = Settings {
+            rollout: Rollout::Confirmed,
+            sleep_hold: Micros::from_secs(20),
+            wake_grace: Micros::from_secs(15),
+            max_hold: Micros::from_secs(60),
+            calm_time: Micros::from_secs(120),
+            max_moves: 3,
+            max_sleep_share: Ratio(100_000),
+            ..Settings::default()
+        };
+        let hours = Micros::from_secs(9_999);
+        let settings = match sabotage {
+            Some(Sabotage::NoHolds) => {
+                Settings { sleep_hold: Micros(0), recovery_hold: Micros(0), ..promised }
+            }
+            Some(Sabotage::TrustSilence) => Settings { executor_timeout: hours, ..promised },
+            Some(Sabotage::SlowRepeats) => Settings { recovery_hold: hours, max_hold: hours, ..promised },
+            _ => promised,
+        };
+        let world = World::new(found.network.clone());
+        if sabotage == Some(Sabotage::Overbook) {
+            let mut links = found.network.links().to_vec();
+            links.iter_mut().flat_map(|link| &mut link.cables).for_each(|cable| cable.capacity.0 *= 2);
+            let (nodes, groups) = (found.network.nodes().to_vec(), found.network.power_groups().to_vec());
+            found.network = Network::new(nodes, links, groups).unwrap().into();
+        }
+        let store = Archive::default();
+        let (mut controller, recorder) = store.resume(settings, Micros(0)).unwrap();
+        controller.handle_load(&found, None, false, Micros(0)).unwrap();
+        Self {
+            rng,
+            now: Micros(0),
+            sabotage,
+            settings,
+            inventory: found.network().clone(),
+            controller,
+            recorder,
+            store,
+            world,
+            executor: Executor::new(sabotage),
+            auditor: Auditor::new(promised, &found),
+            thinking: None,
+            is_forced: false,
+            events: 0,
+        }
+    }
+
+    fn plan(&self) -> &Plan {
+        &self.controller.published().plan
+    }
+
+    /// A storm, then a calm in which everything has to mend.
+    fn run(&mut self) -> Result<(), String> {
+        self.step()?;
+        self.executor.is_calm = false;
+        for _ in 0..DISTURBANCES_PER_STORM {
+            let pause = Micros(self.rng.u64(0..3_000_000) * u64::from(self.rng.bool()));
+            self.run_until(self.now + pause)?;
+            self.disturb()?;
+            // Events that come together are planned together.
+            if self.rng.u8(..4) > 0 {
+                self.step()?;
+            }
+        }
+        self.executor.is_calm = true;
+        self.world.broken().into_iter().try_for_each(|element| self.mend(element))?;
+        let undrain = self.plan().network.links().iter().map(|link| link.id.clone()).collect();
+        self.change(Edits { undrain, wake_all: Some(false), ..Edits::default() });
+        loop {
+            self.run_until(self.now + CALM)?;
+            let ignored = self.executor.ignored.take();
+            rest::check(self.plan(), &self.world, ignored.as_ref())?;
+            if ignored.is_none() {
+                return Ok(());
+            }
+        }
+    }
+
+    fn run_until(&mut self, end: Micros) -> Result<(), String> {
+        let mut instants = 0;
+        loop {
+            let thought = self.thinking.as_ref().map(|(due, _)| *due);
+            let due = [self.controller.next_step(), Some(self.executor.next_due()), thought];
+            let next = due.into_iter().flatten().min().filter(|&next| next <= end);
+            instants = if next <= Some(self.now) { instants + 1 } else { 0 };
+            ensure!(instants < 1_000, "promise 9: the controller is busy for ever");
+            self.now = self.now.max(next.unwrap_or(end));
+            if next.is_none() {
+                return Ok(());
+            }
+            if let Some((_, proposal)) = self.thinking.take_if(|(due, _)| *due <= self.now) {
+                self.controller.handle_proposal(proposal, self.now);
+            }
+            let plan = &self.controller.published().plan;
+            if let Some(report) =
+                self.executor.act(self.now, &mut self.rng, &mut self.world, plan, &self.auditor)?
+            {
+                self.controller.handle_report(report, self.now).map_err(|refusal| refusal.to_string())?;
+                self.auditor.heard_executor(self.now);
+                self.events += 1;
+            }
+            self.step()?;
+        }
+    }
+
+    fn step(&mut self) -> Result<(), String> {
+        let old = self.plan().clone();
+        if self.controller.step(self.now).map_err(|violation| format!("promise 1: {violation}"))?.is_some() {
+            let mut revision = self.controller.published().clone();
+            let (record, _) = self.recorder.record(&old, &self.controller, Vec::new());
+            self.store.append(record).map_err(|error| format!("promise 7: {error}"))?;
+            if self.sabotage == Some(Sabotage::Tamper) {
+                revision.plan.link_mut(LinkIx(0)).cables.iter_mut().for_each(|cable| cable.on = false);
+            }
+            self.follow(&old, &revision.plan)?;
+            self.auditor.check_revision(self.now, &old, &revision, &self.world)?;
+            self.executor.receive(self.now, &mut self.rng, &old, &revision.plan, &self.world);
+        }
+        self.auditor.check_state(self.now, &self.controller.published().plan, &self.world)?;
+        if self.thinking.is_none() && self.controller.wants_optimizing() {
+            let due = self.now + Micros(self.rng.u64(1..20_000_000));
+            self.thinking = Some((due, quick_proposal(self.controller.job(), self.rng.u64(..))));
+        }
+        Ok(())
+    }
+
+    /// Takes in the links and LSPs that a revision no longer lists. Only force may cut their paths.
+    fn follow(&mut self, old: &Plan, new: &Plan) -> Result<(), String> {
+        let is_forced = std::mem::take(&mut self.is_forced);
+        if !new.same_network(old) {
+            self.world.follow(new.network());
+            let gone = old
+                .network
+                .links()
+                .iter()
+                .filter(|link| is_forced && new.network.find_link(&link.id).is_none());
+            let gone: Vec<LinkIx> = gone.map(|link| self.world.find_link(&link.id)).collect();
+            self.executor.sever(&gone);
+            self.world
+                .installed
+                .retain(|_, route| world::without(route, &gone).map(|left| *route = left).is_some());
+        }
+        for id in old.lsps().map(|lsp| &lsp.lsp.id).filter(|&id| new.lsps().all(|lsp| lsp.lsp.id != *id)) {
+            self.executor.forget(id);
+            let was_installed = self.world.installed.remove(id).is_some();
+            ensure!(
+                is_forced || !was_installed,
+                "promise 3: {id} is forgotten with its paths still installed"
+            );
+        }
+        Ok(())
+    }
+
+    fn disturb(&mut self) -> Result<(), String> {
+        let (plan, rng) = (self.controller.published().plan.clone(), &mut self.rng);
+        match rng.u16(..400) {
+            0..240 => {
+                let edits = operator::daily_edits(rng, &plan);
+                self.change(edits);
+            }
+            240..250 => self.restructure(|this, plan| {
+                let edits = operator::structural_edits(&mut this.rng, plan, &this.inventory);
+                (edits.force, this.controller.handle_change(edits, this.now))
+            })?,
+            250..254 => self.restructure(|this, plan| {
+                let (found, force) = (operator::reload(&mut this.rng, plan), this.rng.u8(..3) == 0);
+                (force, this.controller.handle_load(&found, None, force, this.now))
+            })?,
+            254..256 => self.restart()?,
+            256..260 => self.executor.vanish(self.now, rng, &mut self.world),
+            260..262 => {
+                self.executor.ignored = rng.bool().then(|| format!("d{}", rng.usize(..SIZE.lsps)).into())
+            }
+            262..266 => {
+                let asleep =
+                    plan.network.link_ixs().filter(|&link| !self.world.reads_up(self.world.place(link)));
+                let Some(link) = rng.choice(asleep.collect::<Vec<_>>()) else { return Ok(()) };
+                self.executor.misread(plan.network.link(link).id.clone());
+                self.observe(vec![(Element::Link(plan.network.link(link).id.clone()), false)])?;
+            }
+            266..296 => {
+                let link = rng.choice(self.world.network.links()).unwrap();
+                let element = match rng.u8(..10) {
+                    0 => Element::Node(link.source.clone()),
+                    1 if !link.srlgs.is_empty() => Element::Srlg(link.srlgs[0].clone()),
+                    1..5 => Element::Link(link.id.clone()),
+                    _ => Element::Cable(rng.choice(&link.cables).unwrap().id.clone()),
+                };
+                self.world.set_broken(&element, true);
+                self.auditor.note_fault(&element, &plan, &self.world);
+                self.observe(Vec::from_iter(
+                    self.world.name(plan.network(), &element).map(|name| (name, false)),
+                ))?;
+            }
+            _ => {
+                // With nothing broken, an operator may still say that a cable is up.
+                let cable = &rng.choice(self.world.network.links()).unwrap().cables[0];
+                let element = rng.choice(self.world.broken()).unwrap_or(Element::Cable(cable.id.clone()));
+                self.mend(element)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn mend(&mut self, element: Element) -> Result<(), String> {
+        self.world.set_broken(&element, false);
+        // An operator answers for a cable that they call up.
+        let name = self.world.name(self.plan().network(), &element).filter(|name| match name {
+            Element::Cable(id) => self.world.is_up(self.world.find_cable(id)) && !self.executor.may_shut(id),
+            _ => true,
+        });
+        self.observe(Vec::from_iter(name.map(|name| (name, true))))
+    }
+
+    /// A change that clashes with one not yet published is refused, which is no fault.
+    fn change(&mut self, edits: Edits) {
+        self.events += 1;
+        let _ = self.controller.handle_change(edits, self.now);
+    }
+
+    /// Makes a change that may alter the topology, and then reports what is down in the new one.
+    fn restructure(
+        &mut self,
+        change: impl FnOnce(&mut Self, &Plan) -> (bool, Result<(), Refusal>),
+    ) -> Result<(), String> {
+        self.step()?;
+        self.events += 1;
+        let (force, outcome) = change(self, &self.plan().clone());
+        if outcome.is_err() {
+            return Ok(());
+        }
+        self.is_forced = force;
+        self.auditor.note_restructuring(&self.world);
+        let network = self.controller.links.network();
+        let down = self.world.broken().into_iter().filter_map(|element| self.world.name(network, &element));
+        self.observe(down.map(|element| (element, false)).collect())
+    }
+
+    fn observe(&mut self, observations: Vec<(Element, bool)>) -> Result<(), String> {
+        self.events += usize::from(!observations.is_empty());
+        if self.sabotage != Some(Sabotage::HideFaults) {
+            self.controller
+                .handle_report(Report { observations, ..Report::default() }, self.now)
+                .map_err(|refusal| refusal.to_string())?;
+        }
+        self.step()
+    }
+
+    fn restart(&mut self) -> Result<(), String> {
+        self.step()?;
+        ensure!(self.store.plan().sorted() == self.plan().sorted(), "promise 7: the store has another plan");
+        (self.controller, self.recorder) = self
+            .store
+            .resume(self.settings, self.now)
+            .map_err(|violation| format!("promise 1: {violation}"))?;
+        self.auditor.note_restart();
+        self.thinking = None;
+        self.step()
+    }
+}
+
+/// Returns the count of events, or the first breach.
+fn simulate(seed: u64, sabotage: Option<Sabotage>) -> Result<usize, String> {
+    let mut simulation = Simulation::new(seed, sabotage);
+    let outcome = (0..STORMS).try_for_each(|_| simulation.run());
+    outcome
+        .map(|()| simulation.events)
+        .map_err(|breach| format!("seed {seed} at {}: {breach}", simulation.now))
+}
+
+#[test]
+fn the_promises_hold_under_random_faults_and_a_wayward_executor() {
+    let seeds = std::env::var("CABLESLEEP_SEEDS").unwrap_or("0..30".to_owned());
+    let (first, end) = seeds.split_once("..").unwrap();
+    let run = |seed| simulate(seed, None).inspect_err(|breach| println!("{breach}"));
+    let outcomes: Vec<_> = (first.parse().unwrap()..end.parse().unwrap()).map(run).collect();
+    println!("{} events", outcomes.iter().flatten().sum::<usize>());
+    assert!(outcomes.iter().all(Result::is_ok));
+}
+
+#[test]
+fn a_promise_broken_on_purpose_is_caught() {
+    use Sabotage::*;
+    for (sabotage, promise) in [
+        (Tamper, 1),
+        (EarlyWake, 2),
+        (EarlyMove, 3),
+        (Overbook, 3),
+        (HideFaults, 4),
+        (NoHolds, 5),
+        (TrustSilence, 8),
+        (SlowRepeats, 9),
+    ] {
+        let is_caught = |seed| {
+            simulate(seed, Some(sabotage))
+                .is_err_and(|breach| breach.contains(&format!("promise {promise}:")))
+        };
+        assert!((0..20).any(is_caught), "{sabotage:?} went unseen");
+    }
+}

@@ -1,0 +1,99 @@
+//! Cables, links and nodes that join and leave a running network.
+
+use super::*;
+
+fn delete_links(ids: &str) -> Edits {
+    Edits { delete_links: ids.split(' ').map(Id::from).collect(), ..Edits::default() }
+}
+
+#[test]
+fn a_sleeping_link_that_is_renamed_gets_no_path_until_it_is_woken() {
+    let mut rig = Rig::confirmed(&testing::found(links("ab", 1, 10), Vec::new()));
+    rig.load(&testing::found(links("ab2", 1, 10), vec![unprotected("ab", 5)]), false).unwrap();
+    rig.run(5);
+    assert_eq!((rig.cables("ab2"), rig.paths("ab").len()), ("^".to_owned(), 0));
+    rig.execute(2);
+    assert_eq!(rig.paths("ab"), ["ab2"]);
+}
+
+#[test]
+fn a_cable_added_to_a_bundle_or_put_back_is_no_capacity_until_it_is_confirmed() {
+    let mut rig = Rig::confirmed(&testing::found(links("ab", 1, 10), vec![unprotected("ab", 5)]));
+    for _ in 0..2 {
+        rig.change(Edits {
+            put_links: links("ab", 2, 10),
+            put_lsps: vec![unprotected("ab", 15)],
+            ..Edits::default()
+        })
+        .unwrap();
+        rig.run(5);
+        assert_eq!((rig.cables("ab"), rig.lsp("ab").reserved), ("#^".to_owned(), Rate(5)));
+        rig.execute(2);
+        assert_eq!(rig.lsp("ab").reserved, Rate(15));
+        rig.change(Edits {
+            put_links: links("ab", 1, 10),
+            put_lsps: vec![unprotected("ab", 5)],
+            ..Edits::default()
+        })
+        .unwrap();
+        rig.run(1);
+    }
+}
+
+#[test]
+fn a_network_that_was_emptied_in_its_sleep_is_not_a_first_load() {
+    let mut rig = Rig::confirmed(&testing::found(links("ab", 1, 10), Vec::new()));
+    rig.change(delete_links("ab")).unwrap();
+    rig.step();
+    rig.load(&testing::found(links("ab2", 1, 10), Vec::new()), false).unwrap();
+    rig.step();
+    assert_eq!(rig.cables("ab2"), "^");
+}
+
+#[test]
+fn a_cable_that_leaves_the_topology_asleep_comes_back_asleep_also_after_a_restart() {
+    let found = testing::found(links("ab bc", 1, 10), Vec::new());
+    for mut rig in [Rig::settled(&found), Rig::confirmed(&found)] {
+        rig.change(delete_links("bc")).unwrap();
+        rig.step();
+        rig.restart();
+        rig.load(&found, false).unwrap();
+        rig.run(0);
+        assert_eq!(rig.cables("bc"), ".");
+    }
+}
+
+#[test]
+fn an_lsp_is_torn_down_before_a_node_or_link_of_its_paths_may_go() {
+    let found =
+        testing::found(links("ab bc cd", 1, 10), ["ad", "ab", "ba"].map(|id| unprotected(id, 1)).into());
+    let with_lsp = |edits| Edits { delete_lsps: vec!["ad".into()], ..edits };
+    let end_node = Edits { delete_nodes: vec!["d".into()], ..delete_links("cd") };
+    let smaller = testing::found(links("ab bc", 1, 10), vec![unprotected("ab", 1), unprotected("ba", 1)]);
+    for edits in [end_node, delete_links("bc")] {
+        let mut rig = Rig::confirmed(&found);
+        assert!(rig.load(&smaller, false).is_err());
+        assert!(rig.change(with_lsp(edits.clone())).unwrap_err().to_string().contains("LSP ad"));
+        rig.change(with_lsp(Edits::default())).unwrap();
+        rig.run(100);
+        assert!(rig.change(edits.clone()).is_err(), "the teardown is not confirmed yet");
+        rig.execute(1);
+        rig.change(edits.clone()).unwrap();
+        // Under advisory rollout the caller's word is the confirmation.
+        Rig::settled(&found).change(with_lsp(edits)).unwrap();
+    }
+}
+
+#[test]
+fn the_force_of_a_drain_outlasts_a_restart() {
+    let mut found = testing::found(links("ab ab2", 1, 10), vec![unprotected("ab", 5)]);
+    place(&mut found, 0, &["ab"]);
+    let mut rig = Rig::confirmed(&found);
+    rig.change(Edits { drain: vec!["ab".into()], force: true, ..Edits::default() }).unwrap();
+    rig.run(1);
+    assert_eq!((rig.paths("ab"), rig.cables("ab2")), (vec!["ab".to_owned()], "^".to_owned()));
+    rig.restart();
+    rig.observe(link("ab2"), false);
+    rig.run(1);
+    assert!(rig.paths("ab").is_empty());
+}
