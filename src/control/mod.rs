@@ -53,7 +53,8 @@ use crate::verify::Violation;
 use executor::Executor;
 use ids::Slot;
 use links::Links;
-use lsps::{Lsps, Target};
+use lsps::Lsps;
+use moves::Target;
 use optimizer::{Adoption, Epochs, Optimizer, Present};
 use power::{Activity, Provisioner};
 use publisher::Publisher;
@@ -120,7 +121,9 @@ impl Controller {
         self.clock.advance(now);
         let wake_all = edits.wake_all;
         self.apply(self.inputs().check_edits(edits)?, None)?;
-        wake_all.into_iter().for_each(|wake_all| self.links.set_wake_all(wake_all));
+        if let Some(wake_all) = wake_all {
+            self.links.set_wake_all(wake_all);
+        }
         Ok(())
     }
 
@@ -175,10 +178,13 @@ impl Controller {
     pub fn step(&mut self, now: Micros) -> Result<Option<Decisions>, Violation> {
         self.clock.advance(now);
         self.links.expire(&self.clock);
-        self.lsps.expire(&self.clock);
-        self.optimizer.follow(self.epochs(), &self.clock);
         // A switch-over is published alone, so that nothing delays it.
-        if self.answer_faults().is_none() {
+        let has_switched = self.answer_faults().is_some();
+        if !has_switched {
+            self.lsps.expire(&self.clock);
+        }
+        self.optimizer.follow(self.epochs(), &self.clock);
+        if !has_switched {
             self.resume_waiting();
             self.consider_proposal();
             self.move_lsps();
@@ -339,7 +345,7 @@ impl Controller {
 
     fn observe_progress(&mut self) {
         let progress = Progress {
-            capacity_gains: self.links.counts().gains,
+            links: self.links.counts(),
             writes: self.lsps.writes(),
             executor_is_live: self.executor.is_live(&self.clock),
             may_sleep: self.may_sleep(),
@@ -400,7 +406,7 @@ impl Controller {
         if !self.lsps.is_rolling_out() {
             self.optimizer.end_rollout();
         }
-        let activity = Activity { may_sleep: self.may_sleep(), has_targets: !self.lsps.targets().is_empty() };
+        let activity = Activity { may_sleep: self.may_sleep(), awaits_room: self.lsps.awaits_room() };
         let touched = self.lsps.take_touched();
         self.power.settle(touched, &mut self.links, self.lsps.reservations(), activity, &self.clock);
     }

@@ -2,6 +2,7 @@
 //! not sleep. It is whenever anything that they can wait for has changed, so no part has to
 //! remember to wake another.
 
+use super::links::Counts;
 use super::lsps::Writes;
 use crate::model::Micros;
 
@@ -11,7 +12,7 @@ const GAP: Micros = Micros(200_000);
 /// All that anything waits for.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) struct Progress {
-    pub capacity_gains: u64,
+    pub links: Counts,
     pub writes: Writes,
     pub executor_is_live: bool,
     pub may_sleep: bool,
@@ -44,8 +45,8 @@ impl Retry {
         if !is_awaited {
             self.due = None;
         } else if progress != was {
-            let has_gained = progress.capacity_gains != was.capacity_gains;
-            let is_real = has_gained || progress.writes.routes != was.writes.routes;
+            let has_gained = progress.links.gains != was.links.gains;
+            let is_real = progress.links != was.links || progress.writes.routes != was.writes.routes;
             let deadline = if has_gained { self.last } else { self.last + GAP };
             let scope = if is_real { Scope::Network } else { Scope::Targets };
             self.due =

@@ -73,20 +73,29 @@ impl Default for Settings {
     }
 }
 
+/// A setting that is out of range, or clashes with another.
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+pub(crate) enum BadSetting {
+    #[error("max-moves must be at least 1")]
+    MaxMoves,
+    #[error("max-sleep-share must be above 0 and at most 1")]
+    MaxSleepShare,
+    #[error("recovery-hold must not be longer than max-hold, which caps it")]
+    RecoveryHold,
+    #[error("executor-timeout must be above 0, or nothing would ever sleep")]
+    ExecutorTimeout,
+    #[error("command-timeout must be above 0, or every command would be overdue")]
+    CommandTimeout,
+}
+
 impl Settings {
-    /// Says what is out of range or clashes.
-    pub fn check(&self) -> Result<(), &'static str> {
+    pub fn check(&self) -> Result<(), BadSetting> {
         let rules = [
-            (self.max_moves > 0, "max-moves must be at least 1"),
-            (
-                self.max_sleep_share.0 > 0 && self.max_sleep_share <= Ratio::ONE,
-                "max-sleep-share must be above 0 and at most 1",
-            ),
-            (
-                self.recovery_hold <= self.max_hold,
-                "recovery-hold must not be longer than max-hold, which caps it",
-            ),
-            (self.executor_timeout.0 > 0, "executor-timeout must be above 0, or nothing would ever sleep"),
+            (self.max_moves > 0, BadSetting::MaxMoves),
+            (self.max_sleep_share.0 > 0 && self.max_sleep_share <= Ratio::ONE, BadSetting::MaxSleepShare),
+            (self.recovery_hold <= self.max_hold, BadSetting::RecoveryHold),
+            (self.executor_timeout.0 > 0, BadSetting::ExecutorTimeout),
+            (self.command_timeout != Some(Micros(0)), BadSetting::CommandTimeout),
         ];
         rules.into_iter().find(|(holds, _)| !holds).map_or(Ok(()), |(_, fault)| Err(fault))
     }

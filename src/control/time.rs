@@ -60,6 +60,11 @@ impl Clock {
         if self.is_advisory() { time } else { (time + self.settings.wake_grace).max(LEAST_WAIT) }
     }
 
+    /// When to offer a command again that has been refused so often.
+    pub fn retry_at(&self, refusals: u32) -> Micros {
+        self.now + self.backoff(refusals).max(LEAST_WAIT)
+    }
+
     /// The hold after so many flaps or repeats. It doubles with each after the first.
     pub fn backoff(&self, count: u32) -> Micros {
         let factor = 2u64.saturating_pow(count.saturating_sub(1));
@@ -113,7 +118,9 @@ impl Flaps {
 impl<K: Copy + Ord> Deadlines<K> {
     pub fn replace(&mut self, key: K, old: Option<Micros>, new: Option<Micros>) {
         if old != new {
-            old.map(|old| self.0.remove(&(old, key)));
+            if let Some(old) = old {
+                self.0.remove(&(old, key));
+            }
             self.0.extend(new.map(|new| (new, key)));
         }
     }
@@ -122,13 +129,13 @@ impl<K: Copy + Ord> Deadlines<K> {
         self.0.first().map(|(deadline, _)| *deadline)
     }
 
-    /// Those whose deadline has come by `now`.
-    pub fn due(&self, now: Micros) -> Vec<K> {
-        self.0.iter().take_while(|(deadline, _)| *deadline <= now).map(|(_, key)| *key).collect()
+    /// Those whose deadline has come by `now`, earliest first.
+    pub fn due(&self, now: Micros) -> impl Iterator<Item = K> {
+        self.0.iter().take_while(move |(deadline, _)| *deadline <= now).map(|(_, key)| *key)
     }
 
     pub fn all(&self) -> Vec<K> {
-        self.due(Micros(u64::MAX))
+        self.due(Micros(u64::MAX)).collect()
     }
 }
 

@@ -17,7 +17,7 @@ mod supply;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use ledger::{Ledger, Loads, Overlay};
+pub(crate) use ledger::{Ledger, Loads, Overlay, Sharing};
 pub(crate) use paper::theorem_1;
 pub(crate) use placer::Placer;
 pub(crate) use program::{Form, Program};

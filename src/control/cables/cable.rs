@@ -113,7 +113,9 @@ impl Cable {
         let (state, offer) = self.state.next(event, &context);
         let has_failed =
             state.observed() == CableState::Failed && self.state.observed() != CableState::Failed;
-        if has_failed || (event == Event::Refused && self.command.kind == Kind::Sleep) {
+        if has_failed
+            || (event == Event::Refused && (self.command.kind == Kind::Sleep || clock.is_advisory()))
+        {
             self.flaps = self.flaps.one_more(clock);
         }
         // A wake that was done before a failure says nothing of the time after it.

@@ -101,7 +101,7 @@ impl State {
         let sleep = (Sleeping(Wait::new(command_time, clock)), Some(Kind::Sleep));
         let wake = |follows_open_sleep| (Waking(context.wake(follows_open_sleep)), Some(Kind::Wake));
         let refused = |wake: Wake| {
-            let wait = Wait { deadline: clock.now + clock.backoff(wake.wait.repeats + 1), ..wake.wait };
+            let wait = Wait { deadline: clock.retry_at(flaps.max(wake.wait.repeats) + 1), ..wake.wait };
             (Overdue(Wake { wait, may_remind: false, ..wake }), None)
         };
         match (self, event) {
@@ -149,6 +149,7 @@ impl State {
             }
 
             (Failed { .. }, Done | SeenUp | DeclaredUp) => (recovering, None),
+            (Failed { .. }, Refused) if is_advisory => refused(context.wake(false)),
             (Failed { .. }, Timeout) => (context.failed(), (!is_advisory).then_some(Kind::Wake)),
             (Recovering { .. }, Timeout) => (Up, None),
 

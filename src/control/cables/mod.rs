@@ -23,8 +23,8 @@ pub(super) struct Cables {
     /// By link.
     cables: Vec<Vec<Cable>>,
     deadlines: Deadlines<CableIx>,
-    /// Those with a command for the next revision.
-    drafts: BTreeSet<CableIx>,
+    /// Those with a command for the next revision, and where the log has it.
+    drafts: BTreeMap<CableIx, Option<usize>>,
     departed: Arc<BTreeMap<Id, CablePlan>>,
     log: Vec<Decision>,
 }
@@ -46,7 +46,7 @@ impl Cables {
             network: plan.network.clone(),
             cables: Vec::new(),
             deadlines: Deadlines::default(),
-            drafts: BTreeSet::new(),
+            drafts: BTreeMap::new(),
             departed: plan.departed.clone(),
             log: Vec::new(),
         };
@@ -70,7 +70,7 @@ impl Cables {
 
     /// Those whose deadline has come by `now`.
     pub fn due(&self, now: Micros) -> Vec<CableIx> {
-        self.deadlines.due(now)
+        self.deadlines.due(now).collect()
     }
 
     pub fn waiting(&self) -> Vec<CableIx> {
@@ -85,26 +85,25 @@ impl Cables {
     /// Says whether anything changed.
     pub fn apply(&mut self, at: CableIx, event: Event, clock: &Clock) -> bool {
         let cable = &mut self.cables[at.0.index()][at.1];
-        let (was, command, is) = (*cable, cable.apply(event, clock), *cable);
+        let was = *cable;
+        let command = cable.apply(event, clock);
+        let is = *cable;
         self.deadlines.replace(at, was.deadline(), is.deadline());
-        if command.is_some() || is.state().name() != was.state().name() {
+        if command.is_some()
+            && let Some(Some(earlier)) = self.drafts.insert(at, Some(self.log.len()))
+        {
+            // That draft is never published.
+            self.log[earlier].command = None;
+        }
+        let (before, after) = (was.plan(), is.plan());
+        if command.is_some() || (before.state, before.overdue) != (after.state, after.overdue) {
             let link = self.network.link(at.0);
-            let cable = link.cables[at.1].id.clone();
-            if command.is_some() && !self.drafts.insert(at) {
-                // The earlier draft is never published.
-                self.log
-                    .iter_mut()
-                    .filter(|entry| entry.cable == cable)
-                    .for_each(|entry| entry.command = None);
-            }
-            let is_trouble =
-                is.plan().overdue || is.plan().state == CableState::Failed || event == Event::Refused;
             self.log.push(Decision {
-                cable,
+                cable: link.cables[at.1].id.clone(),
                 link: link.id.clone(),
                 command,
                 state: is.state().name(),
-                is_trouble,
+                is_trouble: after.overdue || after.state == CableState::Failed || event == Event::Refused,
                 reason: event,
             });
         }
@@ -114,12 +113,12 @@ impl Cables {
     /// Gives each draft its id. Returns their links, and the decisions since the last call.
     pub fn publish(&mut self, id: CommandId) -> (BTreeSet<LinkIx>, Vec<Decision>) {
         let drafts = std::mem::take(&mut self.drafts);
-        for &at in &drafts {
+        for &at in drafts.keys() {
             let cable = &mut self.cables[at.0.index()][at.1];
             cable.publish(id);
             self.deadlines.replace(at, None, cable.deadline());
         }
-        (drafts.into_iter().map(|(link, _)| link).collect(), std::mem::take(&mut self.log))
+        (drafts.into_keys().map(|(link, _)| link).collect(), std::mem::take(&mut self.log))
     }
 
     /// Moves to another topology. A cable keeps its state by its id, and a new one is as `found` says.
@@ -132,13 +131,17 @@ impl Cables {
             (Arc::unwrap_or_clone(std::mem::take(&mut self.departed)), Vec::new());
         self.fill(|(link, n)| {
             let spec = &network.link(link).cables[n];
-            if let Some((link, n)) = old.find_cable(&spec.id) {
-                return cables[link.index()][n].with_wake_time(spec.wake_time);
-            }
-            let mut plan = departed
-                .remove(&spec.id)
-                .or(found.map(|found| found.link(link).cables[n]))
-                .unwrap_or(CablePlan::ON);
+            let mut plan = match old.find_cable(&spec.id) {
+                Some(was) if !needs_proof || is_same_port((&old, was), (&network, (link, n))) => {
+                    return cables[was.0.index()][was.1].with_wake_time(spec.wake_time);
+                }
+                Some((link, n)) => {
+                    CablePlan { command: cables[link.index()][n].plan().command, ..CablePlan::ON }
+                }
+                None => (departed.remove(&spec.id))
+                    .or(found.map(|found| found.link(link).cables[n]))
+                    .unwrap_or(CablePlan::ON),
+            };
             if needs_proof && plan.on && !matches!(plan.state, CableState::Failed) {
                 unproved.push((link, n));
                 plan = CablePlan { command: plan.command, flaps: plan.flaps, ..CablePlan::ASLEEP };
@@ -163,9 +166,23 @@ impl Cables {
                 (0..self.network.link(link).cables.len()).map(|n| make((link, n))).collect();
             for (n, cable) in cables.iter().enumerate() {
                 self.deadlines.replace((link, n), None, cable.deadline());
-                self.drafts.extend(cable.is_draft().then_some((link, n)));
+                self.drafts.extend(cable.is_draft().then_some(((link, n), None)));
             }
             self.cables.push(cables);
         }
     }
+}
+
+/// Whether two cables join the same routers, on the same ports as far as those are named. Ids that
+/// number the cables of a link pass to other ports when one is taken out.
+fn is_same_port(old: (&Network, CableIx), new: (&Network, CableIx)) -> bool {
+    let [old, new] = [old, new].map(|(network, (link, n))| {
+        let (link, cable) = (network.link(link), &network.link(link).cables[n]);
+        let mut ends = [(&link.source, &cable.source_port), (&link.target, &cable.target_port)];
+        ends.sort();
+        ends
+    });
+    old.iter()
+        .zip(new)
+        .all(|(old, new)| old.0 == new.0 && (old.1.is_none() || new.1.is_none() || old.1 == new.1))
 }

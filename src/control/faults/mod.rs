@@ -124,7 +124,7 @@ impl Faults {
 
     /// Ends the holds that are over, and returns the links that changed.
     pub fn expire(&mut self, clock: &Clock) -> Vec<LinkIx> {
-        let due = self.deadlines.due(clock.now);
+        let due: Vec<LinkIx> = self.deadlines.due(clock.now).collect();
         for &link in &due {
             self.edit(link, clock, |status| {
                 if matches!(status.health, Health::Recovering { deadline } if deadline <= clock.now) {

@@ -8,7 +8,9 @@ use super::CommandId;
 use super::cables::{Cable, CableIx, Cables, Decision, Event};
 use super::faults::{Drain, Faults};
 use super::time::{Clock, earliest};
-use crate::model::{CablePlan, Element, LinkIx, LinkPlan, LinkState, Micros, Network, Plan, Policy, Rate};
+use crate::model::{
+    CablePlan, CableState, Element, LinkIx, LinkPlan, LinkState, Micros, Network, Plan, Policy, Rate,
+};
 
 #[derive(Clone, Debug)]
 pub(super) struct Links {
@@ -92,6 +94,10 @@ impl Links {
 
     pub fn limit(&self, link: LinkIx) -> Limit {
         self.limits[link.index()]
+    }
+
+    pub fn is_waking(&self, link: LinkIx) -> bool {
+        self.view.link(link).cables.iter().any(|cable| cable.state == CableState::Waking)
     }
 
     pub fn counts(&self) -> Counts {

@@ -5,14 +5,14 @@ mod registry;
 mod table;
 mod targets;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 pub(super) use table::Writes;
-pub(super) use targets::{Target, Targets, Turn};
+pub(super) use targets::{Targets, Turn};
 
-use super::links::Limit;
-use super::moves::{Event, Kind, Moves, State};
+use super::links::Links;
+use super::moves::{Event, Kind, Moves, State, Target};
 use super::reservations::Reservations;
 use super::time::Clock;
 use super::{CommandId, Slot};
@@ -118,6 +118,13 @@ impl Lsps {
         self.moves.in_flight() > 0 || self.targets().planned().next().is_some()
     }
 
+    /// Whether any LSP waits for room. One that is stuck waits for the executor.
+    pub fn awaits_room(&self) -> bool {
+        self.targets()
+            .from(Turn::default())
+            .any(|(_, slot)| self.get(slot).is_some_and(|lsp| !lsp.is_stuck()))
+    }
+
     pub fn has_disturbed(&self) -> bool {
         !self.disturbed.is_empty()
     }
@@ -126,7 +133,7 @@ impl Lsps {
         std::mem::take(&mut self.disturbed)
     }
 
-    pub fn take_touched(&mut self) -> BTreeSet<LinkIx> {
+    pub fn take_touched(&mut self) -> Vec<LinkIx> {
         self.table.take_touched()
     }
 
@@ -251,9 +258,9 @@ impl Lsps {
     }
 
     /// Takes an LSP as far toward its target as there is room for, and says whether it got there.
-    pub fn advance(&mut self, slot: Slot, limits: &[Limit], clock: &Clock) -> bool {
+    pub fn advance(&mut self, slot: Slot, links: &Links, clock: &Clock) -> bool {
         let Some(target) = self.targets().get(slot).cloned() else { return true };
-        let has_arrived = self.move_if_clear(slot, target, limits, clock);
+        let has_arrived = self.move_if_clear(slot, target, links, clock);
         if has_arrived {
             self.table.set_target(slot, None);
             self.table.set_deadlocked(slot, false);
@@ -263,16 +270,28 @@ impl Lsps {
 
     /// An LSP that both moves and grows moves first, since all that it holds is reserved at one
     /// bandwidth. Says whether both are done.
-    pub fn move_if_clear(&mut self, slot: Slot, to: Target, limits: &[Limit], clock: &Clock) -> bool {
+    pub fn move_if_clear(&mut self, slot: Slot, to: Target, links: &Links, clock: &Clock) -> bool {
         let Some(lsp) = self.get(slot) else { return false };
         let is_move = lsp.route != to.route;
         if is_move && (lsp.retiring.len() >= MOST_UNCONFIRMED || self.moves.state(slot).is_refused()) {
             return false;
         }
+        // Unreserved traffic is no reason to leave an LSP that has lost its paths without any.
+        let can_wait = is_move && (lsp.route.is_some() || lsp.command == 0);
+        if can_wait
+            && to
+                .route
+                .as_ref()
+                .is_some_and(|route| self.reservations().awaits_wake(lsp, &route.active, links))
+        {
+            return false;
+        }
         let moves_first = is_move && lsp.reserved < to.bandwidth && lsp.held().next().is_some();
         let traffic = self.reservations().traffic().what_if();
         let is_clear = |&size: &Rate| {
-            to.route.as_ref().is_none_or(|route| traffic.obstacles(limits, lsp, route, size).is_empty())
+            to.route
+                .as_ref()
+                .is_none_or(|route| traffic.obstacles(links.limits(), lsp, route, size).is_empty())
         };
         let Some(size) = [to.bandwidth].into_iter().chain(moves_first.then_some(lsp.reserved)).find(is_clear)
         else {
@@ -306,6 +325,9 @@ impl Lsps {
     pub fn grade(&mut self, slot: Slot, reason: Shortfall, latency_limit: Option<Micros>) {
         let Some(old) = self.get(slot) else { return };
         let mut new = LspPlan { latency_limit, ..old.clone() };
+        if new.held().next().is_none() && self.targets().get(slot).is_none() {
+            new.reserved = Rate(0);
+        }
         new.grade(self.table.plan().network(), reason);
         if new != *old {
             self.table.annotate(slot, |lsp| *lsp = new);
@@ -316,6 +338,10 @@ impl Lsps {
         let Some((slot, lsp)) = self.find(id).filter(|&(slot, _)| self.moves.is_open(slot, command)) else {
             return;
         };
+        if command > CommandId(lsp.command) {
+            // It was for another LSP of this name.
+            return;
+        }
         let released = lsp.retiring.iter().take_while(|old| CommandId(old.command) < command).count();
         if refused {
             if command == CommandId(lsp.command) && self.moves.draft(slot).is_none() {
@@ -401,7 +427,8 @@ impl Lsps {
         }
         self.table.edit(slot, |lsp, network| {
             lsp.retiring.drain(..count.min(lsp.retiring.len()));
-            if lsp.held().next().is_none() {
+            // One that had outgrown its reservation may fall back on it in the search that follows.
+            if lsp.held().next().is_none() && (lsp.lsp.strict || lsp.reserved == lsp.lsp.bandwidth) {
                 lsp.reserved = Rate(0);
             }
             lsp.overdue = state.is_overdue();

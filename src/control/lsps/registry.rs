@@ -57,8 +57,10 @@ impl Registry {
         if self.departed.insert(id.clone()) {
             self.departures.push_back(id);
         }
-        if self.departures.len() > DEPARTED_REMEMBERED {
-            self.departures.pop_front().map(|oldest| self.departed.remove(&oldest));
+        if self.departures.len() > DEPARTED_REMEMBERED
+            && let Some(oldest) = self.departures.pop_front()
+        {
+            self.departed.remove(&oldest);
         }
     }
 }

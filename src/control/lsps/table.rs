@@ -1,9 +1,8 @@
 //! The plan and the target of each LSP. Every write to them goes through here, which keeps the
 //! reservations in step.
 
-use std::collections::BTreeSet;
-
-use super::targets::{Target, Targets};
+use super::targets::Targets;
+use crate::control::moves::Target;
 use crate::control::reservations::Reservations;
 use crate::control::{CommandId, Slot};
 use crate::model::{LinkIx, LspPlan, Network, Plan, Rate};
@@ -60,7 +59,7 @@ impl Table {
         self.writes
     }
 
-    pub fn take_touched(&mut self) -> BTreeSet<LinkIx> {
+    pub fn take_touched(&mut self) -> Vec<LinkIx> {
         self.reservations.take_touched()
     }
 
@@ -94,7 +93,8 @@ impl Table {
         self.writes.routes += 1;
     }
 
-    /// A cheaper [`Self::edit`], for an LSP's latency limit and why it falls short.
+    /// A cheaper [`Self::edit`], for an LSP's latency limit and why it falls short, or for one that
+    /// holds no route.
     pub fn annotate(&mut self, slot: Slot, change: impl FnOnce(&mut LspPlan)) {
         let Some(lsp) = self.plan.lsps[slot.index()].as_mut() else { return };
         if lsp.route.is_none() || lsp.reserved == lsp.lsp.bandwidth {

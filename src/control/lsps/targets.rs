@@ -3,15 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::control::Slot;
-use crate::control::moves::Kind;
-use crate::model::{Rate, Route};
-
-#[derive(Clone, Debug)]
-pub(in crate::control) struct Target {
-    pub route: Option<Route>,
-    pub bandwidth: Rate,
-    pub kind: Kind,
-}
+use crate::control::moves::Target;
 
 /// A target's place in the queue. Repairs come before the optimiser's moves.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -29,13 +21,6 @@ pub(in crate::control) struct Targets {
     /// LSPs that were planned anew after a deadlock. They preempt nobody, who would only come back
     /// each time, and after another deadlock they give up.
     deadlocked: BTreeSet<Slot>,
-}
-
-impl Target {
-    /// Whether it is the optimiser's.
-    pub fn is_planned(&self) -> bool {
-        self.kind == Kind::Optimize
-    }
 }
 
 impl Turn {

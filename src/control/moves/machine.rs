@@ -83,7 +83,7 @@ impl State {
                 (Self::Refused { deadline: clock.now, is_repeat: false }, None)
             }
             (Self::Offered { .. } | Self::Overdue(_), Event::Refused) => {
-                (Self::Refused { deadline: clock.now + clock.backoff(refusals + 1), is_repeat: true }, None)
+                (Self::Refused { deadline: clock.retry_at(refusals + 1), is_repeat: true }, None)
             }
             (Self::Refused { .. }, Event::Timeout) => offer(Kind::Retry),
             (state, _) => (state, None),

@@ -7,7 +7,18 @@ pub(super) use machine::{Event, State};
 
 use super::time::{Clock, Deadlines, Flaps, Wait};
 use super::{CommandId, Slot};
-use crate::model::{LspPlan, Micros, Plan, Shortfall};
+use crate::model::{LspPlan, Micros, Plan, Rate, Route, Shortfall};
+
+/// So that a failure never waits long behind the deadlines of a large rollout.
+const TIMEOUTS_PER_STEP: usize = 4_000;
+
+/// Where an LSP is to go once there is room.
+#[derive(Clone, Debug)]
+pub(super) struct Target {
+    pub route: Option<Route>,
+    pub bandwidth: Rate,
+    pub kind: Kind,
+}
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Moves {
@@ -29,6 +40,13 @@ struct Move {
     /// LSP of the same name.
     open_since: Option<CommandId>,
     refusals: Flaps,
+}
+
+impl Target {
+    /// Whether it is the optimiser's.
+    pub fn is_planned(&self) -> bool {
+        self.kind == Kind::Optimize
+    }
 }
 
 impl Moves {
@@ -70,9 +88,9 @@ impl Moves {
         self.deadlines.next()
     }
 
-    /// Those whose deadline has come by `now`.
+    /// The first of those whose deadline has come by `now`.
     pub fn due(&self, now: Micros) -> Vec<Slot> {
-        self.deadlines.due(now)
+        self.deadlines.due(now).take(TIMEOUTS_PER_STEP).collect()
     }
 
     /// Those with a published command that has no result yet.

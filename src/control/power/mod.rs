@@ -3,6 +3,7 @@
 mod sleep;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::RangeInclusive;
 
 use super::cables::{Event, Need, State};
 use super::links::Links;
@@ -25,6 +26,9 @@ pub(super) struct Provisioner {
     extra: BTreeMap<LinkIx, Rate>,
     /// Links to look at in this step, beside those whose load or cables have changed.
     due: BTreeSet<LinkIx>,
+    /// By link, the capacities for which it needs just the cables that it has, if that is known.
+    /// Most changes of load stay within them, and then cost nothing more here.
+    bands: Vec<Option<RangeInclusive<Rate>>>,
     /// By link, and in all, the cables that are up and not wanted.
     idle: Vec<u32>,
     idle_total: u32,
@@ -36,7 +40,7 @@ pub(super) struct Provisioner {
 #[derive(Clone, Copy)]
 pub(super) struct Activity {
     pub may_sleep: bool,
-    pub has_targets: bool,
+    pub awaits_room: bool,
 }
 
 impl Provisioner {
@@ -47,6 +51,7 @@ impl Provisioner {
             is_first: false,
             extra: BTreeMap::new(),
             due: links.network().link_ixs().collect(),
+            bands: vec![None; links.network().links().len()],
             idle: vec![0; links.network().links().len()],
             idle_total: 0,
             connectivity: Connectivity::new(links.network().clone()),
@@ -95,7 +100,7 @@ impl Provisioner {
         (self.wanted, self.is_first) = (wanted, is_first);
     }
 
-    /// Keeps at least so much capacity on these links while any LSP has a target.
+    /// Keeps at least so much capacity on these links while any LSP waits for room.
     pub fn widen(&mut self, extra: BTreeMap<LinkIx, Rate>) {
         for (link, capacity) in extra {
             let kept = self.extra.entry(link).or_default();
@@ -113,7 +118,7 @@ impl Provisioner {
         clock: &Clock,
     ) {
         for link in route.hops().map(|hop| hop.link()) {
-            if reservations.goal_peak(link) > self.wanted.room(link).map(Rate) {
+            if reservations.demand(link) > self.wanted.room(link).map(Rate) {
                 self.provision(link, links, reservations, clock);
             }
         }
@@ -122,19 +127,26 @@ impl Provisioner {
     /// Wakes and sleeps the cables of the links that have changed. `touched` are those whose load has.
     pub fn settle(
         &mut self,
-        touched: BTreeSet<LinkIx>,
+        touched: Vec<LinkIx>,
         links: &mut Links,
         reservations: &Reservations,
         activity: Activity,
         clock: &Clock,
     ) {
-        if !activity.has_targets {
+        if !activity.awaits_room {
             self.due.extend(std::mem::take(&mut self.extra).into_keys());
         }
         if self.sleeper.next_deadline().is_some_and(|deadline| deadline <= clock.now) {
             self.retry();
         }
-        self.due.extend(touched.into_iter().chain(links.take_touched()));
+        self.due.extend(links.take_touched());
+        for link in touched {
+            if self.is_within_band(link, links, reservations) {
+                links.set_overloaded(link, reservations.is_overloaded(link, links.limit(link)));
+            } else {
+                self.due.insert(link);
+            }
+        }
         let mut due = Vec::from_iter(std::mem::take(&mut self.due));
         // Links that are asleep go first, so that they wake only if those awake are not enough.
         due.sort_by_key(|&link| self.wanted.room(link).is_some());
@@ -155,6 +167,7 @@ impl Provisioner {
             let request = sleep::Request { link, waives_hold, may_sleep: activity.may_sleep };
             self.sleeper.sleep_idle(request, links, reservations, &mut self.connectivity, clock);
             self.count_idle(link, links);
+            self.bands[link.index()] = self.band(link, links);
             links.set_overloaded(link, reservations.is_overloaded(link, links.limit(link)));
             // From here on a link that has its chosen cables follows its load again.
             let cables = &links.view().link(link).cables;
@@ -168,6 +181,26 @@ impl Provisioner {
         }
         // All that was switched is on the links just dealt with.
         links.take_touched();
+    }
+
+    /// With less than its band a link could spare a cable, and with more it would need another.
+    fn band(&self, link: LinkIx, links: &Links) -> Option<RangeInclusive<Rate>> {
+        let cables = links.network().link(link).cables.iter().zip(links.cables(link));
+        let mut on = cables.filter(|(_, cable)| cable.is_on());
+        let smallest = on.clone().map(|(spec, _)| spec.capacity).min()?;
+        let is_plain = self.wanted.most(link).is_some()
+            && !self.chosen.contains_key(&link)
+            && !self.extra.contains_key(&link);
+        let capacity = links.limit(link).capacity;
+        (is_plain && on.all(|(_, cable)| cable.state() == State::Up))
+            .then(|| capacity - smallest + Rate(1)..=capacity)
+    }
+
+    fn is_within_band(&self, link: LinkIx, links: &Links, reservations: &Reservations) -> bool {
+        self.bands[link.index()].as_ref().zip(reservations.demand(link)).is_some_and(|(band, load)| {
+            band.contains(&Rate(self.wanted.capacity_for(link, load.0)))
+                && reservations.flow(link) <= links.limit(link).capacity
+        })
     }
 
     fn count_idle(&mut self, link: LinkIx, links: &Links) {
@@ -190,6 +223,7 @@ impl Provisioner {
 
     /// Brings `wanted` in line with what a link needs, and wakes what it lacks.
     fn provision(&mut self, link: LinkIx, links: &mut Links, reservations: &Reservations, clock: &Clock) {
+        self.bands[link.index()] = None;
         let (need, reason) = self.need(link, links, reservations);
         let need = helpful(link, need, links);
         // Cables as found may break the link's floor or min-links.
@@ -260,6 +294,9 @@ impl Provisioner {
 /// As much of a capacity as a link's working cables have. To ask for more would wake even those
 /// that add nothing.
 fn helpful(link: LinkIx, capacity: Option<Rate>, links: &Links) -> Option<Rate> {
+    if capacity <= Some(links.limit(link).capacity) {
+        return capacity;
+    }
     let cables = links.network().link(link).cables.iter().zip(&links.view().link(link).cables);
     let working = cables.filter(|(_, cable)| !cable.is_broken());
     capacity.map(|capacity| capacity.min(working.fold(Rate(0), |sum, (spec, _)| sum + spec.capacity)))

@@ -12,8 +12,8 @@ pub(super) use switch_over::switch_over;
 
 use super::Slot;
 use super::links::Links;
-use super::lsps::{Lsps, Target};
-use super::moves::Kind;
+use super::lsps::Lsps;
+use super::moves::{Kind, Target};
 use super::power::Provisioner;
 use super::retry::Scope;
 use super::time::Clock;
@@ -113,10 +113,16 @@ impl Repair {
                 .placer
                 .why_unplaced(&Demand { strict: demand.strict && lsp.held().next().is_none(), ..demand }),
         };
-        let is_crowded = lsp.route.as_ref().is_some_and(|route| !has_room(route, lsps, power.wanted()));
+        let could_do_better = lsp.route.as_ref().is_some_and(|route| {
+            let placer = &mut self.placer;
+            let mut has_timely_path =
+                || placer.why_unplaced(&Demand { strict: false, ..demand }) == Shortfall::Capacity;
+            !has_room(route, lsps, power.wanted())
+                || (!is_timely && (has_timely_path() || !placer.is_ideal(&demand.late(), route)))
+        });
         lsps.grade(slot, reason, limit.filter(|_| is_timely));
         let is_short = lsps.get(slot).is_some_and(|lsp| lsp.shortfall == Some(Shortfall::Capacity));
-        if !has_target && (is_short || !is_timely || is_crowded) {
+        if !has_target && (is_short || could_do_better) {
             self.queue.add_starved(slot);
         }
     }
@@ -164,10 +170,10 @@ impl Repair {
         if !is_there
             && !pursue(slot, remedy.route, bandwidth, Kind::Repair, parts)
             && !is_placed
-            && let Some(route) = self.search(slot, parts).and_then(Search::find_stopgap)
+            && let Some(route) = self.search(slot, parts).and_then(|search| search.find_stopgap(bandwidth))
         {
             let stopgap = Target { route: Some(route), bandwidth, kind: Kind::Repair };
-            parts.lsps.move_if_clear(slot, stopgap, parts.links.limits(), parts.clock);
+            parts.lsps.move_if_clear(slot, stopgap, parts.links, parts.clock);
         }
     }
 
@@ -181,7 +187,7 @@ impl Repair {
 fn pursue(slot: Slot, route: Route, bandwidth: Rate, kind: Kind, parts: &mut Parts) -> bool {
     parts.lsps.set_target(slot, Target { route: Some(route.clone()), bandwidth, kind });
     parts.power.provide_for(&route, parts.links, parts.lsps.reservations(), parts.clock);
-    parts.lsps.advance(slot, parts.links.limits(), parts.clock)
+    parts.lsps.advance(slot, parts.links, parts.clock)
 }
 
 /// Whether every link of a route can hold its goal load.

@@ -45,11 +45,11 @@ impl Search<'_> {
     }
 
     /// A route for an unplaced LSP on what is up now, while it waits for its target.
-    pub fn find_stopgap(mut self) -> Option<Route> {
+    pub fn find_stopgap(mut self, bandwidth: Rate) -> Option<Route> {
         let traffic = self.lsps.reservations().traffic().what_if();
         let price =
             |hop, added| traffic.has_room(self.links.limits(), hop, Rate(added)).then_some(tier::FREE);
-        self.demands().into_iter().find_map(|demand| {
+        self.demands().into_iter().filter(|demand| demand.bandwidth == bandwidth.0).find_map(|demand| {
             self.placer
                 .route(&demand, &traffic.steady, price)
                 .filter(|route| self.placer.admits(&demand, route))
@@ -61,7 +61,8 @@ impl Search<'_> {
         let (lsp, network) = (self.lsp, self.links.network());
         let mut demand = lsp.lsp.demand(network);
         // An LSP that is carried keeps whatever it can get, but gives up no protection to grow.
-        let is_growing = lsp.route.is_some() && lsp.reserved < lsp.lsp.bandwidth;
+        let is_growing = (lsp.route.is_some() || (lsp.reserved.0 > 0 && !demand.strict))
+            && lsp.reserved < lsp.lsp.bandwidth;
         demand.strict &=
             !self.lsps.is_carried(self.slot) || (is_growing && lsp.protection == demand.protection);
         let mut demands = vec![demand];

@@ -12,6 +12,7 @@ use crate::model::{
     Id, InvalidInput, Link, LinkIx, Lsp, LspPlan, Network, Node, Place, Plan, Policy, PowerGroup, Protection,
     Route, limits,
 };
+use crate::planner::Sharing;
 
 /// A batch of edits. A put adds an item or replaces the one of its id.
 #[derive(Clone, Debug, Default)]
@@ -115,7 +116,7 @@ impl Inputs<'_> {
 
     fn may_cut(&self, network: &Arc<Network>, policy: Policy, puts: &[Lsp]) -> bool {
         // Shared backups are sized for every kind of failure that any LSP asks to survive.
-        let resizes_backups = self.lsps.reservations().sized_for().is_some_and(|[nodes, srlgs]| {
+        let resizes_backups = self.lsps.reservations().sharing().is_some_and(|Sharing { nodes, srlgs }| {
             puts.iter().any(|lsp| match lsp.protection {
                 Protection::Node => !nodes,
                 Protection::Srlg => !srlgs,

@@ -3,17 +3,15 @@
 
 mod traffic;
 
-use std::collections::BTreeSet;
-
 use rustc_hash::FxHashMap;
 
 pub(super) use traffic::{Obstacle, Traffic, WhatIf};
 
 use super::Slot;
-use super::links::Limit;
-use super::lsps::Target;
-use crate::model::{Hop, LinkIx, LspPlan, Plan, Protection, Rate, Route, Shortfall, limits};
-use crate::planner::{Ledger, Overlay};
+use super::links::{Limit, Links};
+use super::moves::Target;
+use crate::model::{Hop, LinkIx, LspPlan, Path, Plan, Protection, Rate, Route, Shortfall, limits};
+use crate::planner::{Ledger, Overlay, Sharing};
 
 /// Ranks order what gives way first: backups by priority, and above them active paths likewise.
 pub(super) const ACTIVE_RANK: u8 = limits::PRIORITY + 1;
@@ -28,6 +26,8 @@ pub(super) struct Reservations {
     ranks: Vec<[Rate; 2 * ACTIVE_RANK as usize]>,
     /// By hop.
     unreserved: Vec<Unreserved>,
+    /// How many LSPs have outgrown their goal. Mostly none has, and searches need not look.
+    outgrowing: usize,
     /// By link, the hops of the optimiser's targets.
     awaited: Vec<u32>,
     /// For each 64 slots and by link, a bit for those with a commanded route or a target on it.
@@ -35,7 +35,7 @@ pub(super) struct Reservations {
     users: Vec<FxHashMap<LinkIx, u64>>,
     /// How many LSPs ask to survive nodes, and SRLGs.
     asking: [usize; 2],
-    touched: BTreeSet<LinkIx>,
+    touched: Vec<LinkIx>,
     is_touched: Vec<bool>,
 }
 
@@ -59,10 +59,11 @@ impl Reservations {
             goal: ledger,
             ranks: vec![Default::default(); 2 * links],
             unreserved: vec![Unreserved::default(); 2 * links],
+            outgrowing: 0,
             awaited: vec![0; links],
             users: Vec::new(),
             asking: [0; 2],
-            touched: BTreeSet::new(),
+            touched: Vec::new(),
             is_touched: vec![false; links],
         };
         plan.slots().for_each(|(slot, lsp)| reservations.book::<true>(Slot::new(slot), lsp, None));
@@ -89,7 +90,7 @@ impl Reservations {
     }
 
     pub fn outgrown(&self, hop: Hop) -> Rate {
-        self.unreserved[hop.index()].outgrown
+        if self.outgrowing == 0 { Rate(0) } else { self.unreserved[hop.index()].outgrown }
     }
 
     /// What really flows in a link's busier direction. Growth is left out where a move that is about
@@ -106,6 +107,17 @@ impl Reservations {
     pub fn could_carry(&self, link: LinkIx, limit: Limit) -> bool {
         let load = |hop: Hop| Rate(self.traffic.passage().load(hop)) + self.unreserved[hop.index()].held;
         self.traffic.fits(link, limit) && link.hops().into_iter().all(|hop| load(hop) <= limit.capacity)
+    }
+
+    /// Whether an LSP's traffic, beside the unreserved traffic of others, would overfill a new hop of
+    /// `path` on which a cable is about to come up.
+    pub fn awaits_wake(&self, lsp: &LspPlan, path: &Path, links: &Links) -> bool {
+        path.iter().any(|&hop| {
+            let load = Rate(self.traffic.passage().active(hop)) + self.unreserved[hop.index()].active;
+            load + lsp.lsp.bandwidth > links.limit(hop.link()).capacity
+                && links.is_waking(hop.link())
+                && !lsp.held().any(|route| route.active.contains(&hop))
+        })
     }
 
     pub fn is_overloaded(&self, link: LinkIx, limit: Limit) -> bool {
@@ -139,13 +151,14 @@ impl Reservations {
     }
 
     /// The failures that shared backups are sized for, or `None` under dedicated backup.
-    pub fn sized_for(&self) -> Option<[bool; 2]> {
-        self.goal.sharing().map(|sharing| [sharing.nodes, sharing.srlgs])
+    pub fn sharing(&self) -> Option<Sharing> {
+        self.goal.sharing()
     }
 
     /// Whether shared backups are sized for other failures than the LSPs now ask to survive.
     pub fn is_outdated(&self) -> bool {
-        self.sized_for().is_some_and(|kinds| kinds != self.asking.map(|count| count > 0))
+        self.sharing()
+            .is_some_and(|sharing| [sharing.nodes, sharing.srlgs] != self.asking.map(|count| count > 0))
     }
 
     pub fn has_touched(&self) -> bool {
@@ -153,7 +166,7 @@ impl Reservations {
     }
 
     /// The links whose totals have been written since the last call.
-    pub fn take_touched(&mut self) -> BTreeSet<LinkIx> {
+    pub fn take_touched(&mut self) -> Vec<LinkIx> {
         self.touched.iter().for_each(|link| self.is_touched[link.index()] = false);
         std::mem::take(&mut self.touched)
     }
@@ -203,8 +216,11 @@ impl Reservations {
                 .for_each(|hop| shift::<ADD>(&mut self.ranks[hop.index()][usize::from(rank)], bandwidth));
         }
         let outgrown = outgrowth(lsp, target);
-        for hop in distinct_hops(route.iter().filter(|_| outgrown.0 > 0)) {
-            shift::<ADD>(&mut self.unreserved[hop.index()].outgrown, outgrown);
+        if outgrown.0 > 0 && route.is_some() {
+            self.outgrowing = if ADD { self.outgrowing + 1 } else { self.outgrowing - 1 };
+            for hop in distinct_hops(route) {
+                shift::<ADD>(&mut self.unreserved[hop.index()].outgrown, outgrown);
+            }
         }
         for hop in route.iter().filter(|_| target.is_some_and(Target::is_planned)).flat_map(Route::hops) {
             let count = &mut self.awaited[hop.link().index()];
@@ -223,7 +239,7 @@ impl Reservations {
 
     fn touch(&mut self, link: LinkIx) {
         if !std::mem::replace(&mut self.is_touched[link.index()], true) {
-            self.touched.insert(link);
+            self.touched.push(link);
         }
     }
 }

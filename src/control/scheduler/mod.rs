@@ -20,7 +20,7 @@ const TRIES_PER_STEP: usize = 4_000;
 /// waiting for each other.
 const PATIENCE: Micros = Micros::from_secs(5);
 
-/// While some moves get through, the others are checked only after so many times that.
+/// While some moves get through or cables wake, the others are checked only after so many times that.
 const MOST_POSTPONEMENTS: u32 = 10;
 
 #[derive(Clone, Debug, Default)]
@@ -83,7 +83,7 @@ impl Scheduler {
             };
             self.scan = Some(turn.next());
             let writes = lsps.writes();
-            lsps.advance(slot, links.limits(), clock);
+            lsps.advance(slot, links, clock);
             moved.extend((lsps.writes() != writes).then_some(slot));
         }
         self.has_progressed |= !moved.is_empty();
@@ -110,7 +110,10 @@ impl Scheduler {
         clock: &Clock,
     ) -> Option<Deadlock> {
         self.deadline.take_if(|deadline| *deadline <= clock.now).filter(|_| executor_is_live)?;
-        if std::mem::take(&mut self.has_progressed) && self.postponements < MOST_POSTPONEMENTS {
+        let is_waking = || links.network().link_ixs().any(|link| links.is_waking(link));
+        if (std::mem::take(&mut self.has_progressed) || is_waking())
+            && self.postponements < MOST_POSTPONEMENTS
+        {
             self.postponements += 1;
             return None;
         }

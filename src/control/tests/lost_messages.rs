@@ -275,3 +275,30 @@ fn flaps_are_remembered_across_a_restart_and_then_forgotten() {
         assert_eq!(hold(&mut rig), 10);
     }
 }
+
+#[test]
+fn under_advisory_rollout_a_wake_is_offered_again_ever_more_slowly_however_often_it_is_refused() {
+    let mut rig = Rig::settled(&testing::found(links("ab", 1, 10), Vec::new()));
+    rig.put(unprotected("ab", 5));
+    rig.step();
+    for hold in [10, 20, 40] {
+        let command = rig.cable("ab/1").command;
+        rig.report(result("ab/1", command, true), Vec::new());
+        rig.run(hold - 1);
+        assert_eq!(rig.cable("ab/1").command, command);
+        rig.run(1);
+        assert!(rig.cable("ab/1").command > command);
+    }
+}
+
+#[test]
+fn a_result_under_an_id_that_an_lsp_never_had_confirms_nothing() {
+    let mut rig = one_link(1);
+    for id in ["ab2", "ab3"] {
+        rig.put(unprotected(id, 1));
+        rig.step();
+    }
+    rig.restart();
+    rig.report(result("ab2", rig.lsp("ab3").command, false), Vec::new());
+    assert_eq!(rig.lsp("ab2").retiring.len(), 1);
+}

@@ -97,3 +97,28 @@ fn the_force_of_a_drain_outlasts_a_restart() {
     rig.run(1);
     assert!(rig.paths("ab").is_empty());
 }
+
+#[test]
+fn a_cable_whose_id_passes_to_another_port_or_link_has_to_be_confirmed_again() {
+    let on_ports = |ports: &[&str]| {
+        let mut link = testing::link("ab", ports.len(), 10);
+        link.cables.iter_mut().zip(ports).for_each(|(cable, &port)| cable.source_port = Some(port.into()));
+        link
+    };
+    let others = || links("bc", 1, 10);
+    let rig = || {
+        Rig::confirmed(&testing::found(
+            [vec![on_ports(&["et0", "et1"])], others()].concat(),
+            vec![unprotected("ab", 5)],
+        ))
+    };
+    let elsewhere = Link { target: "c".into(), ..on_ports(&["et0"]) };
+    let unnamed_and_turned = Link { source: "b".into(), target: "a".into(), ..testing::link("ab", 1, 10) };
+    for (link, cables) in [(on_ports(&["et1"]), "^"), (elsewhere, "^"), (unnamed_and_turned, "#")] {
+        let (mut rig, edits) = (rig(), Edits { put_links: vec![link], ..Edits::default() });
+        assert_eq!(rig.controller.clone().handle_change(edits.clone(), rig.now).is_ok(), cables == "#");
+        rig.change(Edits { force: true, ..edits }).unwrap();
+        rig.step();
+        assert_eq!(rig.cables("ab"), cables);
+    }
+}

@@ -60,6 +60,39 @@ fn a_new_lsp_keeps_off_a_link_that_unreserved_traffic_fills() {
     assert_eq!(rig.paths("ab2"), ["ac cb"]);
 }
 
+/// An LSP of 35 with 1 reserved on `ab`. `ab2` is as large, and has one cable up.
+fn with_an_outgrown_lsp() -> Rig {
+    let mut found = testing::found(links("ab ab2", 4, 10), vec![unprotected("ab", 1), unprotected("ab2", 0)]);
+    found.policy.max_utilization = Ratio(800_000);
+    place(&mut found, 0, &["ab"]);
+    place(&mut found, 1, &["ab2"]);
+    let mut rig = Rig::confirmed(&found);
+    rig.put(unprotected("ab", 35));
+    rig.execute(5);
+    rig
+}
+
+#[test]
+fn an_outgrown_lsp_is_moved_only_once_cables_are_up_for_all_its_traffic() {
+    let mut rig = with_an_outgrown_lsp();
+    rig.change(Edits { drain: vec!["ab".into()], ..Edits::default() }).unwrap();
+    rig.run(5);
+    assert_eq!((rig.paths("ab"), rig.cables("ab2")), (vec!["ab".to_owned()], "#^^^".to_owned()));
+    rig.execute(2);
+    assert_eq!(rig.paths("ab"), ["ab2"]);
+}
+
+#[test]
+fn an_outgrown_lsp_whose_path_is_cut_is_carried_again_at_its_old_reservation() {
+    let mut rig = with_an_outgrown_lsp();
+    rig.observe(link("ab"), false);
+    rig.execute(5);
+    assert_eq!(
+        (rig.paths("ab"), rig.lsp("ab").reserved, rig.cables("ab2")),
+        (vec!["ab2".to_owned()], Rate(1), "####".to_owned())
+    );
+}
+
 /// `ab` meets the LSP's limit, and `ab2` and `ab3` are ever slower.
 fn with_one_timely_link(lsp: Lsp) -> Rig {
     let link = |(id, delay)| Link { latency: Some(Micros(delay)), ..testing::link(id, 1, 10) };

@@ -5,21 +5,23 @@ use rustc_hash::FxHashMap;
 use super::{Booking, Ledger, Loads, paths, shift};
 use crate::model::{Hop, Rate, Route};
 
+const FILTER_WORDS: usize = 16;
+
 /// It copies only the hops that it changes, so its cost follows the routes and not the network.
 #[derive(Clone)]
 pub(crate) struct Overlay<'a> {
     base: &'a Ledger,
     /// Each with its row of what failures send there.
     changed: FxHashMap<Hop, (Booking, Vec<u64>)>,
-    /// A bit for each changed hop, by its index modulo 256. A search reads every hop, and this
+    /// A bit for each changed hop, by its index modulo the bits there are. A search reads every hop, and this
     /// spares most of them a look in `changed`.
-    filter: [u64; 4],
+    filter: [u64; FILTER_WORDS],
     turn: u64,
 }
 
 impl<'a> Overlay<'a> {
     pub fn new(base: &'a Ledger) -> Self {
-        Self { base, changed: FxHashMap::default(), filter: [0; 4], turn: base.turn }
+        Self { base, changed: FxHashMap::default(), filter: [0; FILTER_WORDS], turn: base.turn }
     }
 
     /// As [`Ledger::add`].
@@ -36,25 +38,34 @@ impl<'a> Overlay<'a> {
         self.book::<false>(routes.into_iter(), bandwidth.0);
     }
 
+    #[inline]
     pub fn load(&self, hop: Hop) -> Rate {
-        let (booking, _) = self.get(hop);
+        let booking = self.booking(hop);
         Rate(booking.active + booking.spare)
     }
 
     pub fn active(&self, hop: Hop) -> Rate {
-        Rate(self.get(hop).0.active)
+        Rate(self.booking(hop).active)
     }
 
     pub fn lsps(&self, hop: Hop) -> u32 {
-        self.get(hop).0.lsps
+        self.booking(hop).lsps
     }
 
-    fn get(&self, hop: Hop) -> (&Booking, &[u64]) {
+    #[inline]
+    fn booking(&self, hop: Hop) -> &Booking {
+        self.change(hop).map_or_else(|| &self.base.hops[hop.index()], |(booking, _)| booking)
+    }
+
+    #[inline]
+    fn change(&self, hop: Hop) -> Option<&(Booking, Vec<u64>)> {
         let (word, bit) = filter_bit(hop);
-        match (self.filter[word] & bit > 0).then(|| self.changed.get(&hop)).flatten() {
-            Some((booking, sent)) => (booking, sent),
-            None => (&self.base.hops[hop.index()], &self.base.sent[hop.index()]),
-        }
+        if self.filter[word] & bit == 0 { None } else { self.look_up(hop) }
+    }
+
+    #[cold]
+    fn look_up(&self, hop: Hop) -> Option<&(Booking, Vec<u64>)> {
+        self.changed.get(&hop)
     }
 
     fn book<'r, const ADD: bool>(&mut self, routes: impl Iterator<Item = &'r Route> + Clone, bandwidth: u64) {
@@ -89,13 +100,18 @@ impl Loads for Overlay<'_> {
     }
 
     fn backup_adds(&self, hop: Hop, risks: &[u32], bandwidth: u64) -> u64 {
-        let (booking, sent) = self.get(hop);
-        bandwidth.saturating_sub(booking.slack(sent, risks))
+        if self.base.sharing.is_none() {
+            return bandwidth;
+        }
+        match self.change(hop) {
+            Some((booking, sent)) => bandwidth.saturating_sub(booking.slack(sent, risks)),
+            None => self.base.backup_adds(hop, risks, bandwidth),
+        }
     }
 }
 
 fn filter_bit(hop: Hop) -> (usize, u64) {
-    (hop.index() / 64 % 4, 1 << (hop.index() % 64))
+    (hop.index() / 64 % FILTER_WORDS, 1 << (hop.index() % 64))
 }
 
 #[cfg(test)]
