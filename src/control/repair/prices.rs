@@ -3,7 +3,7 @@
 use crate::control::links::Limit;
 use crate::control::reservations::{ACTIVE_RANK, Reservations, WhatIf, outgrowth};
 use crate::model::{Hop, LspPlan, Rate};
-use crate::planner::{Overlay, Supply};
+use crate::planner::{Ledger, Overlay, Supply};
 
 /// The price of a hop. Each tier outweighs any sensible detour at the tier below.
 pub(super) mod tier {
@@ -27,6 +27,8 @@ pub(super) mod tier {
 pub(super) struct Prices<'a> {
     pub goal: Overlay<'a>,
     traffic: WhatIf<'a>,
+    /// With nothing left out.
+    passage: &'a Ledger,
     lsp: &'a LspPlan,
     reservations: &'a Reservations,
     limits: &'a [Limit],
@@ -41,7 +43,8 @@ impl<'a> Prices<'a> {
         wanted: &'a Supply,
     ) -> Self {
         let (goal, traffic) = (reservations.goal(), reservations.traffic().what_if());
-        Self { goal, traffic, lsp, reservations, limits, wanted }.without(lsp)
+        Self { goal, traffic, passage: reservations.traffic().passage(), lsp, reservations, limits, wanted }
+            .without(lsp)
     }
 
     /// The same with one more LSP left out.
@@ -51,6 +54,7 @@ impl<'a> Prices<'a> {
     }
 
     /// `None` bars the hop.
+    #[inline]
     pub fn of(&self, hop: Hop, added: Rate) -> Option<u32> {
         let (link, reserved) = (hop.link(), self.goal.load(hop) + added);
         let most = Rate(self.wanted.most(link)?);
@@ -58,8 +62,11 @@ impl<'a> Prices<'a> {
         if load > most {
             return (reserved <= self.ceiling(hop)?).then_some(tier::CROWDED);
         }
+        let limit = self.limits[link.index()];
+        // Most hops have room even with nothing left out, and a search prices every hop.
+        let has_ample_room = || limit.is_open() && Rate(self.passage.load(hop)) + added <= limit.room;
         let is_ready =
-            load <= self.limits[link.index()].room && self.traffic.has_room(self.limits, hop, added);
+            load <= limit.room && (has_ample_room() || self.traffic.has_room(self.limits, hop, added));
         Some(match (is_ready, self.wanted.room(link) >= Some(load.0)) {
             (true, true) => tier::FREE,
             (true, false) => tier::IDLE,

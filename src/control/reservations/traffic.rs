@@ -82,7 +82,6 @@ impl WhatIf<'_> {
     }
 
     /// Whether the cables that are up have room on a hop at once.
-    #[inline]
     pub fn has_room(&self, limits: &[Limit], hop: Hop, added: Rate) -> bool {
         let limit = limits[hop.link().index()];
         limit.is_open()

@@ -99,6 +99,7 @@ impl Loads for Overlay<'_> {
         self.base
     }
 
+    #[inline]
     fn backup_adds(&self, hop: Hop, risks: &[u32], bandwidth: u64) -> u64 {
         if self.base.sharing.is_none() {
             return bandwidth;
