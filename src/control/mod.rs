@@ -81,6 +81,7 @@ pub(crate) struct Controller {
 }
 
 /// What was decided in one revision, and why.
+#[derive(Debug)]
 pub(crate) struct Decisions {
     pub cables: Vec<Decision>,
     pub moves: BTreeMap<MoveKind, Batch>,

@@ -27,8 +27,12 @@ pub(in crate::control) struct Present<'a> {
 
 impl Present<'_> {
     pub(super) fn check(&self, target: Reachable, is_first: bool) -> Option<Adoption> {
-        let Reachable { from, to, mut passage, price } = target;
+        let Reachable { from, to, mut passage, price, is_trade } = target;
+        let planned = passage.order.len();
         passage.order = passage.order.into_iter().filter_map(|next| self.update(next, &from)).collect();
+        if is_trade && passage.order.len() < planned {
+            return None;
+        }
 
         let (network, reservations) = (self.links.network(), self.lsps.reservations());
         let mut goal = reservations.goal();

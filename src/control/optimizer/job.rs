@@ -41,6 +41,8 @@ pub(super) struct Reachable {
     /// What it must still save when it is adopted, in cables or milliwatts. `None` if it is worth
     /// having at any cost.
     pub price: Option<f64>,
+    /// Whether some LSP loses service so that another gains. Then all its moves are made or none.
+    pub is_trade: bool,
 }
 
 impl Job {
@@ -67,7 +69,9 @@ impl Job {
             let shortfall = lsp.shortfall.filter(|&reason| reason != Shortfall::Refused);
             let mut settled = LspPlan { retiring: Vec::new(), shortfall, overdue: false, ..lsp.clone() };
             settled.grade(published.network(), shortfall.unwrap_or(Shortfall::Pending));
-            start.lsps[slot] = (!lsp.deleted).then_some(settled);
+            // No room is made for an LSP that the executor would not set up.
+            let is_absent = lsp.deleted || (lsp.is_stuck() && lsp.route.is_none());
+            start.lsps[slot] = (!is_absent).then_some(settled);
         }
         Self::new(start, published.clone(), settings, epochs)
     }
@@ -137,12 +141,18 @@ impl Job {
         let mut disturbed = 0.0;
         for (slot, was) in from.slots() {
             let is = to.lsp(slot)?;
-            let is_stuck = self.commanded.lsp(slot).is_some_and(LspPlan::is_stuck);
-            if !is_stuck && (is.route != was.route || (is.route.is_some() && is.reserved > was.reserved)) {
+            if is.route != was.route || (is.route.is_some() && is.reserved > was.reserved) {
                 disturbed +=
                     if was.route.is_some() && is.route != was.route { self.churn.per_move } else { 0.0 };
                 moves.push(Move { slot: Slot::new(slot), route: is.route.clone(), bandwidth: is.reserved });
             }
+        }
+        let service_of = |plan: &Plan, next: &Move| plan.lsp(next.slot.index()).map(service);
+        let is_trade = moves.iter().any(|next| service_of(from, next) > service_of(&to, next));
+        let is_stuck = |next: &mut Move| self.commanded.lsp(next.slot.index()).is_some_and(LspPlan::is_stuck);
+        let places_absent = to.slots().any(|(slot, is)| is.route.is_some() && from.lsp(slot).is_none());
+        if (moves.extract_if(.., is_stuck).count() > 0 || places_absent) && is_trade {
+            return None;
         }
         let cables =
             from.links.iter().zip(to.links.iter()).flat_map(|(was, is)| was.cables.iter().zip(&is.cables));
@@ -157,12 +167,7 @@ impl Job {
             std::cmp::Ordering::Less if !moves.is_empty() => None,
             std::cmp::Ordering::Greater => return None,
             // Nobody may lose protection so that a peer gains it, let alone to save power.
-            _ if moves.iter().any(|next| {
-                from.lsp(next.slot.index()).map(service) > to.lsp(next.slot.index()).map(service)
-            }) =>
-            {
-                return None;
-            }
+            _ if is_trade => return None,
             _ if is_overloaded && !moves.is_empty() => None,
             _ if gain > price => Some(price),
             _ => return None,
@@ -180,6 +185,7 @@ impl Job {
             to,
             passage,
             price,
+            is_trade,
         })
     }
 }

@@ -302,3 +302,24 @@ fn a_result_under_an_id_that_an_lsp_never_had_confirms_nothing() {
     rig.report(result("ab2", rig.lsp("ab3").command, false), Vec::new());
     assert_eq!(rig.lsp("ab2").retiring.len(), 1);
 }
+
+#[test]
+fn the_optimiser_takes_no_path_away_for_an_lsp_that_is_stuck_or_has_changed() {
+    for (wait, priority, is_taken) in [(40, 1, false), (1, 0, false), (1, 1, true)] {
+        let lsps = ["ab", "ab2"].map(|id| Lsp { priority: 1, ..unprotected(id, 8) });
+        let mut found = testing::found(links("ab ab2", 1, 10), lsps.into());
+        place(&mut found, 0, &["ab"]);
+        place(&mut found, 1, &["ab2"]);
+        let mut rig = Rig::confirmed(&found);
+        rig.lost.insert("ab2".into());
+        rig.observe(link("ab2"), false);
+        rig.execute(wait);
+        let mut trade = rig.plan().clone();
+        place(&mut trade, 0, &[]);
+        place(&mut trade, 1, &["ab"]);
+        rig.controller.resume_rollout(trade);
+        rig.put(Lsp { priority, ..unprotected("ab2", 8) });
+        rig.execute(3);
+        assert_eq!(rig.lsp("ab").command > 0, is_taken, "after {wait} s, at priority {priority}");
+    }
+}

@@ -1,7 +1,8 @@
 //! The controller against a model network, a wayward executor and random faults.
 //!
 //! After every event the promises are checked against what the model network really holds, not
-//! against what the controller believes. `CABLESLEEP_SEEDS=40..400` runs those seeds.
+//! against what the controller believes. `CABLESLEEP_SEEDS=40..400` runs those seeds, and
+//! `CABLESLEEP_TRACE=1` prints each revision.
 
 mod executor;
 mod operator;
@@ -75,6 +76,7 @@ struct Simulation {
     is_forced: bool,
     /// The changes and reports that the controller has been given.
     events: usize,
+    is_traced: bool,
 }
 
 impl Simulation {
@@ -125,6 +127,7 @@ impl Simulation {
             thinking: None,
             is_forced: false,
             events: 0,
+            is_traced: std::env::var_os("CABLESLEEP_TRACE").is_some(),
         }
     }
 
@@ -188,7 +191,16 @@ impl Simulation {
 
     fn step(&mut self) -> Result<(), String> {
         let old = self.plan().clone();
-        if self.controller.step(self.now).map_err(|violation| format!("promise 1: {violation}"))?.is_some() {
+        let decisions =
+            self.controller.step(self.now).map_err(|violation| format!("promise 1: {violation}"))?;
+        if let Some(decisions) = decisions {
+            if self.is_traced {
+                println!("{} revision {}: {decisions:?}", self.now, old.revision + 1);
+                self.plan()
+                    .lsps_changed(&old)
+                    .filter_map(|(_, is)| is)
+                    .for_each(|lsp| println!("    {lsp:?}"));
+            }
             let mut revision = self.controller.published().clone();
             let (record, _) = self.recorder.record(&old, &self.controller, Vec::new());
             self.store.append(record).map_err(|error| format!("promise 7: {error}"))?;
