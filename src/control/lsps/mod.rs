@@ -260,9 +260,13 @@ impl Lsps {
     /// Takes an LSP as far toward its target as there is room for, and says whether it got there.
     pub fn advance(&mut self, slot: Slot, links: &Links, clock: &Clock) -> bool {
         let Some(target) = self.targets().get(slot).cloned() else { return true };
+        let is_whole = self.get(slot).is_some_and(|lsp| lsp.lsp.bandwidth == target.bandwidth);
         let has_arrived = self.move_if_clear(slot, target, links, clock);
         if has_arrived {
             self.table.set_target(slot, None);
+        }
+        // Falling back on its old bandwidth does not end a deadlock, or it would preempt again.
+        if has_arrived && is_whole {
             self.table.set_deadlocked(slot, false);
         }
         has_arrived
