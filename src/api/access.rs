@@ -6,7 +6,8 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
 use axum::extract::{Request, State};
-use axum::http::{StatusCode, header};
+use axum::http::uri::Authority;
+use axum::http::{Method, StatusCode, Version, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use base64::Engine;
@@ -33,6 +34,10 @@ pub(super) enum Access {
 pub(super) const ANY_ROLE: Access = Access::Roles(&[Role::Viewer, Role::Operator, Role::Executor]);
 
 fn rule(path: &str) -> Option<Access> {
+    grpc_rule(path).or_else(|| http::rule(path))
+}
+
+fn grpc_rule(path: &str) -> Option<Access> {
     match path.strip_prefix('/')?.split_once('/') {
         Some((SERVICE, "GetStatus" | "GetPlan" | "Watch" | "Explain")) => Some(ANY_ROLE),
         Some((SERVICE, "DryRun" | "Change" | "Load")) => Some(Access::Roles(&[Role::Operator])),
@@ -43,7 +48,7 @@ fn rule(path: &str) -> Option<Access> {
             "grpc.reflection.v1.ServerReflection" | "grpc.reflection.v1alpha.ServerReflection",
             "ServerReflectionInfo",
         )) => Some(ANY_ROLE),
-        _ => http::rule(path),
+        _ => None,
     }
 }
 
@@ -146,14 +151,19 @@ pub(super) async fn guard(
     let chain = tls.and_then(TlsConnectInfo::peer_certs);
     let user = gate.identify(&request, chain.as_ref().and_then(|chain| chain.first()));
     let caller = Caller { user: user.map(|user| (user.name.clone(), user.role)), address };
-    let is_grpc = request
-        .headers()
-        .get(header::CONTENT_TYPE)
-        .is_some_and(|kind| kind.as_bytes().starts_with(b"application/grpc"));
+    let content_type = request.headers().get(header::CONTENT_TYPE).and_then(|kind| kind.to_str().ok());
+    let is_grpc = request.version() == Version::HTTP_2 && content_type.is_some_and(is_grpc_type);
 
     let refusal;
     let (code, http_code, message) = match (rule(request.uri().path()), user) {
         (None, _) => (Code::Unimplemented, StatusCode::NOT_FOUND, "there is no such call or page"),
+        // A web page can have a browser post a form or text to any address, with the user's credentials.
+        // It cannot set this content type without a preflight, which is refused here.
+        _ if grpc_rule(request.uri().path()).is_some() && !(is_grpc && request.method() == Method::POST) => (
+            Code::Unimplemented,
+            StatusCode::UNSUPPORTED_MEDIA_TYPE,
+            "a gRPC call is a POST over HTTP/2 with the content type application/grpc",
+        ),
         (Some(Access::Roles(_)), None) if !gate.0.is_empty() => {
             (Code::Unauthenticated, StatusCode::UNAUTHORIZED, "send a known token or client certificate")
         }
@@ -164,9 +174,7 @@ pub(super) async fn guard(
             (Code::PermissionDenied, StatusCode::FORBIDDEN, refusal.as_str())
         }
         (Some(Access::Roles(_)), None)
-            if request.version() < axum::http::Version::HTTP_2
-                && !daemon.config.allow_insecure
-                && !is_local_name(&request) =>
+            if is_from_browser(&request) && !daemon.config.allow_insecure && !is_local_name(&request) =>
         {
             (
                 Code::PermissionDenied,
@@ -190,12 +198,24 @@ pub(super) async fn guard(
     }
 }
 
+/// `application/grpc`, perhaps with a suffix or parameters. gRPC-Web is another protocol.
+fn is_grpc_type(content_type: &str) -> bool {
+    let rest = content_type.strip_prefix("application/grpc");
+    rest.is_some_and(|rest| rest.is_empty() || rest.starts_with(['+', ';']))
+}
+
+/// Browsers speak HTTP/2 only over TLS, and there they say how each request came about.
+fn is_from_browser(request: &Request) -> bool {
+    request.version() < Version::HTTP_2 || request.headers().contains_key("sec-fetch-mode")
+}
+
 /// A web page elsewhere can point its own name at loopback, and then read what is served there.
 fn is_local_name(request: &Request) -> bool {
     let host = request
         .headers()
         .get(header::HOST)
-        .and_then(|host| host.to_str().ok()?.parse::<axum::http::uri::Authority>().ok());
+        .and_then(|host| host.to_str().ok()?.parse::<Authority>().ok())
+        .or_else(|| request.uri().authority().cloned());
     host.is_none_or(|host| {
         host.host() == "localhost" || host.host().trim_matches(['[', ']']).parse::<IpAddr>().is_ok()
     })

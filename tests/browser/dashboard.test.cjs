@@ -5,6 +5,7 @@
 const assert = require("node:assert/strict");
 const { execFileSync, spawn } = require("node:child_process");
 const { once } = require("node:events");
+const { createServer } = require("node:http");
 const { join } = require("node:path");
 const { createInterface } = require("node:readline");
 const { after, before, test } = require("node:test");
@@ -32,7 +33,12 @@ async function serve(t, http = "127.0.0.1:0") {
   const urls = [];
   for await (const line of createInterface(child.stdout)) if (urls.push(line.split(" ").pop()) === 2) break;
   assert.equal(urls.length, 2, "the daemon did not start");
-  return { url: urls[1], stop, run: (...words) => execFileSync(BINARY, [...words, "--server", urls[0]]) };
+  return {
+    grpc: urls[0],
+    url: urls[1],
+    stop,
+    run: (...words) => execFileSync(BINARY, [...words, "--server", urls[0]]),
+  };
 }
 
 /** Opens the page, and gathers all that it should never do. */
@@ -105,4 +111,31 @@ test("the page says when the daemon is gone, and follows the one that takes its 
   (await serve(t, new URL(first.url).host)).run("link", "down", "east");
   await see('#map .link.failed[data-link="east"]');
   await see("#health", "Serving");
+});
+
+test("a page from elsewhere cannot drain a link", async (t) => {
+  const daemon = await serve(t);
+  const site = createServer((_, response) => response.end("<!doctype html>")).listen(0, "127.0.0.1");
+  t.after(() => site.close());
+  await once(site, "listening");
+  const page = await browser.newPage();
+  t.after(() => page.close());
+  await page.goto(`http://localhost:${site.address().port}`);
+
+  const answers = [];
+  const session = await page.context().newCDPSession(page);
+  session.on("Network.responseReceivedExtraInfo", ({ statusCode }) => answers.push(statusCode));
+  await session.send("Network.enable");
+  // A gRPC frame that holds the ChangeRequest {"edits": {"drain": ["spare"]}}.
+  const frame = [0, 0, 0, 0, 9, 0x0a, 7, 0x52, 5, ...Buffer.from("spare")];
+  await page.evaluate(
+    async ([url, frame]) => {
+      const post = (mode, type) =>
+        fetch(url, { method: "POST", mode, headers: { "content-type": type }, body: new Uint8Array(frame) });
+      await Promise.allSettled([post("no-cors", "text/plain"), post("cors", "application/grpc")]);
+    },
+    [`${daemon.grpc}/cablesleep.v1.CablesleepService/Change`, frame],
+  );
+  assert.deepEqual(JSON.parse(daemon.run("status", "--format", "json")).drained.ids, []);
+  assert.ok(answers.includes(415), `the requests did not reach the daemon: ${answers}`);
 });
