@@ -15,6 +15,8 @@ data:
     http = "0.0.0.0:7412"
     log.format = "json"
     control.rollout = "confirmed"
+    # The pod sees all cores of its node, and each thread takes memory. Raise this with the requests.
+    optimizer.threads = 1
 
     [tls]
     certificate = "/secrets/server.crt"
