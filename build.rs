@@ -15,8 +15,8 @@ fn main() -> Result<(), Box<dyn Error>> {
     tonic_prost_build::configure().build_server(false).compile_fds(compiler.file_descriptor_set())?;
     pbjson_build::Builder::new().register_descriptors(&descriptors)?.emit_fields().build(&[".cablesleep"])?;
 
-    // The server is generated apart, to keep it private and to let it send every watcher the
-    // bytes of a revision that was encoded once.
+    // The server is generated apart, to keep it private and to let it send every client the
+    // bytes of a plan or a revision that was encoded once.
     fs::create_dir_all(out.join("server"))?;
     tonic_prost_build::configure()
         .build_client(false)
@@ -24,6 +24,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         .extern_path(".cablesleep.v1", "crate::proto")
         .extern_path(".cablesleep.v1.WatchResponse", "crate::wire::Encoded")
         .extern_path(".cablesleep.v1.GetPlanResponse", "crate::wire::Encoded")
+        .extern_path(".cablesleep.v1.DryRunResponse", "crate::wire::Encoded")
         .compile_fds(compiler.file_descriptor_set())?;
     Ok(())
 }

@@ -49,3 +49,17 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, job: cablesleep, instance: leader }
             exp_annotations: { summary: 3 LSPs are carried over their latency limit. }
+
+  - name: a store that went back is told of even if the network is confirmed again between two scrapes
+    interval: 1m
+    input_series:
+      - series: cablesleep_store_rollbacks_total{job="cablesleep", instance="leader"}
+        values: 0 0 1 1
+    alert_rule_test:
+      - { eval_time: 1m, alertname: CablesleepStoreWentBack, exp_alerts: [] }
+      - eval_time: 3m
+        alertname: CablesleepStoreWentBack
+        exp_alerts:
+          - exp_labels: { severity: warning, job: cablesleep, instance: leader }
+            exp_annotations:
+              summary: The store went back to an earlier state. Send again the changes that were made since.

@@ -81,6 +81,12 @@ groups:
         annotations:
           summary: Cables are switched more than once an hour each. Lengthen sleep-hold.
 
+      - alert: CablesleepStoreWentBack
+        expr: increase(cablesleep_store_rollbacks_total[1h]) > 0 or (cablesleep_reconciling == 1 and cablesleep_serving == 1)
+        labels: { severity: warning }
+        annotations:
+          summary: The store went back to an earlier state. Send again the changes that were made since.
+
       - alert: CablesleepHeldAwake
         expr: cablesleep_wake_all == 1 and cablesleep_serving == 1
         for: 24h

@@ -3,12 +3,15 @@
 //!
 //! ```text
 //! cargo bench --bench live -- [--etcd] [--sustain SECONDS] FILE INPUT...
+//! cargo bench --bench live -- --flood [BINARY]
 //! ```
 //!
 //! `--etcd` starts a cluster of three. The baselines are a call that does no work, a flush to the
 //! store's disk, planning the whole network afresh, and reading a switch-over that is stored already.
+//! `--flood` runs [`flood`] instead, on this build or on another.
 
-#[path = "../tests/support/mod.rs"]
+mod flood;
+#[path = "../../tests/support/mod.rs"]
 mod support;
 
 use std::collections::HashMap;
@@ -38,6 +41,9 @@ type Seen = watch::Receiver<(pb::Cursor, pb::Summary)>;
 #[tokio::main]
 async fn main() {
     let mut arguments: Vec<String> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
+    if arguments.first().is_some_and(|word| word == "--flood") {
+        return flood::run(arguments.get(1).map_or(support::BINARY, String::as_str)).await;
+    }
     let cluster = arguments
         .iter()
         .position(|word| word == "--etcd")
@@ -199,6 +205,12 @@ async fn failures(daemon: &Daemon, seen: &mut Seen) {
     report("busiest link fails: new backups", repairs);
 }
 
+fn resident_megabytes(daemon: &Daemon) -> u64 {
+    let status = std::fs::read_to_string(format!("/proc/{}/status", daemon.pid().as_raw_nonzero()));
+    let read = |line: &str| line.strip_prefix("VmRSS:")?.trim().strip_suffix(" kB")?.parse::<u64>().ok();
+    status.unwrap_or_default().lines().find_map(read).unwrap_or(0) / 1_000
+}
+
 async fn sustained(daemon: &Daemon, lsps: &Arc<[Lsp]>, time: Duration) {
     let _frozen = daemon.client().watch(pb::WatchRequest::default()).await.unwrap();
     let mut watchers = Vec::new();
@@ -219,11 +231,7 @@ async fn sustained(daemon: &Daemon, lsps: &Arc<[Lsp]>, time: Duration) {
     let mut memory = Vec::new();
     for _ in 0..MEMORY_SAMPLES {
         tokio::time::sleep(time / MEMORY_SAMPLES).await;
-        let status = std::fs::read_to_string(format!("/proc/{}/status", daemon.pid().as_raw_nonzero()))
-            .unwrap_or_default();
-        memory.extend(status.lines().find_map(|line| {
-            Some(line.strip_prefix("VmRSS:")?.trim().strip_suffix(" kB")?.parse::<u64>().ok()? / 1_000)
-        }));
+        memory.push(resident_megabytes(daemon));
     }
     futures_util::future::try_join_all(writers).await.unwrap();
     // The time runs until the slowest watcher has it all.

@@ -5,6 +5,7 @@ It needs openssl and etcd.
 
 import os
 import select
+import shutil
 import signal
 import socket
 import subprocess
@@ -24,7 +25,7 @@ from cablesleep.v1 import plan_pb2 as model
 from cablesleep.v1 import service_pb2 as pb
 from cablesleep.v1.service_pb2_grpc import CablesleepServiceStub
 from client import Client, SupersededError
-from driver import LoggingDriver, RefusedError
+from driver import LoggingDriver, Part, RefusedError
 from executor import Executor
 
 HANG_SECONDS = 60
@@ -66,7 +67,9 @@ class DaemonCase(unittest.TestCase):
 
     def serve(self, address: str = "127.0.0.1:0", store: str = "--ephemeral") -> None:
         binary = str(Path(os.environ["CABLESLEEP"]).resolve())
-        self.daemon = self.start(binary, "serve", "--config", "config.toml", "--listen", address, store)
+        self.daemon = self.start(
+            binary, "serve", "--config", "config.toml", "--listen", address, store, log="daemon.log"
+        )
         assert self.daemon.stdout
         self.assertTrue(select.select([self.daemon.stdout], [], [], HANG_SECONDS)[0], "it never started")
         self.address = self.daemon.stdout.readline().decode().split("https://")[1].strip()
@@ -200,6 +203,72 @@ class OneDaemonTest(DaemonCase):
         program.terminate()
         self.assertEqual(program.wait(HANG_SECONDS), 0)
         self.assertIn("waking every cable: the executor is stopping", (self.folder / "sdn.log").read_text())
+
+
+class SlowDriver(LoggingDriver):
+    """A network whose cables take a moment to wake, and that notes each LSP left on a dead link."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.up = {("cable", f"{link}{n}"): True for link in ("ab", "bc", "ca") for n in (1, 2)}
+        self.waking: dict[str, float] = {}
+        self.outages: set[str] = set()
+
+    def power(self, link: model.Link, cable: model.Cable) -> None:
+        if cable.on and not self.up["cable", cable.id]:
+            self.waking.setdefault(cable.id, time.monotonic() + 0.5)
+        else:
+            self.waking.pop(cable.id, None)
+            super().power(link, cable)
+
+    def observe(self) -> dict[Part, bool]:
+        for cable_id in [cable_id for cable_id, due in self.waking.items() if due < time.monotonic()]:
+            self.up["cable", cable_id] = bool(self.waking.pop(cable_id))
+        for lsp_id, links in self.paths.items():
+            if not all(self.up["cable", f"{link}1"] or self.up["cable", f"{link}2"] for link in links):
+                self.outages.add(lsp_id)
+        return self.up
+
+
+class RestoreTest(DaemonCase):
+    def change(self, *drain: str) -> None:
+        self.api.Change(
+            pb.ChangeRequest(edits=pb.Edits(drain=drain)), wait_for_ready=True, timeout=HANG_SECONDS
+        )
+
+    def restart(self, store: str, address: str) -> None:
+        self.daemon.kill()
+        self.daemon.wait()
+        self.serve(address, f"--state-dir={store}")
+
+    def put_back(self, revisions_ahead: int) -> None:
+        """The copy has the LSP on link ab. It has left that since, and the link sleeps."""
+        self.serve(store="--state-dir=live")
+        self.load("first")
+        self.execute(driver := SlowDriver())
+        self.until_settled(driver, "first")
+        address = self.address
+        self.daemon.send_signal(signal.SIGSTOP)
+        shutil.copytree(self.folder / "live", self.folder / "copy")
+        self.daemon.send_signal(signal.SIGCONT)
+        self.change("ab")
+        self.until(lambda: not (driver.up["cable", "ab1"] or driver.up["cable", "ab2"]))
+        lost = self.plan().revision
+
+        self.restart("copy", "127.0.0.1:0")
+        while self.status().plan.revision < lost + revisions_ahead:
+            self.change()
+        self.restart("copy", address)
+        self.until(lambda: self.status().executor_present and driver.paths["first"] == ["ab"])
+        self.until_settled(driver, "first")
+        self.assertEqual(driver.outages, set())
+        self.assertNotIn('state="failed"', (self.folder / "daemon.log").read_text())
+
+    def test_it_follows_a_store_that_went_back(self) -> None:
+        self.put_back(revisions_ahead=-1_000)
+
+    def test_it_follows_a_store_that_went_back_and_has_made_other_revisions_since(self) -> None:
+        self.put_back(revisions_ahead=5)
 
 
 class FailoverTest(DaemonCase):

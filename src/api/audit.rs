@@ -35,6 +35,7 @@ pub(super) fn describe_edits(edits: &pb::Edits) -> String {
         ("put links", ids(&edits.put_links, |link| &link.id)),
         ("delete links", ids(&edits.delete_links, |id| id)),
         ("put LSPs", ids(&edits.put_lsps, |lsp| &lsp.id)),
+        ("patch LSPs", ids(&edits.patch_lsps, |patch| &patch.id)),
         ("delete LSPs", ids(&edits.delete_lsps, |id| id)),
         ("drain", ids(&edits.drain, |id| id)),
         ("undrain", ids(&edits.undrain, |id| id)),
@@ -51,7 +52,9 @@ pub(super) fn describe_edits(edits: &pb::Edits) -> String {
             .map(|policy| format!("policy {policy}")),
     );
     phrases.extend(edits.wake_all.map(|on| format!("wake-all {on}")));
-    phrases.extend(edits.force.then(|| "forced".to_owned()));
+    let flags =
+        [(edits.reconcile, "reconcile"), (edits.reset_election, "reset election"), (edits.force, "forced")];
+    phrases.extend(flags.into_iter().filter(|(is_set, _)| *is_set).map(|(_, phrase)| phrase.to_owned()));
     phrases.join("; ")
 }
 

@@ -4,16 +4,21 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+use prost::Message;
+use prost::bytes::Bytes;
 use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, FieldViolation, StatusExt};
 
-use crate::control::{CommandId, Edits, Effect, Forecast, Outcome, Refusal, Report, Rollout, Subject};
+use crate::control::{
+    CommandId, Edits, Effect, Forecast, LspPatch, Outcome, Refusal, Report, Rollout, Subject,
+};
 use crate::daemon::{Daemon, Failure, Health, IDS_NAMED};
 use crate::model::{
-    CablePlan, CableState, Element, LinkPlan, LinkState, Network, Place, Plan, Policy, Shortfall,
+    CablePlan, CableState, Element, Id, LinkPlan, LinkState, Micros, Network, Place, Plan, Policy, Rate,
+    Shortfall,
 };
 use crate::wire::decode::{self, BadField, ids, list};
-use crate::wire::{Parts, encode, proto as pb};
+use crate::wire::{API_LEVEL, Parts, encode, proto as pb};
 
 /// Status and details travel in headers, which clients cap at 8 KiB.
 const ERROR_BYTES: usize = 1_200;
@@ -28,12 +33,28 @@ pub(super) fn edits(edits: &pb::Edits) -> Result<Edits, BadField> {
         put_links: list("put_links", &edits.put_links, decode::link)?,
         delete_links: ids(&edits.delete_links),
         put_lsps: list("put_lsps", &edits.put_lsps, decode::lsp)?,
+        patch_lsps: list("patch_lsps", &edits.patch_lsps, lsp_patch)?,
         delete_lsps: ids(&edits.delete_lsps),
         policy: None,
         drain: ids(&edits.drain),
         undrain: ids(&edits.undrain),
         wake_all: edits.wake_all,
         force: edits.force,
+        reconcile: edits.reconcile,
+        reset_election: edits.reset_election,
+    })
+}
+
+fn lsp_patch(patch: &pb::LspPatch) -> Result<LspPatch, BadField> {
+    Ok(LspPatch {
+        id: patch.id.as_str().into(),
+        source: patch.source.as_deref().map(Id::from),
+        target: patch.target.as_deref().map(Id::from),
+        bandwidth: patch.bandwidth_bps.map(Rate),
+        protection: decode::protection("protection", patch.protection)?,
+        strict: patch.strict,
+        priority: patch.priority.map(|priority| priority.try_into().unwrap_or(u8::MAX)),
+        max_latency: patch.max_latency_us.map(|time| (time > 0).then_some(Micros(time))),
     })
 }
 
@@ -122,13 +143,14 @@ pub(super) fn found(load: &pb::Plan, base: Policy) -> Result<Plan, Refusal> {
     Ok(plan)
 }
 
-pub(super) fn forecast(forecast: &Forecast) -> Vec<pb::DryRunResponse> {
+/// As `DryRunResponse`s.
+pub(super) fn forecast(forecast: &Forecast) -> Vec<Bytes> {
     let [before, after] =
         [&forecast.before, &forecast.after].map(|side| Some(encode::summary(&side.summary)));
     let mut messages = Vec::new();
     let mut parts = Parts::new(
         pb::DryRunResponse { revision: forecast.revision, before, after, ..Default::default() },
-        |part, _| messages.push(part),
+        |part, _| messages.push(part.encode_to_vec().into()),
     );
     parts.extend(forecast.switched(true).map(String::from), |part| &mut part.wake);
     parts.extend(forecast.switched(false).map(String::from), |part| &mut part.sleep);
@@ -155,11 +177,12 @@ pub(super) fn status(daemon: &Daemon) -> pb::GetStatusResponse {
         Health::Standby(leader) => (String::new(), leader.clone()),
         Health::Stopping => (Failure::Stopping.to_string(), String::new()),
     };
-    let rollout = if daemon.config.control.rollout == Rollout::Confirmed {
-        pb::Rollout::Confirmed
-    } else {
-        pb::Rollout::Advisory
+    // They differ in a daemon that is not let to lead its store.
+    let is_confirmed = match published.plan.revision {
+        0 => daemon.config.control.rollout == Rollout::Confirmed,
+        _ => published.is_confirmed,
     };
+    let rollout = if is_confirmed { pb::Rollout::Confirmed } else { pb::Rollout::Advisory };
     let links = |filter: fn(&LinkPlan) -> bool| {
         let plan = &published.plan;
         let links = plan.network().link_ixs().filter(|&link| filter(plan.link(link)));
@@ -183,6 +206,8 @@ pub(super) fn status(daemon: &Daemon) -> pb::GetStatusResponse {
             ..encode::header(&published.plan, &published.summary)
         }),
         version: env!("CARGO_PKG_VERSION").to_owned(),
+        store_id: published.history.store_id.clone(),
+        api_level: API_LEVEL,
     }
 }
 
@@ -249,7 +274,7 @@ impl From<Failure> for Status {
                 leader.parse().map(|leader| status.metadata_mut().insert("cablesleep-leader", leader)).ok();
                 status
             }
-            Failure::Degraded(_) | Failure::Unsure(_) | Failure::Stopping => {
+            Failure::Degraded(_) | Failure::Unsure(_) | Failure::Stopping | Failure::ReadTooSlowly => {
                 Self::unavailable(failure.to_string())
             }
             Failure::Full(message) => Self::resource_exhausted(message),

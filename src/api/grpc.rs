@@ -8,10 +8,10 @@ use super::access::Caller;
 use super::audit::{audit, describe_edits, describe_report};
 use super::convert;
 use crate::control::{explain_link, explain_lsp};
-use crate::daemon::{self, Daemon, Failure, Role, Submission};
+use crate::daemon::{self, Daemon, Download, Failure, Form, Role, Submission};
 use crate::model::limits;
 use crate::wire::decode::BadField;
-use crate::wire::{self, Encoded, encode, proto as pb};
+use crate::wire::{Encoded, encode, proto as pb};
 use generated::cablesleep_service_server::{CablesleepService, CablesleepServiceServer};
 
 #[allow(clippy::all, dead_code)]
@@ -58,7 +58,7 @@ pub(super) fn service(daemon: Daemon) -> CablesleepServiceServer<Service> {
 impl CablesleepService for Service {
     type GetPlanStream = Answers<Encoded>;
     type WatchStream = Answers<Encoded>;
-    type DryRunStream = Answers<pb::DryRunResponse>;
+    type DryRunStream = Answers<Encoded>;
 
     async fn get_status(&self, _: Request<pb::GetStatusRequest>) -> Answer<pb::GetStatusResponse> {
         self.answer("GetStatus", async { Ok(convert::status(&self.0)) }).await
@@ -66,31 +66,28 @@ impl CablesleepService for Service {
 
     async fn get_plan(&self, request: Request<pb::GetPlanRequest>) -> Answer<Self::GetPlanStream> {
         let (only, published) = (request.into_inner().lsp, self.0.hub.published());
-        let encode = move || {
-            let plan = &published.plan;
-            let parts = if only.is_empty() {
-                wire::plan_parts(&plan.sorted(), &published.summary)
-            } else {
-                let lsps = plan
-                    .lsps()
-                    .filter(|lsp| *lsp.lsp.id == only)
-                    .map(|lsp| encode::lsp(plan.network(), lsp))
-                    .collect();
-                let plan = Some(pb::Plan { lsps, ..encode::header(plan, &published.summary) });
-                vec![Encoded(pb::GetPlanResponse { plan }.encode_to_vec().into())]
-            };
-            stream::iter(parts).map(Ok).boxed()
-        };
         self.answer("GetPlan", async {
             self.0.require_plan()?;
-            Ok(self.0.compute(encode).await?)
+            if only.is_empty() {
+                return Ok(send(self.0.download_plan(Form::Parts).await?));
+            }
+            let find = move || {
+                let plan = &published.plan;
+                let lsps = plan.lsps().filter(|lsp| *lsp.lsp.id == only);
+                let lsps = lsps.map(|lsp| encode::lsp(plan.network(), lsp)).collect();
+                let plan = Some(pb::Plan { lsps, ..encode::header(plan, &published.summary) });
+                Encoded(pb::GetPlanResponse { plan }.encode_to_vec().into())
+            };
+            Ok(stream::iter([Ok(self.0.compute(find).await?)]).boxed())
         })
         .await
     }
 
     async fn watch(&self, request: Request<pb::WatchRequest>) -> Answer<Self::WatchStream> {
         self.answer("Watch", async {
-            let watcher = self.0.watch(request.into_inner().cursor)?;
+            // A viewer must not be able to wake every cable.
+            let is_trusted = !caller(&request)?.is(Role::Viewer);
+            let watcher = self.0.watch(request.into_inner().cursor, is_trusted)?;
             // tonic ends the stream at its first error.
             Ok(stream::unfold(watcher, async |mut watcher| {
                 Some((watcher.next().await.map_err(Status::from), watcher))
@@ -122,8 +119,11 @@ impl CablesleepService for Service {
         let edits = edits.unwrap_or_default();
         let run = async {
             let (changes, observations) = (convert::edits(&edits)?, convert::observations(&observations)?);
-            let forecast = self.0.forecast(changes, edits.policy, observations, if_input_version).await?;
-            self.0.compute(move || stream::iter(convert::forecast(&forecast)).map(Ok).boxed()).await
+            let make = async {
+                let forecast = self.0.forecast(changes, edits.policy, observations, if_input_version).await?;
+                self.0.compute(move || convert::forecast(&forecast)).await
+            };
+            self.0.download(make).await.map(send)
         };
         self.answer("DryRun", async { Ok(run.await.map_err(|failure| failure.within("edits"))?) }).await
     }
@@ -236,6 +236,10 @@ impl Service {
         self.0.metrics.requests.get_or_create(&labels).inc();
         outcome.map(Response::new)
     }
+}
+
+fn send(download: Download) -> Answers<Encoded> {
+    download.into_stream().map(|part| Ok(Encoded(part?))).boxed()
 }
 
 fn caller<T>(request: &Request<T>) -> Result<Caller, Status> {

@@ -1,6 +1,7 @@
 //! The HTTP routes. All are read-only.
 
 use axum::Router;
+use axum::body::Body;
 use axum::extract::State;
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
@@ -8,8 +9,7 @@ use axum::routing::{MethodRouter, get};
 
 use super::access::{ANY_ROLE, Access};
 use super::dashboard::{self, Dashboard, asset};
-use crate::daemon::{Daemon, Failure, Health};
-use crate::wire;
+use crate::daemon::{Daemon, Failure, Form, Health};
 
 /// A route cannot be added without saying who may use it.
 type Route = (&'static str, Access, fn() -> MethodRouter<Daemon>);
@@ -72,13 +72,12 @@ async fn status(State(daemon): State<Daemon>) -> Response {
 
 async fn plan(State(daemon): State<Daemon>) -> Result<Response, Failure> {
     daemon.require_plan()?;
-    let published = daemon.hub.published();
-    let write = move || {
-        let mut json = Vec::new();
-        wire::write_json(&published.plan.sorted(), &mut json).map(|()| json)
-    };
-    let json = daemon.compute(write).await?.map_err(|error| Failure::Bug(error.to_string()))?;
-    Ok(([(header::CONTENT_TYPE, "application/json")], json).into_response())
+    let json = daemon.download_plan(Form::Json).await?;
+    let headers = [
+        (header::CONTENT_TYPE, "application/json".to_owned()),
+        (header::CONTENT_LENGTH, json.bytes().to_string()),
+    ];
+    Ok((headers, Body::from_stream(json.into_stream())).into_response())
 }
 
 impl IntoResponse for Failure {

@@ -45,7 +45,7 @@ impl Backup {
     pub async fn run(self) -> Result<ExitCode, Failure> {
         let contents = match self.store.is_given() {
             true => {
-                let store = daemon::open_store(&self.store.load([])?, String::new())?;
+                let store = daemon::open_store(&self.store.load([])?)?;
                 tokio::task::spawn_blocking(move || backup::read_store(&*store)).await??
             }
             false => Contents {
@@ -114,7 +114,7 @@ impl Restore {
             );
         }
         let rollout = if contents.is_confirmed { "confirmed" } else { "advisory" };
-        let store = daemon::open_store(&config, String::new())?;
+        let store = daemon::open_store(&config)?;
         tokio::task::spawn_blocking(move || backup::restore(&*store, contents)).await??;
         println!("Restored revision {revision}, for {rollout} rollout.");
         Ok(ExitCode::SUCCESS)

@@ -27,6 +27,7 @@ pub struct Sender {
 
 impl Sender {
     pub async fn edit(&self, edits: pb::Edits, if_input_version: Option<u64>) -> Result<ExitCode, Failure> {
+        self.remote.require_level(api_level(&edits)).await?;
         if self.dry_run {
             let is_guarded = !edits.drain.is_empty() && !edits.force;
             let strands = |effect: &pb::LspEffect| effect.effect() == pb::Effect::Stranded;
@@ -98,6 +99,10 @@ impl Sender {
         self.format.print(&answer, |out| write_forecast(out, &answer))?;
         Ok(answer)
     }
+}
+
+fn api_level(edits: &pb::Edits) -> u32 {
+    u32::from(!edits.patch_lsps.is_empty() || edits.reconcile || edits.reset_election)
 }
 
 fn write_forecast(out: &mut impl Write, forecast: &pb::DryRunResponse) -> io::Result<()> {

@@ -113,13 +113,23 @@ impl Remote {
         Ok(Replica::assemble(self.call(get).await?.into_iter().flat_map(|part| part.plan))?)
     }
 
-    /// An LSP if it exists, and the input version at which that is so.
-    pub async fn lsp(&self, id: &str) -> Result<(Option<pb::Lsp>, u64), Failure> {
+    /// Fails if the daemon would ignore the fields of this API level.
+    pub async fn require_level(&self, level: u32) -> Result<(), Failure> {
+        if level > 0 && self.connect().await?.status.api_level < level {
+            return Err(
+                "the daemon is too old for this request; upgrade it, or use its own version of this command"
+                    .into(),
+            );
+        }
+        Ok(())
+    }
+
+    pub async fn lsp(&self, id: &str) -> Result<Option<pb::Lsp>, Failure> {
         let get = async |client: &mut Client| {
             collect(client.get_plan(pb::GetPlanRequest { lsp: id.to_owned() }).await?).await
         };
         let plan = self.call(get).await?.into_iter().find_map(|part| part.plan).unwrap_or_default();
-        Ok((plan.lsps.into_iter().find(|lsp| lsp.id == id && !lsp.deleted), plan.input_version))
+        Ok(plan.lsps.into_iter().find(|lsp| lsp.id == id && !lsp.deleted))
     }
 
     /// Asks every address, and any leader that one names. It returns at the first that serves.

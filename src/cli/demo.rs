@@ -129,9 +129,7 @@ fn busy_link(plan: &Plan, random: &mut fastrand::Rng) -> Option<Id> {
 
 /// The user may have changed the network under the demo, which then goes on as well as it can.
 async fn submit(daemon: &Daemon, request: Request) {
-    let submission =
-        Submission { request, request_id: String::new(), fingerprint: 0, if_input_version: None };
-    match daemon.submit(submission).await {
+    match daemon.submit(Submission::new(request)).await {
         Ok(_) | Err(daemon::Failure::Stopping) => {}
         Err(cause) => tracing::warn!(%cause, "a step of the demo was not taken"),
     }

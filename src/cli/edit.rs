@@ -9,16 +9,12 @@ use std::time::Duration;
 use clap::{Args, Subcommand, ValueEnum};
 
 use super::change::Sender;
-use super::client::Stale;
 use super::{Failure, SHORT, output, verify, watch, word};
 use crate::Replica;
 use crate::formats::counted;
 use crate::model::{Backup, LspPlan, Micros, Protection, Rate, Ratio, Route};
 use crate::proto::{self as pb, element::Kind};
 use crate::wire::encode;
-
-/// How often `lsp set` reads and writes before it gives way to other writers.
-const SET_TRIES: usize = 200;
 
 /// Report that a link is down or up, or drain it for maintenance
 #[derive(Args)]
@@ -164,6 +160,27 @@ enum Switch {
     Off,
 }
 
+/// Tell the daemon that its store went back, and have the network confirmed again
+///
+/// It takes a new store id, wakes every cable, and commands every LSP again. The daemon does this by
+/// itself when an executor that ran through the restore connects.
+#[derive(Args)]
+#[command(after_help = "Example:\n  cablesleep reconcile")]
+pub struct Reconcile {
+    #[command(flatten)]
+    sender: Sender,
+}
+
+/// Forget the highest election id, so that the next executor to report is heeded
+///
+/// Stop the executor that has that id first, or it takes over again.
+#[derive(Args)]
+#[command(after_help = "Example:\n  cablesleep reset-election")]
+pub struct ResetElection {
+    #[command(flatten)]
+    sender: Sender,
+}
+
 /// Apply a batch of edits, whole or not at all
 #[derive(Args)]
 #[command(after_help = r#"Example:
@@ -258,7 +275,7 @@ impl LspCommand {
         let (id, code) = (&set.id, set.send(&sender).await?);
         // The change has been made, whatever comes of asking about it.
         if sender.is_read()
-            && let Ok((Some(lsp), _)) = sender.remote.lsp(id).await
+            && let Ok(Some(lsp)) = sender.remote.lsp(id).await
         {
             let (rate, got) = (Rate(lsp.bandwidth_bps).rounded(), output::describe(&lsp));
             let label = if lsp.active.is_some() { "protection: " } else { "" };
@@ -269,38 +286,41 @@ impl LspCommand {
 }
 
 impl SetLsp {
-    /// The fields that were not given are sent back as read, so nothing may change in between.
     async fn send(&self, sender: &Sender) -> Result<ExitCode, Failure> {
-        for _ in 0..SET_TRIES {
-            let (old, version) = sender.remote.lsp(&self.id).await?;
-            let version = (old.is_some() && !sender.dry_run).then_some(version);
-            let edits =
-                pb::Edits { put_lsps: vec![self.over(old)?], force: self.force, ..Default::default() };
-            match sender.edit(edits, version).await {
-                Err(failure) if failure.is::<Stale>() => {}
-                outcome => return outcome,
-            }
+        let mut edits = pb::Edits { force: self.force, ..Default::default() };
+        match sender.remote.lsp(&self.id).await? {
+            Some(_) => edits.patch_lsps.push(self.patch()),
+            None => edits.put_lsps.push(self.whole().ok_or_else(|| {
+                format!("there is no LSP {:?} yet; to add it, give --from, --to and --bandwidth", self.id)
+            })?),
         }
-        Err("the inputs change too often to edit a part of an LSP; put all of it with `cablesleep change`"
-            .into())
+        sender.edit(edits, None).await
     }
 
-    fn over(&self, old: Option<pb::Lsp>) -> Result<pb::Lsp, Failure> {
-        let is_complete = self.from.is_some() && self.to.is_some() && self.bandwidth.is_some();
-        let old = old.or(is_complete.then(pb::Lsp::default)).ok_or_else(|| {
-            format!("there is no LSP {:?} yet; to add it, give --from, --to and --bandwidth", self.id)
-        })?;
-        Ok(pb::Lsp {
+    fn patch(&self) -> pb::LspPatch {
+        pb::LspPatch {
             id: self.id.clone(),
-            source: self.from.clone().unwrap_or(old.source),
-            target: self.to.clone().unwrap_or(old.target),
-            bandwidth_bps: self.bandwidth.map_or(old.bandwidth_bps, |rate| rate.0),
-            protection: self.protection.map_or(old.protection, |kind| encode::protection(kind).into()),
-            strict: self.strict.unwrap_or(old.strict),
-            priority: self.priority.unwrap_or(old.priority),
-            max_latency_us: self
-                .max_latency
-                .map_or(old.max_latency_us, |time| (time.0 > 0).then_some(time.0)),
+            source: self.from.clone(),
+            target: self.to.clone(),
+            bandwidth_bps: self.bandwidth.map(|rate| rate.0),
+            protection: self.protection.map(encode::protection).unwrap_or_default().into(),
+            strict: self.strict,
+            priority: self.priority,
+            max_latency_us: self.max_latency.map(|time| time.0),
+        }
+    }
+
+    fn whole(&self) -> Option<pb::Lsp> {
+        let patch = self.patch();
+        Some(pb::Lsp {
+            id: patch.id,
+            source: patch.source?,
+            target: patch.target?,
+            bandwidth_bps: patch.bandwidth_bps?,
+            protection: patch.protection,
+            strict: patch.strict.unwrap_or_default(),
+            priority: patch.priority.unwrap_or_default(),
+            max_latency_us: patch.max_latency_us.filter(|&time| time > 0),
             ..Default::default()
         })
     }
@@ -325,6 +345,18 @@ impl WakeAll {
         self.sender
             .edit(pb::Edits { wake_all: Some(self.switch == Switch::On), ..Default::default() }, None)
             .await
+    }
+}
+
+impl Reconcile {
+    pub async fn run(self) -> Result<ExitCode, Failure> {
+        self.sender.edit(pb::Edits { reconcile: true, ..Default::default() }, None).await
+    }
+}
+
+impl ResetElection {
+    pub async fn run(self) -> Result<ExitCode, Failure> {
+        self.sender.edit(pb::Edits { reset_election: true, ..Default::default() }, None).await
     }
 }
 

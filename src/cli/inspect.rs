@@ -81,7 +81,7 @@ fn write_status(out: &mut impl Write, url: &str, status: &pb::GetStatusResponse)
         (false, pb::Rollout::Confirmed) => ", with no executor, so nothing sleeps",
         (false, _) => "",
     };
-    let state = match (plan.wake_all, plan.optimized) {
+    let state = match (plan.wake_all || plan.reconciling, plan.optimized) {
         (true, _) => ", all cables held awake",
         (false, true) => ", optimised",
         (false, false) => "",
@@ -92,6 +92,12 @@ fn write_status(out: &mut impl Write, url: &str, status: &pb::GetStatusResponse)
         "Plan    revision {}, input version {}{state}; {rollout} rollout{executor}",
         plan.revision, plan.input_version
     )?;
+    if plan.reconciling {
+        writeln!(
+            out,
+            "Store   went back; every cable and LSP has to be confirmed again before anything sleeps"
+        )?;
+    }
     writeln!(out, "Policy  {}", output::policy(&plan.policy.unwrap_or_default()))?;
     output::write_summary(out, &summary)?;
     if status.cables_idle > 0 {

@@ -65,6 +65,8 @@ enum Command {
     Report(report::Report),
     Backup(backup::Backup),
     Restore(backup::Restore),
+    Reconcile(edit::Reconcile),
+    ResetElection(edit::ResetElection),
     Config(settings::ConfigCommand),
     /// Print a script of completions for a shell
     #[command(after_help = "Example:\n  cablesleep completions bash > /etc/bash_completion.d/cablesleep")]
@@ -109,6 +111,8 @@ pub fn run_command_line() -> ExitCode {
         Command::Report(command) => block_on(command.run()),
         Command::Backup(command) => block_on(command.run()),
         Command::Restore(command) => block_on(command.run()),
+        Command::Reconcile(command) => block_on(command.run()),
+        Command::ResetElection(command) => block_on(command.run()),
         Command::Config(command) => block_on(command.run()),
         Command::Completions { shell } => {
             let mut script = Vec::new();

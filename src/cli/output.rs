@@ -200,7 +200,7 @@ fn write_text(plan: &Plan, every_lsp: bool, out: &mut impl Write) -> io::Result<
             out,
             "Plan    revision {}{}",
             plan.revision(),
-            if plan.wake_all { ", all cables held awake" } else { "" }
+            if plan.holds_all_awake() { ", all cables held awake" } else { "" }
         )?;
     }
     write_summary(out, &encode::summary(&plan.summary()))

@@ -73,7 +73,7 @@ impl ConfigCommand {
         let Action::Check { file, verbose } = self.action;
         let config = Config::load(Some(&file), Vec::new())?;
         Security::new(&config)?;
-        daemon::open_store(&config, String::new())?;
+        daemon::open_store(&config)?;
         if verbose {
             println!("{config:#?}");
         }

@@ -52,7 +52,11 @@ impl Forecast {
         let (revision, mut supposed) = (controller.published().plan.revision, controller.clone());
         supposed.handle_change(edits, now)?;
         supposed.handle_report(Report { observations, ..Report::default() }, now)?;
-        Ok(Self { revision, before: settle(controller, now)?, after: settle(supposed, now)? })
+        Ok(Self {
+            revision,
+            before: settle(controller, now, MOST_STEPS)?,
+            after: settle(supposed, now, MOST_STEPS)?,
+        })
     }
 
     /// The cables that would be `on`, or not, and otherwise are the opposite.
@@ -112,11 +116,11 @@ impl Forecast {
     }
 }
 
-fn settle(mut controller: Controller, now: Micros) -> Result<Revision, ForecastError> {
+fn settle(mut controller: Controller, now: Micros, most_steps: usize) -> Result<Revision, ForecastError> {
     // Only now, since what a request is refused for depends on the rollout.
     controller.assume_confirmations();
     let mut next = Some(now);
-    for _ in 0..MOST_STEPS {
+    for _ in 0..most_steps {
         let Some(now) = next else { return Ok(controller.published().clone()) };
         controller.step(now)?;
         next = controller.next_step();
@@ -127,4 +131,21 @@ fn settle(mut controller: Controller, now: Micros) -> Result<Revision, ForecastE
 fn is_stranded(plan: &Plan, lsp: &LspPlan) -> bool {
     lsp.reserved < lsp.lsp.bandwidth
         || lsp.route.as_ref().is_none_or(|route| route.active.links().any(|link| plan.link(link).drained))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::control::Settings;
+    use crate::model::testing::{found, links, lsp};
+
+    #[test]
+    fn a_run_that_has_not_come_to_rest_is_no_forecast() {
+        let mut controller = Controller::new(Settings::default(), Plan::default(), Micros(0)).unwrap();
+        controller
+            .handle_load(&found(links("ab ab2", 2, 10), vec![lsp("ab", 1)]), None, false, Micros(0))
+            .unwrap();
+        assert!(matches!(settle(controller.clone(), Micros(0), 2), Err(ForecastError::Unsettled)));
+        assert_eq!(settle(controller, Micros(0), MOST_STEPS).unwrap().summary.cables_on, 2);
+    }
 }

@@ -175,6 +175,7 @@ pub(crate) fn explain_link(plan: &Plan, id: &str) -> Result<Vec<String>, Refusal
     let idle = named(&|n, cable| cable.is_up() && !supply.is_on(link, n));
     let facts = [
         (on == 0, "No path takes it, and the network stays connected enough without it.".to_owned()),
+        (plan.reconciling, "The store went back, so every cable is held awake until all cables and LSPs are confirmed again.".to_owned()),
         (plan.wake_all, "An operator holds every cable awake.".to_owned()),
         (
             state.state == LinkState::Failed,

@@ -22,6 +22,7 @@ mod moves;
 mod optimizer;
 mod power;
 mod publisher;
+mod reconcile;
 mod repair;
 pub(crate) mod replay;
 mod requests;
@@ -45,7 +46,7 @@ pub(crate) use lsps::Batch;
 pub(crate) use moves::Kind as MoveKind;
 pub(crate) use optimizer::{Job, Proposal};
 pub(crate) use publisher::Revision;
-pub(crate) use requests::{Edits, Outcome, Refusal, Report, Subject};
+pub(crate) use requests::{Edits, LspPatch, Outcome, Refusal, Report, Subject};
 pub(crate) use settings::{Rollout, Settings};
 
 use crate::model::{LinkIx, Micros, Plan, Policy};
@@ -58,11 +59,19 @@ use moves::Target;
 use optimizer::{Adoption, Epochs, Optimizer, Present};
 use power::{Activity, Provisioner};
 use publisher::Publisher;
+use reconcile::Reconciliation;
 use repair::{Parts, Repair};
 use requests::{Change, Inputs};
 use retry::{Progress, Retry};
 use scheduler::{Deadlock, Scheduler};
 use time::{Clock, earliest};
+
+/// After the store went back, so many revisions are skipped, since their numbers may be the ids of
+/// commands that are lost.
+const SKIPPED: u64 = 1_000_000_000;
+
+/// No daemon gets this far, so a higher revision is a client's mistake and no sign of a lost one.
+pub(crate) const MOST_REVISION: u64 = 1 << 53;
 
 /// The state of one network, and all that is under way in it.
 #[derive(Clone)]
@@ -77,6 +86,7 @@ pub(crate) struct Controller {
     scheduler: Scheduler,
     optimizer: Optimizer,
     retry: Retry,
+    reconciliation: Reconciliation,
     publisher: Publisher,
 }
 
@@ -92,7 +102,9 @@ impl Controller {
     /// starts again in full.
     pub fn new(settings: Settings, plan: Plan, now: Micros) -> Result<Self, Violation> {
         let (publisher, clock) = (Publisher::resume(plan.clone())?, Clock { now, settings });
-        let (links, lsps) = (Links::resume(&plan, &clock), Lsps::resume(&plan, &clock));
+        let (mut links, lsps) = (Links::resume(&plan, &clock), Lsps::resume(&plan, &clock));
+        let reconciliation =
+            if plan.reconciling { Reconciliation::begin(&mut links, &clock) } else { Reconciliation::Done };
         let power = Provisioner::new(&links);
         let mut repair = Repair::new(&links, power.wanted());
         repair.review_all(&lsps);
@@ -102,6 +114,7 @@ impl Controller {
             optimizer: Optimizer::resume(&plan, epochs(&links, &lsps, plan.input_version), &clock),
             scheduler: Scheduler::default(),
             retry: Retry::default(),
+            reconciliation,
             clock,
             links,
             lsps,
@@ -120,12 +133,26 @@ impl Controller {
 
     pub fn handle_change(&mut self, edits: Edits, now: Micros) -> Result<(), Refusal> {
         self.clock.advance(now);
-        let wake_all = edits.wake_all;
+        let Edits { wake_all, reconcile, reset_election, .. } = edits;
         self.apply(self.inputs().check_edits(edits)?, None)?;
         if let Some(wake_all) = wake_all {
             self.links.set_wake_all(wake_all);
         }
+        if reset_election {
+            self.executor = Executor::new(0);
+        }
+        if reconcile {
+            self.handle_rollback(0, now);
+        }
         Ok(())
+    }
+
+    /// Learns that the store went back, from someone who has `seen` a revision that it lost. The next
+    /// revision does not follow the last, which has the store take a new id.
+    pub fn handle_rollback(&mut self, seen: u64, now: Micros) {
+        self.clock.advance(now);
+        self.publisher.skip_to(seen.max(self.published().plan.revision) + SKIPPED);
+        self.reconciliation = Reconciliation::begin(&mut self.links, &self.clock);
     }
 
     /// Replaces the network and all LSPs. What `found` says of paths and cable states counts only
@@ -150,9 +177,17 @@ impl Controller {
         Ok(())
     }
 
+    /// A result for a command of a revision yet to come is refused, and taken as a rollback.
     pub fn handle_report(&mut self, report: Report, now: Micros) -> Result<(), Refusal> {
         self.clock.advance(now);
-        report.check(self.inputs(), self.executor.election_id(), self.publisher.next_command())?;
+        report.check_sender(self.executor.election_id())?;
+        let next = self.publisher.next_command();
+        let checked = report.check(self.inputs(), next);
+        let commands = report.results.iter().map(|result| result.command.0);
+        if let Some(seen) = commands.filter(|command| (next.0..=MOST_REVISION).contains(command)).max() {
+            self.handle_rollback(seen, now);
+        }
+        checked?;
         let (clock, is_executor) = (&self.clock, report.election_id > 0);
         if is_executor && self.executor.hear(report.election_id, clock) {
             self.links.executor_back(clock);
@@ -183,6 +218,7 @@ impl Controller {
         let has_switched = self.answer_faults().is_some();
         if !has_switched {
             self.lsps.expire(&self.clock);
+            self.reconciliation.advance(&mut self.links, &mut self.lsps, &self.clock);
         }
         self.optimizer.follow(self.epochs(), &self.clock);
         if !has_switched {
@@ -250,7 +286,7 @@ impl Controller {
         let is_busy = self.is_answering() || self.lsps.is_rolling_out() || self.optimizer.has_offer();
         !(is_busy
             || self.optimizer.is_resting()
-            || self.links.view().wake_all
+            || self.links.view().holds_all_awake()
             || self.links.network().links().is_empty())
     }
 
@@ -264,6 +300,11 @@ impl Controller {
     /// Counts the changes of topology, policy and faults. Each voids the jobs that were begun before.
     pub fn conditions(&self) -> u64 {
         self.links.counts().conditions
+    }
+
+    /// Counts the failures, recoveries and drains, published or not.
+    pub fn faults(&self) -> u64 {
+        self.links.counts().faults
     }
 
     /// The target of the rollout under way, for the store to keep.
@@ -309,26 +350,31 @@ impl Controller {
         self.input_version += 1;
         change.deletes.iter().for_each(|id| self.lsps.delete(id, &self.clock));
         change.puts.iter().for_each(|lsp| self.lsps.forget_namesake(&lsp.lsp));
-        if !Arc::ptr_eq(&change.network, self.links.network()) || change.policy != self.policy() {
+        let is_same_policy = change.policy == self.policy();
+        if !(is_same_policy && Arc::ptr_eq(&change.network, self.links.network())) {
+            let holds = is_same_policy && self.lsps.reservations().hold_in(&change.network);
             self.links.reshape(change.network, change.policy, found, &self.clock);
-            self.rebuild();
+            match change.edited.filter(|_| holds) {
+                Some(edited) => self.lsps.follow_edits(self.links.network(), &edited),
+                None => self.rebuild(),
+            }
         }
         change.puts.into_iter().for_each(|lsp| self.lsps.put(lsp));
         change.drains.into_iter().for_each(|(link, drain)| self.links.drain(link, drain));
         Ok(())
     }
 
-    /// Derives the reservations afresh, and has every LSP and link looked at again.
+    /// Derives the reservations afresh, and has every LSP looked at again.
     fn rebuild(&mut self) {
-        self.lsps.reshape(self.links.network(), self.links.view().policy, &self.clock);
+        self.lsps.rebuild(self.links.network(), self.links.view().policy, &self.clock);
         self.repair.review_all(&self.lsps);
-        self.links.recheck();
     }
 
     /// Takes LSPs off what has failed. Returns a link that any had to leave.
     fn answer_faults(&mut self) -> Option<LinkIx> {
         if self.lsps.reservations().is_outdated() {
             self.rebuild();
+            self.links.recheck();
         }
         let faulted = self.links.take_faulted()?;
         // The optimiser's target was made for another network.

@@ -15,11 +15,14 @@ pub(crate) struct Revision {
 pub(super) struct Publisher {
     last: Revision,
     verifier: Verifier,
+    /// The number of the next revision.
+    next: u64,
 }
 
 impl Publisher {
     pub fn resume(plan: Plan) -> Result<Self, Violation> {
-        Ok(Self { verifier: Verifier::new(&plan)?, last: Revision { summary: plan.summary(), plan } })
+        let (verifier, next) = (Verifier::new(&plan)?, plan.revision + 1);
+        Ok(Self { verifier, next, last: Revision { summary: plan.summary(), plan } })
     }
 
     pub fn last(&self) -> &Revision {
@@ -28,7 +31,12 @@ impl Publisher {
 
     /// The id of the commands of the next revision.
     pub fn next_command(&self) -> CommandId {
-        CommandId(self.last.plan.revision + 1)
+        CommandId(self.next)
+    }
+
+    /// Leaves the numbers before this one unused.
+    pub fn skip_to(&mut self, next: u64) {
+        self.next = self.next.max(next);
     }
 
     /// Makes a plan the next revision, unless it is the same as the last. Says which.
@@ -47,16 +55,19 @@ impl Publisher {
                 plan.input_version,
                 plan.election_id,
                 plan.wake_all,
+                plan.reconciling,
                 plan.optimized,
             )
         };
-        let is_same = new.same_network(old)
+        let is_same = self.next == old.revision + 1
+            && new.same_network(old)
             && flags(&new) == flags(old)
             && new.down == old.down
             && new.links_changed(old).next().is_none()
             && new.lsps_changed(old).next().is_none();
-        new.revision = old.revision + u64::from(!is_same);
+        new.revision = if is_same { old.revision } else { self.next };
         if !is_same {
+            self.next += 1;
             self.verifier.advance(&new)?;
         }
         // Even an equal plan is kept, or items that were rewritten would be compared at every step.

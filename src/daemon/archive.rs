@@ -9,6 +9,7 @@ use std::sync::Arc;
 use prost::Message;
 use prost::bytes::Bytes;
 
+use super::history::History;
 use crate::control::{Controller, Revision, Rollout, Settings};
 use crate::model::{CablePlan, Micros, Plan, Rate, Shortfall};
 use crate::store::{Journal, StoreError};
@@ -31,6 +32,9 @@ pub(super) struct Record {
     /// Whether it was made under confirmed rollout.
     #[prost(bool, tag = "4")]
     pub is_confirmed: bool,
+    /// In the first record of a term, and in a checkpoint.
+    #[prost(message, optional, tag = "5")]
+    pub history: Option<History>,
 }
 
 /// The answer to a request that had an id.
@@ -57,8 +61,12 @@ pub(super) struct Receipts {
 /// The state that a journal holds, kept up to date by reading it.
 #[derive(Default)]
 pub(crate) struct Archive {
-    pub store_id: String,
+    /// The id that the store was made with.
+    origin: String,
+    pub(super) history: Arc<History>,
     replica: Replica,
+    /// Of the last record read, which tells it from another of the same revision.
+    checksum: u32,
     pub(super) receipts: Receipts,
     target: Bytes,
     /// As the last record has it.
@@ -68,7 +76,9 @@ pub(crate) struct Archive {
 
 /// Makes the records of one controller's revisions.
 pub(crate) struct Recorder {
-    store_id: String,
+    history: Arc<History>,
+    /// Whether a record has begun this controller's term.
+    has_term: bool,
     is_confirmed: bool,
     /// The stored target of the rollout under way.
     target: Bytes,
@@ -85,7 +95,7 @@ pub(super) struct Checkpoint {
 }
 
 /// Revisions in order, each as the messages that a watcher gets.
-pub(super) type History = Vec<(u64, Arc<[Encoded]>)>;
+pub(super) type Revisions = Vec<(u64, Arc<[Encoded]>)>;
 
 impl Receipts {
     pub fn get(&self, request_id: &str) -> Option<&Receipt> {
@@ -109,9 +119,10 @@ impl Receipts {
 
 impl Record {
     /// The whole plan at one revision, with no receipts and no rollout.
-    pub fn snapshot(revision: &Revision, store_id: &str) -> Self {
-        let parts = wire::updates(None, &revision.plan, &revision.summary, store_id);
+    pub fn snapshot(Revision { plan, summary }: &Revision, history: &History) -> Self {
+        let parts = wire::updates(None, plan, summary, &history.cursor(plan.revision));
         Self {
+            history: Some(history.clone()),
             parts: parts.into_iter().map(|part| part.0).collect(),
             target: Some(Bytes::new()),
             ..Self::default()
@@ -124,11 +135,12 @@ impl Record {
 }
 
 impl Recorder {
-    pub fn store_id(&self) -> &str {
-        &self.store_id
+    pub(super) fn history(&self) -> &Arc<History> {
+        &self.history
     }
 
-    /// The record of the controller's last revision, and the messages in it.
+    /// The record of the controller's last revision, and the messages in it. One that does not follow
+    /// `old` is a snapshot, under a new store id.
     pub fn record(
         &mut self,
         old: &Plan,
@@ -136,14 +148,24 @@ impl Recorder {
         receipts: Vec<Receipt>,
     ) -> (Vec<u8>, Vec<Encoded>) {
         let (Revision { plan, summary }, target) = (controller.published(), controller.rollout_target());
-        let parts = wire::updates(Some(old), plan, summary, &self.store_id);
+        let old = Some(old).filter(|old| old.revision + 1 == plan.revision);
+        let had_term = std::mem::replace(&mut self.has_term, true);
+        let history = match old {
+            None => Some(self.history.successor().with_term(plan.revision)),
+            Some(_) => (!had_term).then(|| self.history.with_term(plan.revision)),
+        };
+        if let Some(history) = &history {
+            self.history = Arc::new(history.clone());
+        }
+        let parts = wire::updates(old, plan, summary, &self.history.cursor(plan.revision));
         let planned_from = target.map(|target| target.revision);
         let target = (std::mem::replace(&mut self.planned_from, planned_from) != planned_from).then(|| {
             self.target = target.map(|target| encode_target(plan, target)).unwrap_or_default();
             self.target.clone()
         });
         let bytes = parts.iter().map(|part| part.0.clone()).collect();
-        (Record { parts: bytes, receipts, target, is_confirmed: self.is_confirmed }.encode_to_vec(), parts)
+        let record = Record { parts: bytes, receipts, target, is_confirmed: self.is_confirmed, history };
+        (record.encode_to_vec(), parts)
     }
 
     /// The work of encoding a checkpoint, for another thread.
@@ -152,15 +174,15 @@ impl Recorder {
         revision: Revision,
         receipts: &Receipts,
     ) -> impl FnOnce() -> Vec<u8> + use<> {
-        let (store_id, target, is_confirmed) =
-            (self.store_id.clone(), Some(self.target.clone()), self.is_confirmed);
+        let (history, target, is_confirmed) =
+            (self.history.clone(), Some(self.target.clone()), self.is_confirmed);
         let receipts = receipts.all();
         move || {
             Record {
                 receipts: receipts.collect(),
                 target,
                 is_confirmed,
-                ..Record::snapshot(&revision, &store_id)
+                ..Record::snapshot(&revision, &history)
             }
             .encode_to_vec()
         }
@@ -179,7 +201,8 @@ impl Archive {
             controller.resume_rollout(target);
         }
         let recorder = Recorder {
-            store_id: self.store_id.clone(),
+            history: self.history.clone(),
+            has_term: false,
             is_confirmed: settings.rollout == Rollout::Confirmed,
             target: self.target.clone(),
             // No revision has this number, so the next record ends or replaces a stored target.
@@ -190,8 +213,7 @@ impl Archive {
 
     /// Takes in the next record, with no journal between.
     #[cfg(test)]
-    pub fn append(&mut self, record: Vec<u8>) -> Result<(), StoreError> {
-        let revision = self.plan().revision + 1;
+    pub fn append(&mut self, revision: u64, record: Vec<u8>) -> Result<(), StoreError> {
         if revision == 1 {
             self.start_over(String::new(), None)?;
         }
@@ -199,39 +221,47 @@ impl Archive {
     }
 
     /// Reads what is new in the journal, and returns the revisions that it found there.
-    pub(super) fn catch_up(&mut self, journal: &Journal) -> Result<History, StoreError> {
-        let store_id = journal.id()?.unwrap_or_default();
-        let next = self.plan().revision + 1;
-        let mut records =
-            if store_id == self.store_id && next > 1 { journal.records(next - 1)? } else { Vec::new() };
-        // Seeing the last record again shows that none after it has been dropped.
-        if records.first().is_none_or(|(revision, _)| *revision != next - 1) {
+    pub(super) fn catch_up(&mut self, journal: &Journal) -> Result<Revisions, StoreError> {
+        let (origin, last) = (journal.id()?.unwrap_or_default(), self.plan().revision);
+        let is_known = origin == self.origin && last > 0;
+        let mut records = if is_known { journal.records(last)? } else { Vec::new() };
+        // Seeing the last record again shows that none after it has been dropped, and that the store
+        // has not gone back.
+        if !self.is_last(records.first()) {
             let checkpoint = journal.last_checkpoint()?;
-            let is_current = store_id == self.store_id
-                && checkpoint.as_ref().is_some_and(|(revision, _)| *revision == next - 1);
-            if !is_current {
-                self.start_over(store_id, checkpoint)?;
+            if !(is_known && self.is_last(checkpoint.as_ref())) {
+                self.start_over(origin, checkpoint)?;
             }
             records = journal.records(0)?;
         }
-        let mut history = History::new();
+        let mut revisions = Revisions::new();
         for (revision, bytes) in records {
-            let (size, record) = (bytes.len(), Record::read(revision, bytes)?);
-            history.push((revision, record.parts.iter().cloned().map(Encoded).collect()));
+            let record = Record::read(revision, bytes.clone())?;
+            revisions.push((revision, record.parts.iter().cloned().map(Encoded).collect()));
             if revision > self.plan().revision {
-                self.checkpoint.logged += size;
+                self.checkpoint.logged += bytes.len();
                 self.apply(revision, record)?;
             }
+            if revision == self.plan().revision {
+                self.checksum = crc32fast::hash(&bytes);
+            }
         }
-        Ok(history)
+        Ok(revisions)
     }
 
-    fn start_over(&mut self, store_id: String, checkpoint: Option<(u64, Bytes)>) -> Result<(), StoreError> {
-        *self = Self { store_id, ..Self::default() };
+    fn is_last(&self, record: Option<&(u64, Bytes)>) -> bool {
+        record.is_some_and(|(revision, bytes)| {
+            *revision == self.plan().revision && crc32fast::hash(bytes) == self.checksum
+        })
+    }
+
+    fn start_over(&mut self, origin: String, checkpoint: Option<(u64, Bytes)>) -> Result<(), StoreError> {
+        *self = Self { history: Arc::new(History::new(origin.clone())), origin, ..Self::default() };
         let Some((revision, bytes)) = checkpoint else {
-            return self.apply(0, Record::snapshot(&Revision::default(), &self.store_id));
+            return self.apply(0, Record::snapshot(&Revision::default(), &self.history));
         };
         self.checkpoint = Checkpoint { revision, bytes: bytes.len(), logged: 0 };
+        self.checksum = crc32fast::hash(&bytes);
         self.apply(revision, Record::read(revision, bytes)?)
     }
 
@@ -246,6 +276,9 @@ impl Archive {
         }
         record.receipts.into_iter().for_each(|receipt| self.receipts.insert(receipt));
         self.is_confirmed = record.is_confirmed;
+        if let Some(history) = record.history {
+            self.history = Arc::new(history);
+        }
         self.target = record.target.unwrap_or_else(|| self.target.clone());
         Ok(())
     }

@@ -6,6 +6,7 @@ use prost::Message;
 use serde::Deserialize;
 
 use super::archive::{Archive, Record};
+use super::history::History;
 use crate::control::Revision;
 use crate::model::Plan;
 use crate::store::{Claim, Store};
@@ -92,6 +93,8 @@ pub(crate) fn restore(store: &dyn Store, Contents { plan, is_confirmed }: Conten
     journal.initialize().and_then(|_| archive.catch_up(&journal)).map_err(|error| error.to_string())?;
     require_empty(archive.plan().revision)?;
     let revision = Revision { summary: plan.summary(), plan };
-    let state = Record { is_confirmed, ..Record::snapshot(&revision, &archive.store_id) };
+    let store_id = archive.history.store_id.clone();
+    let history = if is_confirmed { History::from_backup(store_id) } else { History::new(store_id) };
+    let state = Record { is_confirmed, ..Record::snapshot(&revision, &history) };
     journal.checkpoint(revision.plan.revision, &state.encode_to_vec(), 0).map_err(|error| error.to_string())
 }

@@ -25,6 +25,8 @@ pub(crate) struct Config {
     pub ephemeral: bool,
     /// Allows listening beyond loopback without both TLS and users.
     pub allow_insecure: bool,
+    /// A leader that makes no progress for this long is degraded, and lets its lease run out.
+    pub stall_timeout: Micros,
     pub tls: Option<Tls>,
     pub users: Vec<User>,
     pub control: Settings,
@@ -74,7 +76,7 @@ pub(crate) struct Optimizer {
     pub time_limit: Micros,
     /// The least time from the start or from one round to the next.
     pub pause: Micros,
-    /// 0 is all cores but one.
+    /// 0 is all cores but one, and at most 8.
     pub threads: usize,
 }
 
@@ -109,6 +111,7 @@ impl Default for Config {
             state_dir: "cablesleep-state".into(),
             ephemeral: false,
             allow_insecure: false,
+            stall_timeout: Micros::from_secs(30),
             tls: None,
             users: Vec::new(),
             control: Settings::default(),
@@ -206,6 +209,7 @@ impl Config {
                 self.tls.as_ref().is_some_and(|tls| tls.require_client_certificate) && !has_client_ca,
                 "tls.require-client-certificate needs tls.client-ca",
             ),
+            (self.stall_timeout < Micros::from_secs(1), "stall-timeout must be at least 1s"),
             (self.watch.heartbeat < Micros(10_000), "watch.heartbeat must be at least 10ms"),
             (self.watch.history == 0, "watch.history must be at least 1"),
             (self.watch.max_watchers > 1_000_000, "watch.max-watchers must be at most 1000000"),

@@ -1,22 +1,23 @@
 //! The leader's loop: take a batch of requests, step the controller, store, publish, answer.
 
 use std::sync::atomic::Ordering;
-use std::sync::mpsc::Receiver;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use tokio::sync::oneshot;
-
 use super::archive::{Archive, Checkpoint, Receipt, Receipts, Recorder};
-use super::handle::Message;
+use super::hub::Published;
+use super::inbox::{Inbox, Reply, Waiting};
 use super::optimizer::Optimizer;
 use super::{Daemon, Failure, Request, Submission, decisions};
-use crate::control::{Controller, Refusal};
+use crate::control::{Controller, Refusal, Revision, Rollout};
+use crate::model::Plan;
 use crate::store::{Journal, StoreError};
 use crate::verify::Violation;
 
 /// Requests planned together in one revision.
 const BATCH: usize = 512;
+/// No more of them are taken after this long.
+const BATCH_TIME: Duration = Duration::from_millis(10);
 
 /// The longest wait between looks at the right to write.
 const VIGIL: Duration = Duration::from_millis(250);
@@ -33,12 +34,12 @@ pub(super) struct Engine {
     optimizer: Optimizer,
     receipts: Receipts,
     /// Requests that the controller has taken, to be answered when that is stored.
-    taken: Vec<(Receipt, Reply)>,
+    taken: Vec<(Receipt, Reply<Receipt>)>,
+    /// Whether the last batch had room for reports alone.
+    owes_change: bool,
     checkpoint: Checkpoint,
     checkpointing: Option<JoinHandle<Result<usize, StoreError>>>,
 }
-
-type Reply = oneshot::Sender<Result<Receipt, Failure>>;
 
 /// Why the engine cannot go on. A new one has to start from what the store holds.
 #[derive(Debug, thiserror::Error)]
@@ -61,6 +62,7 @@ impl Engine {
             controller,
             receipts,
             taken: Vec::new(),
+            owes_change: false,
             checkpoint,
             checkpointing: None,
         })
@@ -71,7 +73,7 @@ impl Engine {
     }
 
     /// Runs until the daemon stops or the engine halts.
-    pub fn run(&mut self, inbox: &Receiver<Message>) -> Result<(), Halt> {
+    pub fn run(&mut self, inbox: &mut Inbox) -> Result<(), Halt> {
         while !self.daemon.is_stopping() {
             let due = [self.controller.next_step(), self.optimizer.attend(&self.controller)]
                 .into_iter()
@@ -80,19 +82,13 @@ impl Engine {
             let wait = due
                 .and_then(|due| self.daemon.instant(due))
                 .map_or(VIGIL, |due| due.saturating_duration_since(Instant::now()).min(VIGIL));
-            let first = inbox.recv_timeout(wait).ok();
+            inbox.wait(wait);
             self.journal.check()?;
-            let mut forks = Vec::new();
-            for message in first.into_iter().chain(inbox.try_iter()).take(BATCH) {
-                match message {
-                    Message::Submit(submission, reply, _place) => self.take(*submission, reply)?,
-                    Message::Fork(reply) => forks.push(reply),
-                    Message::Wake => {}
-                }
-            }
+            self.daemon.progress.begin(self.lsps());
+            self.take_batch(inbox)?;
             self.optimizer.collect(&mut self.controller);
             self.step()?;
-            for reply in forks {
+            for reply in inbox.take_forks() {
                 let _ = reply.send(Ok(Box::new(self.controller.clone())));
             }
             self.attend_checkpoint()?;
@@ -111,14 +107,45 @@ impl Engine {
         let _ = self.checkpointing.take().map(JoinHandle::join);
     }
 
-    fn take(&mut self, submission: Submission, reply: Reply) -> Result<(), Halt> {
+    fn lsps(&self) -> usize {
+        self.controller.published().summary.lsps_total as usize
+    }
+
+    /// Takes reports before changes, and no change once one has told of a fault. So that reports
+    /// cannot shut changes out, a batch that had room for none is followed by one that begins with one.
+    fn take_batch(&mut self, inbox: &mut Inbox) -> Result<(), Halt> {
+        let (until, mut has_fault, mut has_change) = (Instant::now() + BATCH_TIME, false, false);
+        let mut owed = if self.owes_change { inbox.next_change() } else { None };
+        for _ in 0..BATCH {
+            let next = owed.take().or_else(|| inbox.next_report());
+            let Some(next) = next.or_else(|| if has_fault { None } else { inbox.next_change() }) else {
+                break;
+            };
+            let (is_report, faults) = (next.submission.request.is_report(), self.controller.faults());
+            self.take(next)?;
+            has_fault |= is_report && self.controller.faults() != faults;
+            has_change |= !is_report;
+            if Instant::now() >= until {
+                break;
+            }
+        }
+        self.owes_change = !has_change && inbox.has_changes();
+        Ok(())
+    }
+
+    fn take(&mut self, Waiting { submission, reply, .. }: Waiting) -> Result<(), Halt> {
         let Submission { request, request_id, fingerprint, if_input_version } = submission;
         let is_repeat_in_batch =
             !request_id.is_empty() && self.taken.iter().any(|(receipt, _)| receipt.request_id == request_id);
         if is_repeat_in_batch || matches!(request, Request::Load { .. }) {
             self.step()?;
         }
+        if let Request::Load { found, .. } = &request {
+            self.daemon.progress.begin(self.lsps() + found.lsps.len());
+        }
+        let is_old_news = matches!(&request, Request::Rollback { store_id, .. } if *store_id != self.recorder.history().store_id);
         let outcome = match self.receipts.get(&request_id) {
+            _ if is_old_news => Ok(()),
             Some(receipt) if receipt.fingerprint == fingerprint => {
                 let _ = reply.send(Ok(receipt.clone()));
                 return Ok(());
@@ -167,8 +194,12 @@ impl Engine {
             metrics.step_seconds.observe((planned - started).as_secs_f64());
             metrics.store_seconds.observe(planned.elapsed().as_secs_f64());
             self.checkpoint.logged += record.len();
-            let revision = self.controller.published().clone();
-            self.daemon.hub.publish(revision, self.recorder.store_id(), vec![(number, parts.into())]);
+            let (Revision { plan, summary }, history) =
+                (self.controller.published().clone(), self.recorder.history().clone());
+            let is_confirmed = self.daemon.config.control.rollout == Rollout::Confirmed;
+            self.daemon
+                .hub
+                .publish(Published { plan, summary, history, is_confirmed }, vec![(number, parts.into())]);
         }
         self.daemon.hub.idle_cables.store(self.controller.idle_cables(), Ordering::Relaxed);
         self.daemon.hub.executor.store(
@@ -178,9 +209,26 @@ impl Engine {
         for (receipt, reply) in self.taken.drain(..) {
             let _ = reply.send(Ok(receipt));
         }
+        self.note_reconciliation(&old);
         decisions.into_iter().for_each(|decisions| decisions::log(number, decisions));
         self.daemon.metrics.count_commands(&old, &self.controller.published().plan);
         Ok(())
+    }
+
+    fn note_reconciliation(&self, old: &Plan) {
+        let (new, store_id) = (&self.controller.published().plan, &self.recorder.history().store_id);
+        if new.revision > old.revision + 1 {
+            self.daemon.metrics.rollbacks.inc();
+            tracing::error!(
+                revision = new.revision,
+                store_id,
+                "the store went back, and changes after revision {} may be lost; waking every cable until \
+                 all cables and LSPs are confirmed again",
+                old.revision
+            );
+        } else if old.reconciling && !new.reconciling {
+            tracing::info!(revision = new.revision, "all cables and LSPs are confirmed again");
+        }
     }
 
     fn attend_checkpoint(&mut self) -> Result<(), StoreError> {

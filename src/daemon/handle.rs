@@ -3,18 +3,21 @@
 use std::sync::{Arc, mpsc};
 use std::time::Instant;
 
-use tokio::sync::{Mutex, OwnedSemaphorePermit, Semaphore, oneshot};
+use tokio::sync::{Mutex, Semaphore, oneshot};
 
 use super::archive::Receipt;
+use super::downloads::Downloads;
 use super::hub::{Health, Hub};
+use super::inbox::{Message, Waiting};
 use super::metrics::Metrics;
+use super::watchdog::Progress;
 use super::{Config, optimizer};
 use crate::control::{Controller, Edits, Effect, Forecast, ForecastError, Job, Proposal, Refusal, Report};
 use crate::model::{Element, Micros, Plan, Policy};
 use crate::wire::proto as pb;
 
-/// Requests of each kind that may wait for the engine. Reports have places of their own, so that
-/// news of a failure never waits behind a flood of changes for more than one batch.
+/// Requests of each kind that may wait for the engine. Reports have places of their own, so that a
+/// flood of changes cannot keep out news of a failure.
 const QUEUED: usize = 1_024;
 
 /// Cloning it is cheap.
@@ -25,6 +28,8 @@ pub(crate) struct Shared {
     pub config: Config,
     pub hub: Hub,
     pub metrics: Metrics,
+    pub(super) progress: Progress,
+    pub(super) downloads: Downloads,
     pub(super) seats: Arc<Semaphore>,
     /// Bounded by `changes`, `reports` and `heavy`.
     pub(super) inbox: mpsc::Sender<Message>,
@@ -35,15 +40,6 @@ pub(crate) struct Shared {
     /// Work that goes over the whole plan takes turns, which bounds its memory.
     heavy: Arc<Semaphore>,
     started: Instant,
-}
-
-pub(super) enum Message {
-    /// It holds its place in the queue even if its caller gives up.
-    Submit(Box<Submission>, oneshot::Sender<Result<Receipt, Failure>>, OwnedSemaphorePermit),
-    /// Asks for a copy of the controller.
-    Fork(oneshot::Sender<Result<Box<Controller>, Failure>>),
-    /// The optimiser or a checkpoint has finished, or the daemon is to stop.
-    Wake,
 }
 
 pub(crate) struct Submission {
@@ -65,6 +61,11 @@ pub(crate) enum Request {
         force: bool,
     },
     Report(Report),
+    /// Says that the store of this id has lost a revision that a watcher has seen.
+    Rollback {
+        store_id: String,
+        seen: u64,
+    },
 }
 
 /// Why a call did not succeed.
@@ -85,6 +86,8 @@ pub(crate) enum Failure {
     Stopping,
     #[error("{0}")]
     Full(String),
+    #[error("the answer was read too slowly while other callers waited; ask again")]
+    ReadTooSlowly,
     #[error("this is a bug in cablesleep: {0}")]
     Bug(String),
 }
@@ -95,7 +98,19 @@ impl From<Refusal> for Failure {
     }
 }
 
+impl Submission {
+    /// With no id and no precondition.
+    pub fn new(request: Request) -> Self {
+        Self { request, request_id: String::new(), fingerprint: 0, if_input_version: None }
+    }
+}
+
 impl Request {
+    /// Whether it tells what the network did, rather than what an operator wants.
+    pub(super) fn is_report(&self) -> bool {
+        matches!(self, Self::Report(_) | Self::Rollback { .. })
+    }
+
     pub(super) fn apply(self, controller: &mut Controller, now: Micros) -> Result<(), Refusal> {
         match self {
             Self::Change(edits, policy) => {
@@ -106,6 +121,10 @@ impl Request {
                 controller.handle_load(&Plan { policy, ..found }, first.map(|first| *first), force, now)
             }
             Self::Report(report) => controller.handle_report(report, now),
+            Self::Rollback { seen, .. } => {
+                controller.handle_rollback(seen, now);
+                Ok(())
+            }
         }
     }
 }
@@ -118,10 +137,12 @@ impl std::ops::Deref for Daemon {
 }
 
 impl Daemon {
-    pub(super) fn new(config: Config, inbox: mpsc::Sender<Message>) -> Self {
+    pub(super) fn new(config: Config, progress: Progress, inbox: mpsc::Sender<Message>) -> Self {
         Self(Arc::new(Shared {
             hub: Hub::new(config.watch.history),
             metrics: Metrics::new(),
+            progress,
+            downloads: Downloads::new(),
             seats: Arc::new(Semaphore::new(config.watch.max_watchers)),
             inbox,
             changes: Arc::new(Semaphore::new(QUEUED)),
@@ -148,13 +169,12 @@ impl Daemon {
             }
             _ => {}
         }
-        let queue =
-            if matches!(submission.request, Request::Report(_)) { &self.reports } else { &self.changes };
+        let queue = if submission.request.is_report() { &self.reports } else { &self.changes };
         let place = queue.clone().try_acquire_owned().map_err(|_| {
             Failure::Full(format!("{QUEUED} requests are waiting already; try again shortly"))
         })?;
         let (reply, answer) = oneshot::channel();
-        let _ = self.inbox.send(Message::Submit(Box::new(submission), reply, place));
+        let _ = self.inbox.send(Message::Submit(Box::new(Waiting { submission, reply, _place: place })));
         answer.await.unwrap_or(Err(Failure::Stopping))
     }
 
@@ -216,7 +236,7 @@ impl Daemon {
     /// A degraded daemon still serves its last plan. A standby's may be behind, so it serves none.
     pub fn require_plan(&self) -> Result<(), Failure> {
         match self.require_serving() {
-            Err(Failure::Degraded(_)) if !self.hub.published().store_id.is_empty() => Ok(()),
+            Err(Failure::Degraded(_)) if !self.hub.published().history.store_id.is_empty() => Ok(()),
             outcome => outcome,
         }
     }

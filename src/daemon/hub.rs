@@ -1,17 +1,17 @@
 //! What the engine has published, for any number of readers that it never waits for.
 
 use std::collections::VecDeque;
-use std::sync::atomic::AtomicU32;
-use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::sync::atomic::{AtomicU32, AtomicU64};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use arc_swap::{ArcSwap, ArcSwapOption};
 use tokio::sync::watch;
 
-use super::archive::History;
-use crate::control::Revision;
+use super::archive::Revisions;
+use super::history::History;
 use crate::model::{Id, Plan, Summary};
-use crate::wire::{self, Encoded, proto as pb};
+use crate::wire::{Encoded, proto as pb};
 
 /// Besides the configured count, this bounds the history: a few of the largest revisions.
 const HISTORY_BYTES: usize = 64 << 20;
@@ -26,11 +26,11 @@ pub(crate) struct Hub {
     pub executor: ArcSwapOption<Instant>,
     /// Cables that are on and wait to sleep.
     pub idle_cables: AtomicU32,
+    /// The highest revision that an executor can have been sent.
+    pub(super) sent: AtomicU64,
     recent: Mutex<Recent>,
     /// Wakes those who wait for a revision or a change of health.
     changed: watch::Sender<()>,
-    /// The last snapshot encoded, for as long as any watcher is still reading it.
-    snapshot: tokio::sync::Mutex<Weak<Snapshot>>,
 }
 
 /// The plan in force.
@@ -38,7 +38,9 @@ pub(crate) struct Hub {
 pub(crate) struct Published {
     pub plan: Plan,
     pub summary: Summary,
-    pub store_id: String,
+    pub history: Arc<History>,
+    /// Whether it was made under confirmed rollout.
+    pub is_confirmed: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -51,21 +53,23 @@ pub(crate) enum Health {
     Stopping,
 }
 
-/// One plan, encoded whole.
-pub(super) struct Snapshot {
-    pub cursor: pb::Cursor,
-    pub parts: Vec<Encoded>,
-}
-
 /// The last revisions of one store, with no gap.
 struct Recent {
-    store_id: String,
     revisions: VecDeque<(u64, Arc<[Encoded]>)>,
     bytes: usize,
     most: usize,
 }
 
 impl Published {
+    pub fn cursor(&self) -> pb::Cursor {
+        self.history.cursor(self.plan.revision)
+    }
+
+    /// Whether a cursor shows that the store went back.
+    pub fn has_lost(&self, cursor: &pb::Cursor) -> bool {
+        self.history.has_lost(cursor, self.plan.revision)
+    }
+
     /// The first few. The summary tells when there are no more to look for.
     pub fn overdue_lsps(&self) -> impl Iterator<Item = &Id> {
         let overdue = self.plan.lsps().filter(|lsp| lsp.overdue).map(|lsp| &lsp.lsp.id);
@@ -85,14 +89,9 @@ impl Hub {
             health: ArcSwap::from_pointee(Health::Degraded("the store has not been read yet".to_owned())),
             executor: ArcSwapOption::empty(),
             idle_cables: AtomicU32::new(0),
-            recent: Mutex::new(Recent {
-                store_id: String::new(),
-                revisions: VecDeque::new(),
-                bytes: 0,
-                most: history,
-            }),
+            sent: AtomicU64::new(u64::MAX),
+            recent: Mutex::new(Recent { revisions: VecDeque::new(), bytes: 0, most: history }),
             changed: watch::Sender::new(()),
-            snapshot: tokio::sync::Mutex::default(),
         }
     }
 
@@ -114,56 +113,46 @@ impl Hub {
 
     /// Returns whether that is a change. Once stopping, the daemon stays so.
     pub(super) fn set_health(&self, health: Health) -> bool {
-        let health = Arc::new(health);
-        let was = self.health.rcu(|was| if **was == Health::Stopping { was.clone() } else { health.clone() });
-        let is_change = was != health && *was != Health::Stopping;
-        if is_change {
-            self.changed.send_replace(());
-        }
-        is_change
+        self.set_health_if(|was| *was != Health::Stopping, health)
     }
 
-    /// Swaps in a plan. `history` leads up to it, and may repeat revisions that are known.
-    pub(super) fn publish(&self, Revision { plan, summary }: Revision, store_id: &str, history: History) {
+    /// Sets the health only if it is `old`, and returns whether it was.
+    pub(super) fn replace_health(&self, old: &Health, new: Health) -> bool {
+        self.set_health_if(|was| was == old, new)
+    }
+
+    /// Swaps in a plan. `revisions` lead up to it, and may repeat some that are known.
+    pub(super) fn publish(&self, new: Published, revisions: Revisions) {
         let mut recent = self.recent.lock().unwrap_or_else(PoisonError::into_inner);
-        if recent.store_id != store_id || recent.last() > Some(plan.revision) {
-            recent.store_id = store_id.to_owned();
+        let old = self.published.load().cursor();
+        if old.store_id != new.history.store_id || new.has_lost(&old) {
             recent.clear();
         }
-        history.into_iter().for_each(|(revision, parts)| recent.push(revision, parts));
-        if recent.last() != Some(plan.revision) {
+        revisions.into_iter().for_each(|(revision, parts)| recent.push(revision, parts));
+        if recent.last() != Some(new.plan.revision) {
             recent.clear();
         }
-        self.published.store(Arc::new(Published { plan, summary, store_id: store_id.to_owned() }));
+        self.published.store(Arc::new(new));
         drop(recent);
         self.changed.send_replace(());
     }
 
-    /// The messages of a revision, if it is still kept.
-    pub(super) fn revision(&self, store_id: &str, revision: u64) -> Option<Arc<[Encoded]>> {
+    /// The plan in force, and of its history the messages of the revision after this one, if that is kept.
+    pub(super) fn after(&self, revision: u64) -> (Arc<Published>, Option<Arc<[Encoded]>>) {
         let recent = self.recent.lock().unwrap_or_else(PoisonError::into_inner);
-        let at = revision.checked_sub(recent.revisions.front()?.0).filter(|_| recent.store_id == store_id)?;
-        Some(recent.revisions.get(usize::try_from(at).ok()?)?.1.clone())
+        let at = recent.revisions.front().and_then(|(first, _)| revision.checked_add(1)?.checked_sub(*first));
+        let next = at.and_then(|at| recent.revisions.get(usize::try_from(at).ok()?));
+        (self.published(), next.map(|(_, parts)| parts.clone()))
     }
 
-    /// A snapshot that is no older than the call. Watchers that come together share one.
-    pub(super) async fn snapshot(&self) -> Option<Arc<Snapshot>> {
-        let least = self.published();
-        let mut cached = self.snapshot.lock().await;
-        let is_fresh = |last: &Arc<Snapshot>| {
-            last.cursor.store_id == least.store_id && last.cursor.revision >= least.plan.revision
-        };
-        if let Some(last) = cached.upgrade().filter(is_fresh) {
-            return Some(last);
+    fn set_health_if(&self, holds: impl Fn(&Health) -> bool, health: Health) -> bool {
+        let health = Arc::new(health);
+        let was = self.health.rcu(|was| if holds(was) { health.clone() } else { was.clone() });
+        let is_change = holds(&was) && was != health;
+        if is_change {
+            self.changed.send_replace(());
         }
-        let of = self.published();
-        let encode = move || Snapshot {
-            cursor: pb::Cursor { store_id: of.store_id.clone(), revision: of.plan.revision },
-            parts: wire::updates(None, &of.plan.sorted(), &of.summary, &of.store_id),
-        };
-        let snapshot = Arc::new(tokio::task::spawn_blocking(encode).await.ok()?);
-        *cached = Arc::downgrade(&snapshot);
-        Some(snapshot)
+        is_change
     }
 }
 

@@ -1,7 +1,8 @@
 //! The engine's thread from start to stop: follow the store, lead when possible, and after any
 //! failure begin again from what the store holds.
 
-use std::sync::mpsc::{self, Receiver};
+use std::sync::atomic::Ordering;
+use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
 use tokio::runtime::Handle;
@@ -9,11 +10,14 @@ use tokio::sync::oneshot;
 
 use super::archive::Archive;
 use super::engine::Engine;
-use super::handle::Message;
+use super::hub::Published;
+use super::inbox::Inbox;
+use super::watchdog::Progress;
 use super::{Config, Daemon, Failure, Health, optimizer};
-use crate::control::{Edits, Job, Revision, Rollout};
-use crate::model::{Plan, Summary};
+use crate::control::{Edits, Job, Rollout};
+use crate::model::{Plan, Summary, limits};
 use crate::store::{Claim, Embedded, Etcd, Journal, Memory, Store, StoreError};
+use crate::wire::proto as pb;
 
 /// How often a standby reads the store and looks for the leader.
 const POLL: Duration = Duration::from_millis(200);
@@ -36,8 +40,10 @@ pub(crate) enum Started {
 struct Lifecycle {
     daemon: Daemon,
     store: Box<dyn Store>,
-    inbox: Receiver<Message>,
+    inbox: Inbox,
     archive: Archive,
+    /// A revision that this daemon has published and the store no longer has.
+    lost: Option<pb::Cursor>,
     seed: Option<Seed>,
     started: Option<oneshot::Sender<Started>>,
 }
@@ -49,15 +55,22 @@ enum Setback {
     Fatal(String),
 }
 
-/// The store that a config names. `url` is where this daemon serves.
-pub(crate) fn open_store(config: &Config, url: String) -> Result<Box<dyn Store>, String> {
+/// The store that a config names, for a command that does not serve it.
+pub(crate) fn open_store(config: &Config) -> Result<Box<dyn Store>, String> {
+    open(config, String::new(), Progress::new(config.stall_timeout.into()))
+}
+
+/// `url` is where this daemon serves.
+fn open(config: &Config, url: String, progress: Progress) -> Result<Box<dyn Store>, String> {
     if config.ephemeral {
         return Ok(Box::new(Memory::new().map_err(|error| error.to_string())?));
     }
     if config.etcd.endpoints.is_empty() {
         return Ok(Box::new(Embedded::new(config.state_dir.clone())));
     }
-    Ok(Box::new(Etcd::new(&config.etcd, config.etcd.advertise.clone().unwrap_or(url), Handle::current())?))
+    let etcd = Etcd::new(&config.etcd, config.etcd.advertise.clone().unwrap_or(url), Handle::current())?;
+    let _ = progress;
+    Ok(Box::new(etcd)) // RENEW
 }
 
 impl Daemon {
@@ -68,20 +81,25 @@ impl Daemon {
         url: String,
         seed: Option<Seed>,
     ) -> Result<(Self, Started, tokio::task::JoinHandle<Result<(), String>>), String> {
-        let store = open_store(&config, url)?;
+        let progress = Progress::new(config.stall_timeout.into());
+        let store = open(&config, url, progress.clone())?;
         let ((sender, inbox), (started, start)) = (mpsc::channel(), oneshot::channel());
-        let daemon = Self::new(config, sender);
+        let daemon = Self::new(config, progress, sender);
         let lifecycle = Lifecycle {
             daemon: daemon.clone(),
             store,
-            inbox,
+            inbox: Inbox::new(inbox),
+            lost: None,
             archive: Archive::default(),
             seed,
             started: Some(started),
         };
         let engine = tokio::task::spawn_blocking(|| lifecycle.run());
         match start.await {
-            Ok(started) => Ok((daemon, started, engine)),
+            Ok(started) => {
+                tokio::spawn(daemon.clone().supervise());
+                Ok((daemon, started, engine))
+            }
             Err(_) => Err(engine.await.map_err(|error| error.to_string())?.err().unwrap_or_default()),
         }
     }
@@ -96,19 +114,14 @@ impl Lifecycle {
                 Err(Setback::Fatal(cause)) => return Err(cause),
             };
             self.set_health(health);
+            self.daemon.progress.pause();
             self.announce(Started::Waiting);
             let until = Instant::now() + pause;
-            while let Some(message) = until
-                .checked_duration_since(Instant::now())
-                .filter(|_| !self.daemon.is_stopping())
-                .and_then(|left| self.inbox.recv_timeout(left).ok())
+            while let Some(left) =
+                until.checked_duration_since(Instant::now()).filter(|_| !self.daemon.is_stopping())
             {
-                let failure = self.daemon.require_serving().err().unwrap_or(Failure::Stopping);
-                match message {
-                    Message::Submit(_, reply, _) => drop(reply.send(Err(failure))),
-                    Message::Fork(reply) => drop(reply.send(Err(failure))),
-                    Message::Wake => {}
-                }
+                self.inbox.wait(left);
+                self.inbox.refuse_all(&self.daemon.require_serving().err().unwrap_or(Failure::Stopping));
             }
         }
         Ok(())
@@ -127,9 +140,11 @@ impl Lifecycle {
             Claim::Won(journal) => journal,
             Claim::Lost(leader) => return Ok(leader),
         };
+        self.daemon.progress.begin(self.archive.plan().lsps.len());
         journal.initialize().and_then(|_| self.follow(&journal)).map_err(|error| self.setback(error))?;
         journal.probe().map_err(|error| Setback::Degraded(error.to_string()))?;
         let is_empty = self.archive.plan().revision == 0;
+        self.daemon.hub.sent.store(self.archive.plan().revision, Ordering::Relaxed);
         let is_switching = self.rollout_fault().is_some();
         let engine = Engine::new(&self.daemon, journal, std::mem::take(&mut self.archive));
         let mut engine = engine.map_err(|violation| {
@@ -138,6 +153,7 @@ impl Lifecycle {
 
         let mut started = if is_empty { Started::Empty } else { Started::Resumed };
         if let Some(seed) = self.seed.take().filter(|_| is_empty) {
+            self.daemon.progress.begin(limits::LSPS);
             let found = seed().map_err(Setback::Fatal)?;
             let first = optimizer::first_target(
                 Job::first(&found, &self.daemon.config.control),
@@ -150,6 +166,10 @@ impl Lifecycle {
             })?;
             engine.step().map_err(|halt| Setback::Fatal(halt.to_string()))?;
         }
+        if let Some(lost) = self.lost.as_ref().filter(|lost| self.daemon.hub.published().has_lost(lost)) {
+            engine.controller().handle_rollback(lost.revision, self.daemon.now());
+            engine.step().map_err(|halt| Setback::Degraded(halt.to_string()))?;
+        }
         if is_switching {
             // An empty change makes a revision, whose record says the new rollout.
             let _ = engine.controller().handle_change(Edits::default(), self.daemon.now());
@@ -157,7 +177,7 @@ impl Lifecycle {
         }
         self.set_health(Health::Serving);
         self.announce(started);
-        let cause = engine.run(&self.inbox).err().map(|halt| halt.to_string()).unwrap_or_default();
+        let cause = engine.run(&mut self.inbox).err().map(|halt| halt.to_string()).unwrap_or_default();
         self.set_health(Health::Degraded(cause.clone()));
         engine.halt(&cause);
         Err(Setback::Degraded(cause))
@@ -181,15 +201,17 @@ impl Lifecycle {
 
     /// Publishes what is new in the store, which was committed by this daemon or by another.
     fn follow(&mut self, journal: &Journal) -> Result<(), StoreError> {
-        let history = self.archive.catch_up(journal).inspect_err(|_| self.archive = Archive::default())?;
-        let (plan, store_id, published) =
-            (self.archive.plan(), &self.archive.store_id, self.daemon.hub.published());
-        if (plan.revision, store_id) != (published.plan.revision, &published.store_id) {
-            self.daemon.hub.publish(
-                Revision { plan: plan.clone(), summary: plan.summary() },
-                store_id,
-                history,
-            );
+        let revisions = self.archive.catch_up(journal).inspect_err(|_| self.archive = Archive::default())?;
+        let (plan, history, old) =
+            (self.archive.plan(), &self.archive.history, self.daemon.hub.published().cursor());
+        if history.has_lost(&old, plan.revision) {
+            tracing::warn!(from = old.revision, to = plan.revision, "the store went back");
+            self.lost = Some(old.clone());
+        }
+        if history.cursor(plan.revision) != old {
+            let (history, is_confirmed) = (history.clone(), self.archive.is_confirmed);
+            let published = Published { plan: plan.clone(), summary: plan.summary(), history, is_confirmed };
+            self.daemon.hub.publish(published, revisions);
         }
         Ok(())
     }

@@ -16,6 +16,7 @@ pub(crate) struct Metrics {
     pub requests: Family<[(&'static str, &'static str); 2], Counter>,
     pub denials: Counter,
     pub(super) resyncs: Counter,
+    pub(super) rollbacks: Counter,
     pub(super) optimizer_rounds: Counter,
     pub(super) step_seconds: Histogram,
     pub(super) store_seconds: Histogram,
@@ -27,11 +28,12 @@ impl Metrics {
     pub(super) fn new() -> Self {
         // From a tenth of a millisecond to 6.5 s.
         let seconds = || Histogram::new(exponential_buckets(1e-4, 2.0, 17));
-        let (requests, denials, resyncs, optimizer_rounds, toggles, moves) = Default::default();
+        let (requests, denials, resyncs, rollbacks, optimizer_rounds, toggles, moves) = Default::default();
         Self {
             requests,
             denials,
             resyncs,
+            rollbacks,
             optimizer_rounds,
             step_seconds: seconds(),
             store_seconds: seconds(),
@@ -67,6 +69,11 @@ impl Daemon {
             "Watches that had to start again from a snapshot",
             metrics.resyncs.clone(),
         );
+        registry.register(
+            "store_rollbacks",
+            "Times that the store was found to have gone back",
+            metrics.rollbacks.clone(),
+        );
         registry.register("optimizer_rounds", "Rounds of the optimiser", metrics.optimizer_rounds.clone());
         registry.register(
             "cable_toggles",
@@ -101,6 +108,11 @@ impl Daemon {
                 (self.config.control.rollout == Rollout::Confirmed && !self.hub.is_executor_present()).into(),
             ),
             ("wake_all", "1 if an operator holds every cable awake", plan.wake_all.into()),
+            (
+                "reconciling",
+                "1 until every cable and LSP is confirmed again after the store went back",
+                plan.reconciling.into(),
+            ),
             ("watchers", "Open watches", self.watchers() as f64),
             ("revision", "The revision of the plan in force", plan.revision as f64),
             ("cables", "All cables", summary.cables_total.into()),

@@ -13,17 +13,22 @@ pub(crate) mod backup;
 mod config;
 mod deadline;
 mod decisions;
+mod downloads;
 mod engine;
 mod handle;
+mod history;
 mod hub;
+mod inbox;
 mod lifecycle;
 mod metrics;
 mod optimizer;
 mod watch;
+mod watchdog;
 
 #[cfg(test)]
 pub(crate) use archive::{Archive, Recorder};
 pub(crate) use config::{Config, LogFormat, Role, User};
+pub(crate) use downloads::{Download, Form};
 pub(crate) use handle::{Daemon, Failure, Request, Submission};
 pub(crate) use hub::{Health, IDS_NAMED};
 pub(crate) use lifecycle::{Seed, Started, open_store};

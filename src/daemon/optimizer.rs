@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::Daemon;
 use super::config;
 use super::deadline::Deadline;
-use super::handle::Message;
+use super::inbox::Message;
 use crate::control::{Controller, Job, Proposal};
 use crate::model::Micros;
 use crate::planner::{Options, PlanError};
@@ -19,6 +19,10 @@ const FIRST_TIME_LIMIT: Micros = Micros::from_secs(1);
 /// A larger network gets its time limit for each so many LSPs, or it would spend it all on
 /// routing them once.
 const LSPS_PER_LIMIT: f64 = 20_000.0;
+
+/// Unless more are configured. Each has a copy of the search, and a limit on the daemon's memory does
+/// not grow with the cores of its host.
+const MOST_THREADS: usize = 8;
 
 /// After a round that failed, so that a bug does not flood the log.
 const FAILURE_PAUSE: Micros = Micros::from_secs(60);
@@ -83,11 +87,7 @@ impl Optimizer {
         // If the thread cannot start, the dropped sender reads as a failed round.
         let _ = std::thread::Builder::new().name("optimizer".to_owned()).spawn(move || {
             let config = daemon.config.optimizer;
-            let threads = if config.threads > 0 {
-                config.threads
-            } else {
-                std::thread::available_parallelism().map_or(1, |cores| cores.get().max(2) - 1)
-            };
+            let threads = threads(config, 1);
             let deadline = Deadline::in_background(time_for(&job, config.time_limit), cancelled);
             let _ = sender.send(run(job, Options { seed, threads, ..Options::default() }, &deadline));
             let _ = daemon.inbox.send(Message::Wake);
@@ -105,7 +105,13 @@ impl Drop for Round {
 /// Plans a network that is about to be loaded. With no target, the fast path places its LSPs.
 pub(super) fn first_target(job: Job, config: config::Optimizer) -> Option<Proposal> {
     let deadline = Deadline::new(time_for(&job, config.time_limit.min(FIRST_TIME_LIMIT)));
-    run(job, Options { threads: config.threads, ..Options::default() }, &deadline)
+    run(job, Options { threads: threads(config, 0), ..Options::default() }, &deadline)
+}
+
+/// As many as are configured, or else one for each core but those to `spare`.
+fn threads(config: config::Optimizer, spare: usize) -> usize {
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    if config.threads > 0 { config.threads } else { cores.saturating_sub(spare).clamp(1, MOST_THREADS) }
 }
 
 fn time_for(job: &Job, limit: Micros) -> Duration {

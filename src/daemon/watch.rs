@@ -1,12 +1,13 @@
 //! One watcher's way through the revisions. It does work only when its client reads, so one that
 //! is frozen costs the others nothing.
 
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use tokio::sync::{OwnedSemaphorePermit, watch};
 
-use super::hub::{Health, Hub};
-use super::{Daemon, Failure};
+use super::hub::{Health, Published};
+use super::{Daemon, Failure, Form, Request, Submission};
 use crate::wire::Encoded;
 use crate::wire::proto::{self as pb, watch_response::Event};
 
@@ -15,15 +16,17 @@ pub(crate) struct Watcher {
     changed: watch::Receiver<()>,
     /// The last revision begun, or `None` if a snapshot is due.
     cursor: Option<pb::Cursor>,
+    /// Whether its cursor is believed if it shows that the store went back.
+    is_trusted: bool,
     /// The messages of that revision or snapshot that are still to be sent.
-    sending: Box<dyn Iterator<Item = Encoded> + Send>,
+    sending: Box<dyn Iterator<Item = Result<Encoded, Failure>> + Send>,
     /// What the last heartbeat said.
     told: Option<pb::Health>,
     _seat: OwnedSemaphorePermit,
 }
 
 impl Daemon {
-    pub fn watch(&self, cursor: Option<pb::Cursor>) -> Result<Watcher, Failure> {
+    pub fn watch(&self, cursor: Option<pb::Cursor>, is_trusted: bool) -> Result<Watcher, Failure> {
         self.require_plan()?;
         let full = |_| {
             Failure::Full(format!(
@@ -36,6 +39,7 @@ impl Daemon {
             daemon: self.clone(),
             changed: self.hub.subscribe(),
             cursor,
+            is_trusted,
             sending: Box::new([].into_iter()),
             told: None,
             _seat: seat,
@@ -48,52 +52,82 @@ impl Watcher {
     pub async fn next(&mut self) -> Result<Encoded, Failure> {
         loop {
             if let Some(part) = self.sending.next() {
-                return Ok(part);
+                return part;
             }
             self.sending = Box::new([].into_iter());
             self.changed.mark_unchanged();
             self.daemon.require_plan()?;
-            let hub: &Hub = &self.daemon.hub;
-            let Some(cursor) = &mut self.cursor else {
-                let snapshot = hub.snapshot().await.ok_or(Failure::Stopping)?;
-                self.cursor = Some(snapshot.cursor.clone());
-                self.sending = Box::new((0..snapshot.parts.len()).map(move |n| snapshot.parts[n].clone()));
+            let Some(cursor) = self.cursor.clone() else {
+                let snapshot = self.daemon.download_plan(Form::Snapshot).await?;
+                self.begin(snapshot.cursor().clone(), snapshot.map(|part| part.map(Encoded)));
                 self.told = None;
                 continue;
             };
-            // The plan is read first: a revision that it has reached is in the history, or lost.
-            let (published, health) = (hub.published(), pb::Health::from(&*hub.health()));
-            if let Some(parts) = hub.revision(&cursor.store_id, cursor.revision.saturating_add(1)) {
-                cursor.revision += 1;
-                self.sending = Box::new((0..parts.len()).map(move |n| parts[n].clone()));
-                continue;
-            }
-            let reason = match cursor.revision.cmp(&published.plan.revision) {
-                _ if cursor.store_id != published.store_id => "the cursor is from another store",
-                std::cmp::Ordering::Less => "the watch fell behind the revisions that are kept",
+            let health = pb::Health::from(&*self.daemon.hub.health());
+            let (published, next) = self.daemon.hub.after(cursor.revision);
+            let is_lost = published.has_lost(&cursor) || self.was_never_sent(&cursor, &published);
+            let reason = match next {
                 // A daemon that is cut off from a shared store may know less than its client.
-                std::cmp::Ordering::Greater if health == pb::Health::Serving => {
-                    "the cursor is ahead of the store"
+                _ if is_lost && health != pb::Health::Serving => None,
+                _ if is_lost => {
+                    self.report_rollback(&cursor, &published).await?;
+                    Some("the cursor is from revisions that the store does not have")
                 }
-                _ => {
-                    let quiet = Duration::from(self.daemon.config.watch.heartbeat);
-                    if self.told == Some(health)
-                        && tokio::time::timeout(quiet, self.changed.changed()).await.is_ok()
-                    {
-                        continue;
-                    }
-                    self.told = Some(health);
-                    return Ok(Event::Heartbeat(pb::Heartbeat {
-                        cursor: Some(cursor.clone()),
-                        health: health.into(),
-                    })
-                    .into());
+                _ if cursor.store_id != published.history.store_id => {
+                    Some("the cursor is from another store")
                 }
+                Some(parts) => {
+                    let cursor = published.history.cursor(cursor.revision + 1);
+                    self.begin(cursor, (0..parts.len()).map(move |n| Ok(parts[n].clone())));
+                    continue;
+                }
+                None if cursor.revision == published.plan.revision => None,
+                None => Some("the cursor is not among the revisions that are kept"),
             };
-            self.cursor = None;
-            self.daemon.metrics.resyncs.inc();
-            return Ok(Event::Resync(pb::Resync { reason: reason.to_owned() }).into());
+            if let Some(reason) = reason {
+                self.cursor = None;
+                self.daemon.metrics.resyncs.inc();
+                return Ok(Event::Resync(pb::Resync { reason: reason.to_owned() }).into());
+            }
+            let quiet = Duration::from(self.daemon.config.watch.heartbeat);
+            if self.told != Some(health) || tokio::time::timeout(quiet, self.changed.changed()).await.is_err()
+            {
+                self.told = Some(health);
+                return Ok(
+                    Event::Heartbeat(pb::Heartbeat { cursor: Some(cursor), health: health.into() }).into()
+                );
+            }
         }
+    }
+
+    fn begin(
+        &mut self,
+        cursor: pb::Cursor,
+        parts: impl Iterator<Item = Result<Encoded, Failure>> + Send + 'static,
+    ) {
+        if self.is_trusted {
+            self.daemon.hub.sent.fetch_max(cursor.revision, Ordering::Relaxed);
+        }
+        (self.cursor, self.sending) = (Some(cursor), Box::new(parts));
+    }
+
+    /// A client that was built before terms may drop them. When such an executor first comes back,
+    /// its cursor can still be for a revision that this leader has made and sent to nobody.
+    fn was_never_sent(&self, cursor: &pb::Cursor, published: &Published) -> bool {
+        let hub = &self.daemon.hub;
+        (self.is_trusted && cursor.term == 0 && published.is_confirmed && hub.executor.load().is_none())
+            && cursor.store_id == published.history.store_id
+            && cursor.revision > hub.sent.load(Ordering::Relaxed)
+            && cursor.revision <= published.plan.revision
+    }
+
+    /// Returns once the store has its new id.
+    async fn report_rollback(&mut self, cursor: &pb::Cursor, published: &Published) -> Result<(), Failure> {
+        if self.is_trusted {
+            let (store_id, seen) = (published.history.store_id.clone(), cursor.revision);
+            self.daemon.submit(Submission::new(Request::Rollback { store_id, seen })).await?;
+        }
+        Ok(())
     }
 }
 

@@ -184,6 +184,28 @@ impl Network {
         self.link_ixs().flat_map(LinkIx::hops).map(find).collect()
     }
 
+    /// If every node and hop of `old` has the same index here, the links of `old` that differ here in
+    /// any way, in order. Whatever was booked by index then still holds.
+    pub(crate) fn edited_links(&self, old: &Self) -> Option<Vec<LinkIx>> {
+        let keeps_nodes = self.nodes.len() >= old.nodes.len()
+            && self.nodes.iter().zip(&old.nodes).all(|(is, was)| is.id == was.id);
+        let keeps_hops = self.tails.starts_with(&old.tails)
+            && self
+                .links
+                .iter()
+                .zip(&old.links)
+                .all(|(is, was)| is.id == was.id && is.one_way == was.one_way);
+        let differs =
+            |&link: &LinkIx| self.link(link) != old.link(link) || self.latency(link) != old.latency(link);
+        (keeps_nodes && keeps_hops).then(|| old.link_ixs().filter(differs).collect())
+    }
+
+    /// Whether both have as many nodes and links, each link in the same SRLGs.
+    pub(crate) fn has_risks_of(&self, other: &Self) -> bool {
+        self.nodes.len() == other.nodes.len()
+            && self.links.iter().map(|link| &link.srlgs).eq(other.links.iter().map(|link| &link.srlgs))
+    }
+
     /// The first link whose latency is neither given nor derivable.
     pub(crate) fn link_without_latency(&self) -> Option<&Link> {
         self.without_latency.map(|link| self.link(link))

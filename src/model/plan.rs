@@ -5,8 +5,7 @@ use std::sync::Arc;
 
 use super::shared_vec::SharedVec;
 use super::{
-    Id, InvalidInput, Link, LinkIx, Lsp, Micros, Network, Place, Policy, Protection, Rate, Route, Summary,
-    limits,
+    Id, InvalidInput, LinkIx, Lsp, Micros, Network, Place, Policy, Protection, Rate, Route, Summary, limits,
 };
 
 /// One whole plan. Cloning it is cheap.
@@ -30,6 +29,8 @@ pub struct Plan {
     pub(crate) election_id: u64,
     /// Whether an operator holds every cable awake.
     pub(crate) wake_all: bool,
+    /// Whether the store went back, and the network has yet to confirm every cable and LSP again.
+    pub(crate) reconciling: bool,
     /// Whether the optimiser has nothing more to gain for these inputs and faults.
     pub(crate) optimized: bool,
 }
@@ -244,6 +245,10 @@ impl Plan {
         if state.state == LinkState::Up && count >= spec.min_links { sum } else { 0 }
     }
 
+    pub(crate) fn holds_all_awake(&self) -> bool {
+        self.wake_all || self.reconciling
+    }
+
     pub(crate) fn link_mut(&mut self, link: LinkIx) -> &mut LinkPlan {
         &mut self.links[link.index()]
     }
@@ -293,13 +298,11 @@ impl Plan {
             .filter(|&link| self.link(link) != old.link(link))
     }
 
-    /// Whether every link of `old` has the same index, ends and SRLGs here.
-    pub(crate) fn keeps_indices_of(&self, old: &Self) -> bool {
-        let (ours, theirs) = (self.network.links(), old.network.links());
-        let alike = |(a, b): (&Link, &Link)| {
-            (&a.id, &a.source, &a.target, &a.srlgs) == (&b.id, &b.source, &b.target, &b.srlgs)
-        };
-        self.same_network(old) || (ours.len() >= theirs.len() && ours.iter().zip(theirs).all(alike))
+    /// The LSPs whose commanded route takes any of these links, which are in order.
+    pub(crate) fn lsps_on<'a>(&'a self, links: &'a [LinkIx]) -> impl Iterator<Item = (usize, &'a LspPlan)> {
+        let takes = |route: &Route| route.hops().any(|hop| links.binary_search(&hop.link()).is_ok());
+        let candidates = self.slots().take(if links.is_empty() { 0 } else { usize::MAX });
+        candidates.filter(move |(_, lsp)| lsp.route.as_ref().is_some_and(takes))
     }
 
     /// The same plan with its LSPs in the order of their ids, shorter ids first so that `D2` comes

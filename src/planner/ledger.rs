@@ -137,6 +137,18 @@ impl Ledger {
         ledger
     }
 
+    /// Whether the totals hold in a network that keeps the indices of this one.
+    pub fn holds_in(&self, network: &Network) -> bool {
+        self.sharing.is_none() || network.has_risks_of(&self.network)
+    }
+
+    /// Moves to a network in which the totals hold.
+    pub fn move_to(&mut self, network: &Arc<Network>) {
+        self.network = network.clone();
+        self.hops.resize(network.links().len() * 2, Booking::default());
+        self.sent.resize(self.hops.len(), Vec::new());
+    }
+
     pub fn sharing(&self) -> Option<Sharing> {
         self.sharing
     }

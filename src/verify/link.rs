@@ -49,7 +49,12 @@ pub(super) fn check(plan: &Plan, link: LinkIx, load: Load) -> Result<(), Violati
             "has its failed cable {} off, where it cannot report its recovery",
             cable.id
         );
-        require!(fail, state.on || !plan.wake_all, "has cable {} asleep while all are held awake", cable.id);
+        require!(
+            fail,
+            state.on || !plan.holds_all_awake(),
+            "has cable {} asleep while all are held awake",
+            cable.id
+        );
     }
     let on = state.cables.iter().filter(|cable| cable.on).count() as u32;
     let faulty = state.state != LinkState::Up || state.cables.iter().any(CablePlan::is_broken);

@@ -12,7 +12,7 @@ mod totals;
 #[cfg(test)]
 mod tests;
 
-use crate::model::{Id, LinkIx, LspPlan, Plan};
+use crate::model::{Backup, Id, LinkIx, LspPlan, Plan};
 use link::Load;
 use totals::{Failures, Totals};
 
@@ -72,21 +72,18 @@ impl Verifier {
         for lsp in plan.lsps() {
             verifier.count(lsp, true);
         }
-        for link in plan.network().link_ixs() {
-            link::check(plan, link, verifier.load(link))?;
-        }
-        connectivity::check(plan)?;
-        check_bound(plan)?;
+        verifier.check_all_links()?;
         Ok(verifier)
     }
 
     /// Checks `new`, and that it may follow the plan before. After an error the verifier is spent.
     pub fn advance(&mut self, new: &Plan) -> Result<(), Violation> {
         let old = std::mem::replace(&mut self.plan, new.clone());
-        if !new.same_network(&old) {
+        let is_reshaped = !new.same_network(&old);
+        let Some(edited) = self.follow_network(&old) else {
             *self = Self::new(new)?;
             return Ok(());
-        }
+        };
         // All that concerns one LSP is done together, as fetching it costs more than the checks.
         let (links, kinds) = (new.network().links().len(), self.failures.kinds());
         let mut touched = vec![false; links];
@@ -105,9 +102,17 @@ impl Verifier {
                 lsp.held().flat_map(|route| route.hops()).for_each(|hop| touched[hop.link().index()] = true);
             }
         }
-        let relinked: Vec<LinkIx> = new.links_changed(&old).collect();
+        // Latencies and SRLGs may have changed under the same paths.
+        new.lsps_on(&edited).try_for_each(|(_, lsp)| lsp::check(new, Some(lsp), lsp))?;
+        let relinked: Vec<LinkIx> = if is_reshaped {
+            old.network().link_ixs().filter(|link| edited.binary_search(link).is_err()).collect()
+        } else {
+            new.links_changed(&old).collect()
+        };
         if new.policy() != old.policy() || self.failures.kinds() != kinds {
             *self = Self::new(new)?;
+        } else if is_reshaped {
+            self.check_all_links()?;
         } else {
             self.check_links(&old, touched, &relinked)?;
         }
@@ -126,6 +131,27 @@ impl Verifier {
             );
         }
         Ok(())
+    }
+
+    /// Carries the totals over from the network of `old`, and returns the links that were edited.
+    /// `None` if the totals do not hold in the new network.
+    fn follow_network(&mut self, old: &Plan) -> Option<Vec<LinkIx>> {
+        if self.plan.same_network(old) {
+            return Some(Vec::new());
+        }
+        let network = self.plan.network();
+        let holds = old.policy().backup == Backup::Dedicated || network.has_risks_of(old.network());
+        let edited = network.edited_links(old.network()).filter(|_| holds)?;
+        self.steady.extend_to(network);
+        self.passage.extend_to(network);
+        Some(edited)
+    }
+
+    fn check_all_links(&self) -> Result<(), Violation> {
+        let plan = &self.plan;
+        plan.network().link_ixs().try_for_each(|link| link::check(plan, link, self.load(link)))?;
+        connectivity::check(plan)?;
+        check_bound(plan)
     }
 
     fn check_links(&self, old: &Plan, mut touched: Vec<bool>, relinked: &[LinkIx]) -> Result<(), Violation> {

@@ -207,3 +207,18 @@ fn an_overloaded_or_drained_link_takes_nothing_new() {
     );
     rejects_step("holds 11 bit/s", |_| (), |plan| add(plan, "ab", 3, "ab", ""));
 }
+
+#[test]
+fn an_edit_of_a_link_is_checked_against_the_lsps_that_stay_on_it() {
+    let step = |edit: fn(&mut Link)| {
+        let mut old = Plan { revision: 1, ..ring(|_| ()) };
+        (first(&mut old).latency_limit, first(&mut old).protection) = (Some(Micros(10)), Protection::Srlg);
+        first(&mut old).lsp.protection = Protection::Srlg;
+        let edited = ring(|links| links.iter_mut().step_by(2).for_each(edit)).network;
+        Verifier::new(&old).unwrap().advance(&Plan { revision: 2, network: edited, ..old })
+    };
+    step(|link| link.latency = Some(Micros(4))).unwrap();
+    assert_fault(step(|link| link.latency = Some(Micros(6))), "slower than the limit");
+    assert_fault(step(|link| link.srlgs.push("duct".into())), "claims Srlg");
+    assert_fault(step(|link| link.cables[0].capacity = Rate(7)), "holds 8 bit/s");
+}

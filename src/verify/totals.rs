@@ -76,6 +76,11 @@ impl Totals {
         Self { backup: plan.policy().backup, kinds: failures.kinds(), hops, turn: 0 }
     }
 
+    /// Takes in the links that have been added to the network.
+    pub fn extend_to(&mut self, network: &Network) {
+        self.hops.resize(network.links().len() * 2, HopTotal::default());
+    }
+
     /// Adds or takes away one LSP, whose traffic may follow any of `routes`.
     pub fn count<'a>(
         &mut self,

@@ -206,7 +206,7 @@ fn route_along<'a, I: Iterator<Item = &'a str>>(
     }
 }
 
-fn protection(field: &str, number: i32) -> Result<Option<Protection>, BadField> {
+pub fn protection(field: &str, number: i32) -> Result<Option<Protection>, BadField> {
     Ok(match known(field, number)? {
         pb::Protection::Unspecified => None,
         pb::Protection::None => Some(Protection::None),

@@ -16,6 +16,7 @@ pub fn header(plan: &Plan, totals: &Summary) -> pb::Plan {
         summary: Some(summary(totals)),
         policy: Some(policy(&plan.policy)),
         wake_all: plan.wake_all,
+        reconciling: plan.reconciling,
         optimized: plan.optimized,
         election_id: plan.election_id,
         ..Default::default()

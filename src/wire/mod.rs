@@ -14,6 +14,9 @@ pub(crate) use json::write_json;
 pub use replica::{BadPlan, Replica};
 pub(crate) use update::{Encoded, Parts, plan_parts, updates};
 
+/// See `GetStatusResponse.api_level`.
+pub(crate) const API_LEVEL: u32 = 1;
+
 /// The `cablesleep.v1` API: its messages, and a client for its service.
 ///
 /// Later versions add fields, so end each struct literal with `..Default::default()`, and give

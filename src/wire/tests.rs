@@ -9,7 +9,12 @@ use crate::model::{LspPlan, Micros, Plan, Retiring, Route, Shortfall};
 use crate::planner;
 
 fn follow(replica: &mut Replica, old: Option<&Plan>, new: &Plan) -> Result<usize, BadPlan> {
-    let parts = updates(old, new, &new.summary(), "store");
+    let parts = updates(
+        old,
+        new,
+        &new.summary(),
+        &proto::Cursor { store_id: "store".into(), revision: new.revision, term: 1 },
+    );
     for (n, part) in parts.iter().enumerate() {
         assert!(part.0.len() < 1 << 20);
         let message = proto::WatchResponse::decode(part.0.clone()).unwrap();
@@ -80,4 +85,23 @@ fn a_gap_in_the_revisions_is_an_error() {
     let error = follow(&mut replica, Some(&old), &Plan { revision: 2, ..old.clone() }).unwrap_err();
     assert!(error.to_string().contains("does not follow"));
     assert_eq!(replica.resume().cursor, None);
+}
+
+#[test]
+fn a_link_that_joins_an_srlg_is_sent_with_its_lsps_and_no_others() {
+    let mut old = testing::found(links("ab bc", 1, 10), vec![lsp("ab", 1), lsp("bc", 1)]);
+    for (slot, id) in ["ab", "bc"].into_iter().enumerate() {
+        let route = Route::single(testing::path(&old.network, id, id));
+        old.lsps[slot].as_mut().unwrap().place(&old.network, Some(route), Shortfall::Topology);
+    }
+    let mut edited = old.network.links().to_vec();
+    edited[1].srlgs.push("duct".into());
+    let new = Plan { revision: 1, network: testing::network(edited).into(), ..old.clone() };
+    let part = updates(Some(&old), &new, &new.summary(), &proto::Cursor::default()).remove(0);
+    let Some(proto::watch_response::Event::Update(update)) =
+        proto::WatchResponse::decode(part.0).unwrap().event
+    else {
+        panic!("no update")
+    };
+    assert!(update.plan.unwrap().lsps.iter().map(|lsp| &*lsp.id).eq(["bc"]));
 }

@@ -6,11 +6,12 @@ use prost::encoding::{DecodeContext, WireType};
 
 use super::lsp::{self, nested};
 use super::{encode, proto as pb};
-use crate::model::{LinkIx, Plan, Summary};
+use crate::model::{LinkIx, LspPlan, Plan, Summary};
 
 /// A part is closed once it passes this size. With the largest possible item on top it stays far
-/// below gRPC's 4 MiB, and a client can decode one part while the next is on its way.
-const PART_BYTES: usize = 256 << 10;
+/// below gRPC's 4 MiB, and a client can decode one part while the next is on its way. A stream that
+/// is not read holds a copy of one or two.
+const PART_BYTES: usize = 64 << 10;
 
 /// Room for the keys and lengths around a plan.
 const ENVELOPE_BYTES: usize = 16;
@@ -91,13 +92,18 @@ pub(crate) fn plan_parts(plan: &Plan, summary: &Summary) -> Vec<Encoded> {
 }
 
 /// The revision that leads from `old` to `new`, or with no `old` a snapshot of `new`, as
-/// `WatchResponse`s.
-pub(crate) fn updates(old: Option<&Plan>, new: &Plan, summary: &Summary, store_id: &str) -> Vec<Encoded> {
+/// `WatchResponse`s. `cursor` is that of `new`.
+pub(crate) fn updates(
+    old: Option<&Plan>,
+    new: &Plan,
+    summary: &Summary,
+    cursor: &pb::Cursor,
+) -> Vec<Encoded> {
     let mut parts = Vec::new();
     cut(old, new, summary, |Part { mut update, lsps }, last| {
         update.snapshot = old.is_none();
         update.whole_topology = old.is_none_or(|old| !new.same_network(old));
-        update.cursor = last.then(|| pb::Cursor { store_id: store_id.to_owned(), revision: new.revision });
+        update.cursor = last.then(|| cursor.clone());
         let mut out = Vec::with_capacity(update.encoded_len() + lsps.len() + ENVELOPE_BYTES);
         nested(&mut out, UPDATE_FIELD, |out| {
             write_plan(out, update.plan.take(), &lsps);
@@ -133,18 +139,21 @@ fn cut(old: Option<&Plan>, new: &Plan, summary: &Summary, emit: impl FnMut(Part,
     };
     parts.extend(links.into_iter().map(|link| encode::link(new, link)), |part| &mut part.plan().links);
 
-    let mut add = |plan| {
+    let mut add = |plan: &LspPlan| {
         parts.add(|Part { lsps, .. }| {
             let before = lsps.len();
             nested(lsps, LSPS_FIELD, |out| lsp::write(out, network, plan));
             lsps.len() - before
         });
     };
-    // Once links are renumbered, equal indices no longer mean equal paths.
-    let is_whole = old.is_none_or(|old| !new.keeps_indices_of(old));
+    let regrouped = old.and_then(|old| regrouped_links(old, new));
+    let is_whole = regrouped.is_none();
     if is_whole {
         new.lsps().for_each(&mut add);
     }
+    // What an LSP is exposed to is sent with it, and follows the SRLGs of its links.
+    let is_unchanged = |&(slot, lsp): &(usize, _)| old.is_some_and(|old| old.lsp(slot) == Some(lsp));
+    new.lsps_on(&regrouped.unwrap_or_default()).filter(is_unchanged).for_each(|(_, lsp)| add(lsp));
     let mut gone = Vec::new();
     for (was, is) in old.into_iter().flat_map(|old| new.lsps_changed(old)) {
         gone.extend(was.map(|was| &was.lsp.id).filter(|&id| is.is_none_or(|is| is.lsp.id != *id)));
@@ -152,6 +161,14 @@ fn cut(old: Option<&Plan>, new: &Plan, summary: &Summary, emit: impl FnMut(Part,
     }
     parts.extend(gone.into_iter().map(String::from), |part| &mut part.update.removed_lsps);
     parts.finish();
+}
+
+/// The links whose SRLGs have changed, or `None` if equal indices no longer mean equal paths.
+fn regrouped_links(old: &Plan, new: &Plan) -> Option<Vec<LinkIx>> {
+    let mut edited =
+        if new.same_network(old) { Vec::new() } else { new.network.edited_links(&old.network)? };
+    edited.retain(|&link| new.network.link(link).srlgs != old.network.link(link).srlgs);
+    Some(edited)
 }
 
 impl From<pb::watch_response::Event> for Encoded {

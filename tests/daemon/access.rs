@@ -12,12 +12,12 @@ use crate::support::*;
 
 const ROLES: [&str; 3] = ["viewer", "operator", "executor"];
 
-fn token(role: &str) -> String {
+pub fn token(role: &str) -> String {
     format!("secret-token-of-the-{role}")
 }
 
 /// A folder of token files, and the config of a user for each role.
-fn users() -> (Arc<tempfile::TempDir>, String) {
+pub fn users() -> (Arc<tempfile::TempDir>, String) {
     let folder = Arc::new(tempfile::tempdir().unwrap());
     let user = |role: &str| {
         std::fs::write(folder.path().join(role), token(role) + "\n").unwrap();
@@ -223,4 +223,40 @@ fn with_no_users_a_page_is_not_served_under_a_foreign_name() {
             .map(|host| daemon.get("/v1/status", &format!("Host: {host}\r\n")).0),
         [200, 200, 403]
     );
+}
+
+#[tokio::test]
+async fn a_call_is_taken_only_over_http_2_and_as_grpc() {
+    use std::io::{Read, Write};
+    let daemon = Daemon::start(BRISK, &[]);
+    let message = change(pb::Edits { wake_all: Some(true), ..Default::default() }).encode_to_vec();
+    let (path, body) =
+        ("/cablesleep.v1.CablesleepService/Change", [&[0, 0, 0, 0, message.len() as u8], &*message].concat());
+    for kind in ["text/plain", "text/plain;application/grpc", "application/grpc"] {
+        let mut socket = std::net::TcpStream::connect(daemon.url.trim_start_matches("http://")).unwrap();
+        let headers = format!(
+            "Host: 127.0.0.1\r\nOrigin: http://other.example\r\nConnection: close\r\nContent-Length: {}",
+            body.len()
+        );
+        let head = format!("POST {path} HTTP/1.1\r\n{headers}\r\nContent-Type: {kind}\r\n\r\n");
+        socket.write_all(&[head.as_bytes(), &body].concat()).unwrap();
+        let mut answer = [0; 12];
+        socket.read_exact(&mut answer).unwrap();
+        assert_eq!(&answer, b"HTTP/1.1 415", "{kind}");
+    }
+    let post = async |method: &str, kind: &str| {
+        use tonic::codegen::{Service, http};
+        let mut channel = tonic::transport::Channel::from_shared(daemon.url.clone()).unwrap().connect_lazy();
+        let request = http::Request::builder().method(method).uri(path).header("content-type", kind);
+        let request = request.body(tonic::body::Body::new(axum::body::Body::from(body.clone()))).unwrap();
+        std::future::poll_fn(|context| channel.poll_ready(context)).await.unwrap();
+        channel.call(request).await.unwrap();
+        daemon.status().await.plan.unwrap().wake_all
+    };
+    for (method, kind) in
+        [("POST", "text/plain"), ("POST", "application/grpc-web"), ("PUT", "application/grpc")]
+    {
+        assert!(!post(method, kind).await, "{method} as {kind}");
+    }
+    assert!(post("POST", "application/grpc+proto").await);
 }

@@ -3,6 +3,8 @@
 use std::io::{BufRead, BufReader};
 use std::process::{Command, Stdio};
 
+use cablesleep::proto as pb;
+
 use crate::support::*;
 
 fn json(text: &str) -> serde_json::Value {
@@ -287,4 +289,29 @@ fn a_replay_follows_demand_down_and_up() {
     assert!((9.0..10.0).contains(&result["meanCablesOn"].as_f64().unwrap()));
     assert_eq!(stdout(run_in(folder.path(), &[&arguments[..], &["csv"]].concat())).lines().count(), 4);
     assert!(std::fs::read_to_string(folder.path().join("day.svg")).unwrap().contains("</svg>"));
+}
+
+#[tokio::test]
+async fn an_operator_lets_in_the_successors_of_an_executor_with_a_fast_clock() {
+    let daemon = Daemon::start("control.rollout = 'confirmed'", &[EXAMPLE]);
+    let elect = async |daemon: &Daemon, election_id| {
+        daemon.client().report(pb::ReportRequest { election_id, ..Default::default() }).await
+    };
+    elect(&daemon, u64::MAX).await.unwrap();
+    assert!(elect(&daemon, 7).await.unwrap_err().message().contains("reset-election"));
+    stdout(daemon.run(&["reset-election"]));
+    assert!(!daemon.status().await.executor_present);
+    let daemon = daemon.restart("control.rollout = 'confirmed'", &[]);
+    elect(&daemon, 7).await.unwrap();
+    assert!(elect(&daemon, 6).await.is_err());
+}
+
+#[test]
+fn the_kubernetes_manifest_gives_the_optimiser_no_more_threads_than_it_requests_cores() {
+    let manifest = include_str!("../../deploy/kubernetes/cablesleep.yaml");
+    let number_after = |key: &str| -> u32 {
+        let rest = manifest.split_once(key).expect(key).1;
+        rest[..rest.find(|c: char| !c.is_ascii_digit()).unwrap()].parse().unwrap()
+    };
+    assert!((1..=number_after("requests: { cpu: \"")).contains(&number_after("optimizer.threads = ")));
 }

@@ -12,3 +12,5 @@ mod dashboard;
 mod durability;
 mod failover;
 mod live;
+mod load;
+mod rollback;

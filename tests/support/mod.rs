@@ -51,9 +51,18 @@ impl Daemon {
 
     /// The folder holds its config, its store and its log.
     pub fn start_in(folder: Arc<tempfile::TempDir>, config: &str, arguments: &[&str]) -> Self {
+        Self::spawn(Command::new(BINARY), folder, config, arguments)
+    }
+
+    /// `command` has to become the binary, with the arguments that are added here.
+    pub fn spawn(
+        mut command: Command,
+        folder: Arc<tempfile::TempDir>,
+        config: &str,
+        arguments: &[&str],
+    ) -> Self {
         std::fs::write(folder.path().join("config.toml"), config).unwrap();
         let log = std::fs::File::options().create(true).append(true).open(folder.path().join("log")).unwrap();
-        let mut command = Command::new(BINARY);
         command.current_dir(folder.path()).args([
             "serve",
             "--config",

@@ -103,7 +103,7 @@ pub(super) async fn pulse(
     State(daemon): State<Daemon>,
     Extension(dashboard): Extension<Arc<Dashboard>>,
 ) -> Response {
-    let (status, store) = (super::convert::status(&daemon), daemon.hub.published().store_id.clone());
+    let (status, store) = (super::convert::status(&daemon), daemon.hub.published().history.store_id.clone());
     Json(json!({ "now": unix_millis(), "store": store, "status": status, "history": *dashboard.history() }))
         .into_response()
 }
@@ -115,12 +115,13 @@ pub(super) async fn map(
     daemon.require_plan()?;
     let mut cached = dashboard.map.lock().await;
     let published = daemon.hub.published();
-    let of = (published.store_id.clone(), published.plan.revision);
+    let of = (published.history.store_id.clone(), published.plan.revision);
     let json = match cached.as_ref().filter(|drawn| drawn.of == of || drawn.at.elapsed() < MAP_AGE) {
         Some(drawn) => drawn.json.clone(),
         None => {
             let at = Instant::now();
-            let draw = move || Bytes::from(view::map(&published.plan, &published.store_id).to_string());
+            let draw =
+                move || Bytes::from(view::map(&published.plan, &published.history.store_id).to_string());
             cached.insert(Drawn { of, at, json: daemon.compute(draw).await? }).json.clone()
         }
     };

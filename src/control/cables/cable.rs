@@ -119,7 +119,8 @@ impl Cable {
             self.flaps = self.flaps.one_more(clock);
         }
         // A wake that was done before a failure says nothing of the time after it.
-        let is_closed = event == Event::Done || (has_failed && event == Event::SeenDown);
+        let is_closed =
+            matches!(event, Event::Done | Event::Doubted) || (has_failed && event == Event::SeenDown);
         if is_closed || offer.is_some_and(|kind| kind != self.command.kind) {
             self.command.open_since = None;
         }

@@ -18,6 +18,13 @@ pub(in crate::control) enum State {
     },
     /// Its hold is over. It is still capacity, and sleeps as soon as that is safe.
     Spare,
+    /// It was up in a store that went back, and is told to wake. It keeps the paths that it has, and
+    /// takes no new ones. It may have been asleep, so it has until the deadline to come up.
+    Unconfirmed {
+        wait: Wait,
+        /// Whether it was up when it was last reported.
+        seen: Option<bool>,
+    },
     /// Told to sleep.
     Sleeping(Wait),
     Asleep,
@@ -63,6 +70,8 @@ pub(crate) enum Event {
     Timeout,
     /// An executor is heard after a silence, or a new one takes over.
     ExecutorBack,
+    /// The store went back, so the cable may be in any state.
+    Doubted,
 }
 
 /// Why a cable has to be on.
@@ -116,6 +125,30 @@ impl State {
             // Time or an operator had confirmed the wake.
             (Up | Idle { .. } | Spare | Recovering { .. }, Refused) => refused(context.wake(false)),
 
+            (Up | Idle { .. } | Spare | Unconfirmed { .. }, Doubted) => {
+                (Unconfirmed { wait: Wait::new(wake_time, clock), seen: None }, Some(Kind::Wake))
+            }
+            (Sleeping(_) | Asleep | Waking(_), Doubted) => wake(true),
+            (Overdue(_), Doubted) => (Overdue(context.wake(true)), Some(Kind::Wake)),
+            (Recovering { .. }, Doubted) if is_advisory => {
+                (Recovering { deadline: clock.now + wake_time + clock.backoff(flaps) }, Some(Kind::Wake))
+            }
+            (Failed { .. } | Recovering { .. }, Doubted) => (context.failed(), Some(Kind::Wake)),
+            (Unconfirmed { .. }, Done) => (Up, None),
+            (Unconfirmed { seen: Some(true), .. }, SeenDown) => (context.failed(), None),
+            (Unconfirmed { wait, .. }, SeenUp | DeclaredUp | SeenDown) => {
+                (Unconfirmed { wait, seen: Some(event != SeenDown) }, None)
+            }
+            (Unconfirmed { seen: Some(false), .. }, Refused) => refused(context.wake(true)),
+            (Unconfirmed { seen: Some(false), .. }, Timeout) => (context.failed(), Some(Kind::Wake)),
+            (Unconfirmed { .. }, Timeout) if is_advisory => (Up, None),
+            (Unconfirmed { wait, seen }, Timeout) => {
+                (Unconfirmed { wait: wait.repeated(wake_time, clock), seen }, Some(Kind::Wake))
+            }
+            (Unconfirmed { wait, seen }, ExecutorBack) => {
+                (Unconfirmed { wait: wait.at_most(wake_time, clock), seen }, None)
+            }
+
             (Sleeping(_), Done | SeenDown) => (Asleep, None),
             (Sleeping(_), Timeout) if is_advisory => (Asleep, None),
             (Sleeping(wait), Timeout) => (Sleeping(wait.repeated(command_time, clock)), Some(Kind::Sleep)),
@@ -161,9 +194,10 @@ impl State {
         match self {
             Self::Up | Self::Spare | Self::Asleep => None,
             Self::Idle { deadline } | Self::Recovering { deadline } => Some(deadline),
-            Self::Sleeping(wait) | Self::Waking(Wake { wait, .. }) | Self::Overdue(Wake { wait, .. }) => {
-                Some(wait.deadline)
-            }
+            Self::Unconfirmed { wait, .. }
+            | Self::Sleeping(wait)
+            | Self::Waking(Wake { wait, .. })
+            | Self::Overdue(Wake { wait, .. }) => Some(wait.deadline),
             Self::Failed { deadline } => deadline,
         }
     }
@@ -171,7 +205,9 @@ impl State {
     /// The state as a plan shows it.
     pub(super) fn observed(self) -> CableState {
         match self {
-            Self::Up | Self::Idle { .. } | Self::Spare | Self::Sleeping(_) => CableState::Up,
+            Self::Up | Self::Idle { .. } | Self::Spare | Self::Unconfirmed { .. } | Self::Sleeping(_) => {
+                CableState::Up
+            }
             Self::Asleep => CableState::Asleep,
             Self::Waking(_) => CableState::Waking,
             Self::Overdue(_) | Self::Failed { .. } => CableState::Failed,
@@ -180,13 +216,26 @@ impl State {
     }
 
     pub(super) fn is_overdue(self) -> bool {
-        matches!(self, Self::Overdue(_) | Self::Sleeping(Wait { repeats: 1.., .. }))
+        match self {
+            Self::Unconfirmed { wait, .. } | Self::Sleeping(wait) => wait.repeats > 0,
+            state => matches!(state, Self::Overdue(_)),
+        }
+    }
+
+    pub fn is_unconfirmed(self) -> bool {
+        matches!(self, Self::Unconfirmed { .. })
+    }
+
+    /// Whether it is told to wake, and that is not overdue yet.
+    pub fn awaits_wake(self) -> bool {
+        matches!(self, Self::Waking(_) | Self::Unconfirmed { .. }) && !self.is_overdue()
     }
 
     pub(super) fn name(self) -> &'static str {
         match self {
             _ if self.is_overdue() => "overdue",
             Self::Up | Self::Idle { .. } | Self::Spare => "up",
+            Self::Unconfirmed { .. } => "unconfirmed",
             Self::Sleeping(_) => "sleeping",
             Self::Asleep => "asleep",
             Self::Waking(_) => "waking",
@@ -227,6 +276,7 @@ impl fmt::Display for Event {
             Self::SeenDown => "it is reported down",
             Self::Timeout => "its deadline has passed",
             Self::ExecutorBack => "an executor is back",
+            Self::Doubted => "the store went back",
         })
     }
 }

@@ -43,7 +43,7 @@ pub(super) struct Counts {
     pub faults: u64,
     /// Those, and loads and changes of topology, policy or wake-all.
     pub conditions: u64,
-    /// Rises in the capacity of a link.
+    /// Rises in what a link can take.
     pub gains: u64,
 }
 
@@ -100,6 +100,11 @@ impl Links {
         self.view.link(link).cables.iter().any(|cable| cable.state == CableState::Waking)
     }
 
+    /// Whether any of its cables counts as up only on the word of a store that went back.
+    pub fn is_unconfirmed(&self, link: LinkIx) -> bool {
+        self.cables(link).iter().any(|cable| cable.state().is_unconfirmed())
+    }
+
     pub fn counts(&self) -> Counts {
         self.counts
     }
@@ -126,7 +131,9 @@ impl Links {
 
     /// Gives a cable's state machine an event.
     pub fn tell(&mut self, cable: CableIx, event: Event, clock: &Clock) {
+        let was_unconfirmed = self.view.reconciling && self.is_unconfirmed(cable.0);
         if self.cables.apply(cable, event, clock) {
+            self.counts.gains += u64::from(was_unconfirmed && !self.is_unconfirmed(cable.0));
             self.derive(cable.0);
         }
     }
@@ -179,6 +186,21 @@ impl Links {
         if std::mem::replace(&mut self.view.wake_all, wake_all) != wake_all {
             self.renew();
         }
+    }
+
+    /// Tells every cable to wake, whatever it is thought to do, and holds them all awake.
+    pub fn doubt_all(&mut self, clock: &Clock) {
+        self.view.reconciling = true;
+        for link in self.network().link_ixs() {
+            (0..self.cables(link).len()).for_each(|n| self.tell((link, n), Event::Doubted, clock));
+        }
+        self.renew();
+    }
+
+    /// Ends the hold of [`Self::doubt_all`].
+    pub fn trust_again(&mut self) {
+        self.view.reconciling = false;
+        self.renew();
     }
 
     pub fn set_overloaded(&mut self, link: LinkIx, overloaded: bool) {

@@ -4,9 +4,9 @@
 mod registry;
 mod table;
 mod targets;
+mod topology;
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 pub(super) use table::Writes;
 pub(super) use targets::{Targets, Turn};
@@ -16,9 +16,7 @@ use super::moves::{Event, Kind, Moves, State, Target};
 use super::reservations::Reservations;
 use super::time::Clock;
 use super::{CommandId, Slot};
-use crate::model::{
-    Id, LinkIx, Lsp, LspPlan, Micros, Network, Plan, Policy, Rate, Retiring, Route, Shortfall,
-};
+use crate::model::{Hop, Id, LinkIx, Lsp, LspPlan, Micros, Plan, Rate, Retiring, Route, Shortfall};
 use registry::Registry;
 use table::Table;
 
@@ -192,40 +190,6 @@ impl Lsps {
         }
     }
 
-    /// Moves to another topology or policy, with no targets. A path over a link that is gone is lost
-    /// as in a failure.
-    pub fn reshape(&mut self, network: &Arc<Network>, policy: Policy, clock: &Clock) {
-        let has_ends = |lsp: &LspPlan| {
-            [&lsp.lsp.source, &lsp.lsp.target].iter().all(|end| network.find_node(end).is_some())
-        };
-        let endless: Vec<Slot> =
-            self.iter().filter(|(_, lsp)| !has_ends(lsp)).map(|(slot, _)| slot).collect();
-        endless.into_iter().for_each(|slot| self.forget(slot));
-
-        let old = self.table.plan();
-        let (mut new, mut cut) = (Plan { network: network.clone(), policy, ..old.clone() }, Vec::new());
-        let map = old.network.hops_in(network);
-        let count = |route: &Option<Route>| route.iter().flat_map(Route::paths).count();
-        for (slot, was) in old.slots().filter(|_| !Arc::ptr_eq(network, &old.network)) {
-            let Some(lsp) = new.lsps[slot].as_mut() else { continue };
-            for route in lsp.retiring.iter_mut().map(|old| &mut old.route).chain([&mut lsp.route]) {
-                *route = route.as_ref().and_then(|route| route.mapped(&map));
-            }
-            cut.extend((count(&lsp.route) < count(&was.route)).then(|| (Slot::new(slot), lsp.route.clone())));
-            // Latencies and SRLGs may have changed under the same paths.
-            let is_met = |&limit: &Micros| {
-                lsp.route
-                    .iter()
-                    .flat_map(Route::paths)
-                    .all(|path| path.latency(network).is_some_and(|time| time <= limit))
-            };
-            lsp.latency_limit = lsp.latency_limit.filter(is_met);
-            lsp.grade(network, Shortfall::Pending);
-        }
-        self.table = Table::new(&new, self.writes());
-        cut.into_iter().for_each(|(slot, route)| self.cut(slot, route, Kind::SwitchOver, clock));
-    }
-
     pub fn set_target(&mut self, slot: Slot, target: Target) {
         self.table.set_target(slot, Some(target));
     }
@@ -278,6 +242,11 @@ impl Lsps {
         let Some(lsp) = self.get(slot) else { return false };
         let is_move = lsp.route != to.route;
         if is_move && (lsp.retiring.len() >= MOST_UNCONFIRMED || self.moves.state(slot).is_refused()) {
+            return false;
+        }
+        let is_held = |hop: Hop| lsp.held().flat_map(Route::hops).any(|held| held == hop);
+        let is_unsafe = |hop: Hop| links.is_unconfirmed(hop.link()) && !is_held(hop);
+        if links.view().reconciling && to.route.iter().flat_map(Route::hops).any(is_unsafe) {
             return false;
         }
         // Unreserved traffic is no reason to leave an LSP that has lost its paths without any.
@@ -360,6 +329,19 @@ impl Lsps {
 
     pub fn executor_back(&mut self, clock: &Clock) {
         self.moves.waiting().into_iter().for_each(|slot| self.tell(slot, Event::ExecutorBack, clock));
+    }
+
+    /// Commands every LSP's route again, since the network may hold any other.
+    pub fn doubt_all(&mut self, clock: &Clock) {
+        for slot in self.iter().map(|(slot, _)| slot).collect::<Vec<_>>() {
+            let state = self.moves.doubt(slot, clock);
+            self.table.edit(slot, |lsp, _| {
+                if lsp.retiring.is_empty() {
+                    lsp.retiring.push(Retiring { command: lsp.command, route: lsp.route.clone() });
+                }
+            });
+            self.release(slot, 0, state);
+        }
     }
 
     /// Acts on the deadlines that have come.

@@ -1,6 +1,8 @@
 //! The plan and the target of each LSP. Every write to them goes through here, which keeps the
 //! reservations in step.
 
+use std::sync::Arc;
+
 use super::targets::Targets;
 use crate::control::moves::Target;
 use crate::control::reservations::Reservations;
@@ -37,6 +39,12 @@ impl Table {
             targets: Targets::default(),
             writes,
         }
+    }
+
+    /// Moves to a network in which the reservations hold.
+    pub fn move_to(&mut self, network: &Arc<Network>) {
+        self.plan.network = network.clone();
+        self.reservations.move_to(network);
     }
 
     pub fn plan(&self) -> &Plan {

@@ -52,6 +52,8 @@ pub(crate) enum Kind {
     Repeat,
     /// The same route again, after a refusal.
     Retry,
+    /// The same route again, after the store went back.
+    Reconcile,
 }
 
 impl State {
@@ -111,7 +113,7 @@ impl State {
 impl Kind {
     /// Whether it offers the route that was published before.
     pub(in crate::control) fn is_repeat(self) -> bool {
-        matches!(self, Self::Repeat | Self::Retry)
+        matches!(self, Self::Repeat | Self::Retry | Self::Reconcile)
     }
 
     pub fn reason(self) -> &'static str {
@@ -126,6 +128,7 @@ impl Kind {
             Self::Revert => "to go back after a refusal",
             Self::Repeat => "again, as the command is overdue",
             Self::Retry => "again, as the command was refused",
+            Self::Reconcile => "again, as the store went back",
         }
     }
 }

@@ -29,6 +29,8 @@ pub(super) struct Moves {
     drafts: Vec<Slot>,
     /// The optimiser's moves that await their result, and are not overdue.
     in_flight: usize,
+    /// The moves that are in doubt.
+    doubted: usize,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -40,6 +42,8 @@ struct Move {
     /// LSP of the same name.
     open_since: Option<CommandId>,
     refusals: Flaps,
+    /// Whether the network may hold paths for the LSP that the plan does not list.
+    is_doubted: bool,
 }
 
 impl Target {
@@ -84,6 +88,10 @@ impl Moves {
         self.in_flight
     }
 
+    pub fn has_doubts(&self) -> bool {
+        self.doubted > 0
+    }
+
     pub fn next_deadline(&self) -> Option<Micros> {
         self.deadlines.next()
     }
@@ -107,10 +115,16 @@ impl Moves {
             }
             (entry.state, entry.draft) = (state, offer.or(entry.draft));
             if state == State::Settled {
-                (entry.draft, entry.open_since) = (None, None);
+                (entry.draft, entry.open_since, entry.is_doubted) = (None, None, false);
             }
         });
         self.state(slot)
+    }
+
+    /// Offers the command again, and takes no result for an earlier id. Returns the new state.
+    pub fn doubt(&mut self, slot: Slot, clock: &Clock) -> State {
+        self.edit(slot, |entry| (entry.open_since, entry.is_doubted) = (None, true));
+        self.apply(slot, Event::Command(self.draft(slot).unwrap_or(Kind::Reconcile)), clock)
     }
 
     pub fn forget(&mut self, slot: Slot) {
@@ -138,6 +152,7 @@ impl Moves {
         self.deadlines.replace(slot, was.deadline(), entry.deadline());
         self.drafts.extend((was.draft.is_none() && entry.draft.is_some()).then_some(slot));
         self.in_flight = self.in_flight + usize::from(entry.is_in_flight()) - usize::from(was.is_in_flight());
+        self.doubted = self.doubted + usize::from(entry.is_doubted) - usize::from(was.is_doubted);
     }
 }
 
@@ -153,7 +168,7 @@ impl Move {
         };
         // The oldest retiring route is the one that was last confirmed.
         let open_since = Some(CommandId(lsp.retiring.get(1).map_or(lsp.command, |old| old.command)));
-        Self { state, draft: None, open_since, refusals: Flaps::new(state.is_refused().into(), clock) }
+        Self { state, open_since, refusals: Flaps::new(state.is_refused().into(), clock), ..Self::default() }
     }
 
     /// No wait ends before its command has been published.

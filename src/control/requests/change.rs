@@ -9,8 +9,8 @@ use crate::control::links::Links;
 use crate::control::lsps::Lsps;
 use crate::control::time::Clock;
 use crate::model::{
-    Id, InvalidInput, Link, LinkIx, Lsp, LspPlan, Network, Node, Place, Plan, Policy, PowerGroup, Protection,
-    Route, limits,
+    Id, InvalidInput, Link, LinkIx, Lsp, LspPlan, Micros, Network, Node, Place, Plan, Policy, PowerGroup,
+    Protection, Rate, Route, limits,
 };
 use crate::planner::Sharing;
 
@@ -24,6 +24,7 @@ pub(crate) struct Edits {
     pub put_links: Vec<Link>,
     pub delete_links: Vec<Id>,
     pub put_lsps: Vec<Lsp>,
+    pub patch_lsps: Vec<LspPatch>,
     pub delete_lsps: Vec<Id>,
     pub policy: Option<Policy>,
     pub drain: Vec<Id>,
@@ -31,6 +32,22 @@ pub(crate) struct Edits {
     pub wake_all: Option<bool>,
     /// Lets a change of topology, policy or protection cut paths, and a drain evict what cannot move.
     pub force: bool,
+    /// Says that the store went back.
+    pub reconcile: bool,
+    pub reset_election: bool,
+}
+
+/// New values for some fields of an LSP that exists.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct LspPatch {
+    pub id: Id,
+    pub source: Option<Id>,
+    pub target: Option<Id>,
+    pub bandwidth: Option<Rate>,
+    pub protection: Option<Protection>,
+    pub strict: Option<bool>,
+    pub priority: Option<u8>,
+    pub max_latency: Option<Option<Micros>>,
 }
 
 /// A batch of edits or a load that has passed its checks.
@@ -38,6 +55,8 @@ pub(crate) struct Edits {
 pub(in crate::control) struct Change {
     /// The very same one if it is unchanged.
     pub network: Arc<Network>,
+    /// The links that differ in it, if it keeps all indices.
+    pub edited: Option<Vec<LinkIx>>,
     pub policy: Policy,
     /// Each with the route that it was found on, which counts only if it is new.
     pub puts: Vec<LspPlan>,
@@ -54,11 +73,36 @@ pub(in crate::control) struct Inputs<'a> {
     pub clock: &'a Clock,
 }
 
+impl LspPatch {
+    fn over(self, old: &Lsp) -> Lsp {
+        Lsp {
+            id: self.id,
+            source: self.source.unwrap_or_else(|| old.source.clone()),
+            target: self.target.unwrap_or_else(|| old.target.clone()),
+            bandwidth: self.bandwidth.unwrap_or(old.bandwidth),
+            protection: self.protection.unwrap_or(old.protection),
+            strict: self.strict.unwrap_or(old.strict),
+            priority: self.priority.unwrap_or(old.priority),
+            max_latency: self.max_latency.unwrap_or(old.max_latency),
+        }
+    }
+}
+
 impl Inputs<'_> {
-    pub fn check_edits(&self, edits: Edits) -> Result<Change, Refusal> {
+    pub fn check_edits(&self, mut edits: Edits) -> Result<Change, Refusal> {
         let network = topology::edited(self.links.network(), &edits)?;
         let policy = edits.policy.unwrap_or(self.links.view().policy);
-        self.check_lsps(&network, &policy, &edits.put_lsps, &edits.delete_lsps)?;
+        let whole = edits.put_lsps.len();
+        for (n, patch) in edits.patch_lsps.into_iter().enumerate() {
+            let old = self.find_lsp(&patch.id, || format!("patch_lsps[{n}].id"))?;
+            edits.put_lsps.push(patch.over(old));
+        }
+        let field = |n: usize| match n.checked_sub(whole) {
+            Some(n) => format!("patch_lsps[{n}]"),
+            None => format!("put_lsps[{n}]"),
+        };
+        let edited = self.edited_links(&network);
+        self.check_lsps(&network, &policy, &edits.put_lsps, field, &edits.delete_lsps)?;
         let drain = find_links(&network, "drain", &edits.drain)?;
         let undrain = find_links(&network, "undrain", &edits.undrain)?;
         if let Some(&link) = drain.iter().find(|link| undrain.contains(link)) {
@@ -70,8 +114,9 @@ impl Inputs<'_> {
         let drains =
             drain.into_iter().map(|link| (link, if edits.force { Drain::Forced } else { Drain::On }));
         self.guard(Change {
-            needs_trial: !edits.force && self.may_cut(&network, policy, &edits.put_lsps),
+            needs_trial: !edits.force && self.may_cut(&network, edited.as_deref(), policy, &edits.put_lsps),
             network,
+            edited,
             policy,
             puts: edits.put_lsps.into_iter().map(LspPlan::unplaced).collect(),
             deletes: edits.delete_lsps,
@@ -92,12 +137,15 @@ impl Inputs<'_> {
             return Err(Refusal::DeletesMost { gone, all });
         }
         let puts: Vec<Lsp> = found.lsps().map(|lsp| lsp.lsp.clone()).collect();
-        self.check_lsps(network, &found.policy, &puts, &deletes)?;
+        self.check_lsps(network, &found.policy, &puts, |n| format!("put_lsps[{n}]"), &deletes)?;
+        let edited = self.edited_links(network);
         let brings_paths =
             found.lsps().any(|lsp| lsp.route.is_some() && self.lsps.find(&lsp.lsp.id).is_none());
-        let may_cut = self.lsps().next().is_some() && self.may_cut(network, found.policy, &puts);
+        let may_cut =
+            self.lsps().next().is_some() && self.may_cut(network, edited.as_deref(), found.policy, &puts);
         self.guard(Change {
             network: network.clone(),
+            edited,
             policy: found.policy,
             puts: found.lsps().cloned().collect(),
             deletes,
@@ -114,7 +162,18 @@ impl Inputs<'_> {
         self.lsps.iter().map(|(_, lsp)| lsp)
     }
 
-    fn may_cut(&self, network: &Arc<Network>, policy: Policy, puts: &[Lsp]) -> bool {
+    fn find_lsp(&self, id: &Id, field: impl FnOnce() -> String) -> Result<&Lsp, Refusal> {
+        let others = self.lsps.registry().ids().filter(|known| *known != id);
+        let found = self.lsps.find(id).filter(|(_, lsp)| !lsp.deleted);
+        found.map(|(_, lsp)| &lsp.lsp).ok_or_else(|| Refusal::unknown(field(), "LSP", id, others))
+    }
+
+    fn edited_links(&self, network: &Arc<Network>) -> Option<Vec<LinkIx>> {
+        let old = self.links.network();
+        if Arc::ptr_eq(network, old) { Some(Vec::new()) } else { network.edited_links(old) }
+    }
+
+    fn may_cut(&self, network: &Network, edited: Option<&[LinkIx]>, policy: Policy, puts: &[Lsp]) -> bool {
         // Shared backups are sized for every kind of failure that any LSP asks to survive.
         let resizes_backups = self.lsps.reservations().sharing().is_some_and(|Sharing { nodes, srlgs }| {
             puts.iter().any(|lsp| match lsp.protection {
@@ -123,14 +182,20 @@ impl Inputs<'_> {
                 Protection::None | Protection::Link => false,
             })
         });
-        resizes_backups || !Arc::ptr_eq(network, self.links.network()) || policy != self.links.view().policy
+        let carries_alike = |&link: &LinkIx| {
+            let (was, is) = (self.links.network().link(link), network.link(link));
+            (&was.cables, was.min_links, &was.srlgs) == (&is.cables, is.min_links, &is.srlgs)
+        };
+        resizes_backups
+            || policy != self.links.view().policy
+            || !edited.is_some_and(|edited| edited.iter().all(carries_alike))
     }
 
     /// Refuses to take away a link that carries a path. The rest of that path would no longer be
     /// reserved, and could sleep under its traffic.
     fn guard(&self, change: Change) -> Result<Change, Refusal> {
         let old = self.links.network();
-        if !change.needs_trial || Arc::ptr_eq(old, &change.network) {
+        if !change.needs_trial || change.edited.is_some() {
             return Ok(change);
         }
         let (map, deleted): (_, HashSet<&Id>) =
@@ -149,11 +214,13 @@ impl Inputs<'_> {
         Ok(change)
     }
 
+    /// `field` names the part of the request that holds a put.
     fn check_lsps(
         &self,
         network: &Arc<Network>,
         policy: &Policy,
         puts: &[Lsp],
+        field: impl Fn(usize) -> String,
         deletes: &[Id],
     ) -> Result<(), Refusal> {
         let mut faults = InvalidInput::default();
@@ -161,15 +228,8 @@ impl Inputs<'_> {
         let (mut named, mut count, mut requested) =
             (HashSet::new(), self.lsps.registry().ids().len(), u128::from(self.lsps.requested().0));
         for (n, id) in deletes.iter().enumerate() {
-            let Some((_, old)) = self.lsps.find(id).filter(|(_, old)| !old.deleted) else {
-                return Err(Refusal::unknown(
-                    format!("delete_lsps[{n}]"),
-                    "LSP",
-                    id,
-                    self.lsps.registry().ids().filter(|known| *known != id),
-                ));
-            };
-            requested -= if named.insert(id) { old.lsp.bandwidth.0.into() } else { 0 };
+            let old = self.find_lsp(id, || format!("delete_lsps[{n}]"))?;
+            requested -= if named.insert(id) { old.bandwidth.0.into() } else { 0 };
         }
         for (n, lsp) in puts.iter().enumerate() {
             lsp.check(network, Place::Lsp(n), &mut faults);
@@ -184,7 +244,7 @@ impl Inputs<'_> {
                         && !self.clock.is_advisory()
                         && old.held().next().is_some() =>
                 {
-                    return Err(Refusal::EndsChanged { put: n, lsp: lsp.id.clone() });
+                    return Err(Refusal::EndsChanged { field: field(n), lsp: lsp.id.clone() });
                 }
                 Some((_, old)) => {
                     requested -= if is_first && !old.deleted { old.lsp.bandwidth.0.into() } else { 0 }
@@ -192,7 +252,7 @@ impl Inputs<'_> {
                 None => count += 1,
             }
         }
-        if !Arc::ptr_eq(network, self.links.network()) {
+        if !Arc::ptr_eq(network, self.links.network()) && !suits_lsps_of(network, self.links.network()) {
             let others = self.lsps().filter(|lsp| !lsp.deleted && !named.contains(&lsp.lsp.id));
             others.for_each(|lsp| lsp.lsp.check(network, Place::Whole, &mut faults));
         }
@@ -202,12 +262,18 @@ impl Inputs<'_> {
         });
         faults.or(()).map_err(|faults| {
             Refusal::invalid(&faults, |place| match place {
-                Place::Lsp(n) => Some(format!("put_lsps[{n}]")),
+                Place::Lsp(n) => Some(field(n)),
                 Place::Policy => Some("policy".to_owned()),
                 _ => None,
             })
         })
     }
+}
+
+/// Whether every LSP that is valid in `old` is so in `new`.
+fn suits_lsps_of(new: &Network, old: &Network) -> bool {
+    old.nodes().iter().all(|node| new.find_node(&node.id).is_some())
+        && (new.link_without_latency().is_none() || old.link_without_latency().is_some())
 }
 
 fn find_links(network: &Network, field: &str, ids: &[Id]) -> Result<Vec<LinkIx>, Refusal> {

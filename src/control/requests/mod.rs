@@ -6,7 +6,7 @@ mod refusal;
 mod report;
 mod topology;
 
-pub(crate) use change::Edits;
 pub(super) use change::{Change, Inputs};
+pub(crate) use change::{Edits, LspPatch};
 pub(crate) use refusal::Refusal;
 pub(crate) use report::{Outcome, Report, Subject};

@@ -15,10 +15,12 @@ pub(crate) enum Refusal {
     NeverIssued { result: usize, id: Id, command: u64 },
     #[error("the inputs are now at version {0}")]
     Stale(u64),
-    #[error("election id {given} has been superseded by {elected}; this executor must stop")]
+    #[error(
+        "election id {given} has been superseded by {elected}; this executor must stop. If no executor has that id any more, run `cablesleep reset-election`"
+    )]
     Superseded { given: u64, elected: u64 },
     #[error("LSP {lsp} has paths between other nodes; delete it, and add it again once it is gone")]
-    EndsChanged { put: usize, lsp: Id },
+    EndsChanged { field: String, lsp: Id },
     #[error("link {link} carries LSP {lsp}; drain it first, or force the change")]
     LinkInUse { link: Id, lsp: Id },
     #[error(
@@ -63,11 +65,10 @@ impl Refusal {
     pub fn faults(&self) -> Vec<(String, String)> {
         let field = match self {
             Self::Invalid(faults) => return faults.clone(),
-            Self::Unknown { field, .. } => field.clone(),
+            Self::Unknown { field, .. } | Self::EndsChanged { field, .. } => field.clone(),
             Self::NeverIssued { result, .. } => format!("results[{result}].command"),
             Self::Stale(_) => "if_input_version".to_owned(),
             Self::Superseded { .. } => "election_id".to_owned(),
-            Self::EndsChanged { put, .. } => format!("put_lsps[{put}]"),
             Self::LinkInUse { .. }
             | Self::RemovalUnconfirmed { .. }
             | Self::WouldCut(_)

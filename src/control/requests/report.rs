@@ -28,13 +28,7 @@ pub(crate) enum Subject {
 }
 
 impl Report {
-    /// `next` is the first id that has not been published.
-    pub(in crate::control) fn check(
-        &self,
-        Inputs { links, lsps, .. }: Inputs,
-        elected: u64,
-        next: CommandId,
-    ) -> Result<(), Refusal> {
+    pub(in crate::control) fn check_sender(&self, elected: u64) -> Result<(), Refusal> {
         if self.election_id == 0 && !self.results.is_empty() {
             return Err(Refusal::field(
                 "election_id",
@@ -44,6 +38,15 @@ impl Report {
         if (1..elected).contains(&self.election_id) {
             return Err(Refusal::Superseded { given: self.election_id, elected });
         }
+        Ok(())
+    }
+
+    /// `next` is the first id that has not been published.
+    pub(in crate::control) fn check(
+        &self,
+        Inputs { links, lsps, .. }: Inputs,
+        next: CommandId,
+    ) -> Result<(), Refusal> {
         let (network, registry) = (links.network(), lsps.registry());
         let cables = || network.links().iter().flat_map(|link| &link.cables).map(|cable| &cable.id);
         for (n, &Outcome { ref subject, command, .. }) in self.results.iter().enumerate() {

@@ -3,6 +3,8 @@
 
 mod traffic;
 
+use std::sync::Arc;
+
 use rustc_hash::FxHashMap;
 
 pub(super) use traffic::{Obstacle, Traffic, WhatIf};
@@ -10,7 +12,7 @@ pub(super) use traffic::{Obstacle, Traffic, WhatIf};
 use super::Slot;
 use super::links::{Limit, Links};
 use super::moves::Target;
-use crate::model::{Hop, LinkIx, LspPlan, Path, Plan, Protection, Rate, Route, Shortfall, limits};
+use crate::model::{Hop, LinkIx, LspPlan, Network, Path, Plan, Protection, Rate, Route, Shortfall, limits};
 use crate::planner::{Ledger, Overlay, Sharing};
 
 /// Ranks order what gives way first: backups by priority, and above them active paths likewise.
@@ -68,6 +70,22 @@ impl Reservations {
         };
         plan.slots().for_each(|(slot, lsp)| reservations.book::<true>(Slot::new(slot), lsp, None));
         reservations
+    }
+
+    /// Whether the totals hold in a network that keeps the indices of this one.
+    pub fn hold_in(&self, network: &Network) -> bool {
+        self.goal.holds_in(network)
+    }
+
+    /// Moves to a network in which the totals hold.
+    pub fn move_to(&mut self, network: &Arc<Network>) {
+        let links = network.links().len();
+        self.traffic.move_to(network);
+        self.goal.move_to(network);
+        self.ranks.resize(2 * links, Default::default());
+        self.unreserved.resize(2 * links, Unreserved::default());
+        self.awaited.resize(links, 0);
+        self.is_touched.resize(links, false);
     }
 
     pub fn traffic(&self) -> &Traffic {

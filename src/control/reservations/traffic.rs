@@ -1,7 +1,9 @@
 //! What the network carries or may be carrying, and whether a move fits beside it.
 
+use std::sync::Arc;
+
 use crate::control::links::Limit;
-use crate::model::{Hop, LinkIx, LspPlan, Rate, Route};
+use crate::model::{Hop, LinkIx, LspPlan, Network, Rate, Route};
 use crate::planner::{Ledger, Overlay};
 
 #[derive(Clone)]
@@ -37,6 +39,11 @@ impl Traffic {
             passage.add(lsp.held(), lsp.reserved.0);
         }
         Self { steady, passage }
+    }
+
+    pub(super) fn move_to(&mut self, network: &Arc<Network>) {
+        self.steady.move_to(network);
+        self.passage.move_to(network);
     }
 
     pub fn steady(&self) -> &Ledger {

@@ -4,6 +4,7 @@ mod edits;
 mod exhaustive;
 mod lost_messages;
 mod planning;
+mod rollback;
 mod simulation;
 mod topology;
 mod traffic;
@@ -96,7 +97,8 @@ impl Rig {
         let old = self.plan().clone();
         if self.controller.step(self.now).unwrap().is_some() {
             verify(self.plan()).unwrap();
-            self.store.append(self.recorder.record(&old, &self.controller, Vec::new()).0).unwrap();
+            let (record, _) = self.recorder.record(&old, &self.controller, Vec::new());
+            self.store.append(self.plan().revision, record).unwrap();
         }
     }
 

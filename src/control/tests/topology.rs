@@ -122,3 +122,24 @@ fn a_cable_whose_id_passes_to_another_port_or_link_has_to_be_confirmed_again() {
         assert_eq!(rig.cables("ab"), cables);
     }
 }
+
+#[test]
+fn an_edit_of_a_link_writes_only_the_lsps_that_it_changes() {
+    let timely = |id| Lsp { max_latency: Some(Micros(5)), ..unprotected(id, 1) };
+    let with_latency = |id, time| Link { latency: Some(Micros(time)), ..testing::link(id, 1, 10) };
+    let lsps = vec![timely("ab"), timely("bc"), unprotected("ab2", 1)];
+    let mut rig = Rig::settled(&testing::found(vec![with_latency("ab", 1), with_latency("bc", 1)], lsps));
+    let edits = [
+        (with_latency("ab", 2), 0),
+        (with_latency("ac", 9), 0),
+        (Link { srlgs: vec!["duct".into()], ..with_latency("ab", 2).with_cables(2, Rate(10)) }, 0),
+        (with_latency("ab", 6), 1),
+    ];
+    for (link, written) in edits {
+        let old = rig.plan().clone();
+        rig.change(Edits { put_links: vec![link], ..Edits::default() }).unwrap();
+        rig.run(100);
+        assert_eq!(rig.plan().lsps.written_since(&old.lsps).count(), written);
+    }
+    assert!(rig.lsp("ab").is_late());
+}

@@ -46,6 +46,7 @@ export function showPulse({ status, history, now }) {
   if (status.health === "HEALTH_STANDBY")
     showHealth(`Standby: the leader is ${status.leader || "not known yet"}`, "warn", true);
   else if (status.health !== "HEALTH_SERVING") showHealth(`Degraded: ${status.detail}`, "failed", false);
+  else if (plan.reconciling) showHealth("The store went back: every cable is held awake", "warn", false);
   else if (plan.wakeAll) showHealth("Every cable is held awake", "warn", false);
   else if (isConfirmed && !status.executorPresent) showHealth("No executor: nothing sleeps", "warn", false);
   else showHealth("Serving", "on", false);

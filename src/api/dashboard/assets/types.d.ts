@@ -78,7 +78,7 @@ interface Status {
   rollout: string;
   executorPresent: boolean;
   cablesIdle: number;
-  plan: { revision: string; summary: Summary; wakeAll: boolean; optimized: boolean };
+  plan: { revision: string; summary: Summary; wakeAll: boolean; reconciling: boolean; optimized: boolean };
 }
 
 interface Sample {

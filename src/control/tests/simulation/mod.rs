@@ -203,7 +203,9 @@ impl Simulation {
             }
             let mut revision = self.controller.published().clone();
             let (record, _) = self.recorder.record(&old, &self.controller, Vec::new());
-            self.store.append(record).map_err(|error| format!("promise 7: {error}"))?;
+            self.store
+                .append(revision.plan.revision, record)
+                .map_err(|error| format!("promise 7: {error}"))?;
             if self.sabotage == Some(Sabotage::Tamper) {
                 revision.plan.link_mut(LinkIx(0)).cables.iter_mut().for_each(|cable| cable.on = false);
             }
@@ -249,7 +251,8 @@ impl Simulation {
     fn disturb(&mut self) -> Result<(), String> {
         let (plan, rng) = (self.controller.published().plan.clone(), &mut self.rng);
         match rng.u16(..400) {
-            0..240 => {
+            0 => self.change(Edits { reconcile: true, ..Edits::default() }),
+            1..240 => {
                 let edits = operator::daily_edits(rng, &plan);
                 self.change(edits);
             }
@@ -279,6 +282,8 @@ impl Simulation {
                     0 => Element::Node(link.source.clone()),
                     1 if !link.srlgs.is_empty() => Element::Srlg(link.srlgs[0].clone()),
                     1..5 => Element::Link(link.id.clone()),
+                    // A cable that may have been asleep is given its wake time to come up.
+                    _ if self.controller.links.view().reconciling => Element::Link(link.id.clone()),
                     _ => Element::Cable(rng.choice(&link.cables).unwrap().id.clone()),
                 };
                 self.world.set_broken(&element, true);

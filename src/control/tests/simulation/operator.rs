@@ -36,7 +36,7 @@ pub fn structural_edits(rng: &mut Rng, plan: &Plan, inventory: &Network) -> Edit
     let is_listed = |link: &Link| plan.network.links().iter().any(|other| is_same(other, link));
     let missing: Vec<&Link> = inventory.links().iter().filter(|link| !is_listed(link)).collect();
     let link = rng.choice(plan.network.links()).cloned();
-    match (rng.u8(..10), link) {
+    match (rng.u8(..13), link) {
         (0..2, _) => edits.policy = Some(testing::random(rng, SIZE).policy),
         (2, Some(link)) => {
             // With or without the LSPs on it.
@@ -56,7 +56,9 @@ pub fn structural_edits(rng: &mut Rng, plan: &Plan, inventory: &Network) -> Edit
                 .extend(lsps(plan).filter(|lsp| lsp.source == node || lsp.target == node).map(|lsp| lsp.id));
             edits.delete_nodes.push(node);
         }
-        (4, Some(link)) => edits.put_links.push(Link { latency: Some(Micros(rng.u64(1..15))), ..link }),
+        (4 | 10..13, Some(link)) => {
+            edits.put_links.push(Link { latency: Some(Micros(rng.u64(1..15))), ..link })
+        }
         (5..7, Some(link)) => {
             // All of its cables, or all but the last.
             let mut cables =

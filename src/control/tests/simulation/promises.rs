@@ -104,9 +104,14 @@ impl Auditor {
         let new = &revision.plan;
         verify(new).map_err(|violation| format!("promise 1: {violation}"))?;
         ensure!(
-            revision.summary == new.summary() && new.revision == old.revision + 1,
+            revision.summary == new.summary()
+                && (new.revision == old.revision + 1 || (new.reconciling && new.revision > old.revision)),
             "promise 1: the summary or the revision is wrong"
         );
+        if new.revision > old.revision + 1 {
+            // Every cable is told to wake anew.
+            self.woken.values_mut().for_each(|woken| *woken = now);
+        }
         self.note_outages(now, old, new);
         self.check_paths(now, old, new, world)?;
         self.check_sleeps(now, old, new, world)

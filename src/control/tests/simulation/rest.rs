@@ -77,9 +77,11 @@ fn check_cables(plan: &Plan, world: &World, link: LinkIx, stuck: Option<&LspPlan
     let asked = link.hops().map(|hop| ledger.load(hop) + unreserved(hop)).into_iter().max();
     let is_open = room(plan, link, Some(usize::MAX));
     let is_outgrown = ledger.peak(link).is_some() && asked > is_open;
-    // Its next paths are not in the plan, so while it falls short it may hold up any link.
+    // Its next paths are not in the plan, so while it falls short it may hold up any link. After a
+    // rollback, neither are those that it has.
     let is_held_up = stuck.is_some_and(|lsp| {
-        lsp.shortfall == Some(Shortfall::Pending)
+        plan.reconciling
+            || lsp.shortfall == Some(Shortfall::Pending)
             || lsp.held().flat_map(Route::hops).any(|hop| hop.link() == link)
     });
     ensure!(is_held_up || is_outgrown == state.overloaded, "promise 8: {} is flagged wrongly", spec.id);
