@@ -7,6 +7,7 @@ mod conflicts;
 mod connectivity;
 mod fan;
 mod graph;
+mod queue;
 mod shortest;
 mod suurballe;
 

@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use super::queue::Queue;
 use super::{Graph, Query, Router, hop_delay, widen};
 use crate::model::{Hop, Network, NodeIx, Path};
 
@@ -17,28 +18,30 @@ pub(super) struct Tree {
     pub distance: Vec<u64>,
     pub work: u64,
     via: Vec<Hop>,
-    queue: BinaryHeap<Reverse<(u64, NodeIx)>>,
+    queue: Queue,
 }
 
 impl Tree {
     pub fn new(nodes: usize) -> Self {
-        Self { distance: vec![0; nodes], work: 0, via: vec![Hop(0); nodes], queue: BinaryHeap::new() }
+        Self { distance: vec![0; nodes], work: 0, via: vec![Hop(0); nodes], queue: Queue::default() }
     }
 
-    /// Grows the tree until it holds the target, and returns the hops that lead there.
+    /// Grows the tree until it holds the target, and returns the hops that lead there. No hop costs
+    /// less than `least`, so one that could not help even at that cost is not priced.
     pub fn grow(
         &mut self,
         network: &Network,
         graph: &Graph,
         query: Query,
+        least: u64,
         cost: impl Fn(Hop) -> Option<u64>,
     ) -> Option<Vec<Hop>> {
         self.distance.fill(u64::MAX);
         self.distance[query.source.index()] = 0;
         self.queue.clear();
-        self.queue.push(Reverse((0, query.source)));
+        self.queue.push(0, query.source.0);
         loop {
-            let Reverse((distance, node)) = self.queue.pop()?;
+            let (distance, node) = self.queue.pop().map(|(distance, node)| (distance, NodeIx(node)))?;
             if node == query.target {
                 break;
             }
@@ -46,14 +49,18 @@ impl Tree {
                 continue;
             }
             self.work += graph.leaving(node).len() as u64;
+            let nearest = distance.saturating_add(least);
+            if nearest > self.distance[query.target.index()] {
+                continue;
+            }
             for &(hop, far) in graph.leaving(node) {
-                if self.distance[far.index()] > distance
+                if self.distance[far.index()] > nearest
                     && let Some(through) = cost(hop).map(|cost| distance.saturating_add(cost))
                     && through < self.distance[far.index()]
                 {
                     self.distance[far.index()] = through;
                     self.via[far.index()] = hop;
-                    self.queue.push(Reverse((through, far)));
+                    self.queue.push(through, far.0);
                 }
             }
         }
@@ -73,13 +80,14 @@ impl Router {
         self.wide_path(query, |hop| widen(cost(hop)))
     }
 
+    /// Each cost is at least 1.
     pub(super) fn wide_path(&mut self, query: Query, cost: impl Fn(Hop) -> Option<u64>) -> Option<Path> {
-        let cheapest = self.tree.grow(&self.network, &self.graph, query, &cost)?;
+        let cheapest = self.tree.grow(&self.network, &self.graph, query, 1, &cost)?;
         let Some(limit) = query.limit.filter(|limit| self.delay(&cheapest) > limit.0) else {
             return Some(cheapest.as_slice().into());
         };
         let delay = |hop| cost(hop).map(|_| hop_delay(&self.network, hop));
-        let quickest = self.tree.grow(&self.network, &self.graph, query, delay)?;
+        let quickest = self.tree.grow(&self.network, &self.graph, query, 0, delay)?;
         (self.delay(&quickest) <= limit.0)
             .then(|| self.trade_off(query, limit.0, cost).unwrap_or(quickest).as_slice().into())
     }

@@ -3,9 +3,7 @@
 //! The second unit may repeat a link or pass a node of the first at the price of [`SHARING`], so
 //! where no disjoint pair exists the result shares only what every pair must.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-
+use super::queue::Queue;
 use super::{Query, Router, SHARING, widen};
 use crate::model::{Hop, NodeIx, Protection, Route};
 
@@ -18,7 +16,7 @@ pub(super) struct Residual {
     via: Vec<(u32, Option<Hop>)>,
     /// By node: the hop by which the first path enters it.
     entered: Vec<Option<Hop>>,
-    queue: BinaryHeap<Reverse<(u64, u32)>>,
+    queue: Queue,
 }
 
 impl Residual {
@@ -27,7 +25,7 @@ impl Residual {
             distance: vec![0; 2 * nodes],
             via: vec![(0, None); 2 * nodes],
             entered: vec![None; nodes],
-            queue: BinaryHeap::new(),
+            queue: Queue::default(),
         }
     }
 
@@ -35,7 +33,7 @@ impl Residual {
         if distance < self.distance[to as usize] {
             self.distance[to as usize] = distance;
             self.via[to as usize] = (from, hop);
-            self.queue.push(Reverse((distance, to)));
+            self.queue.push(distance, to);
         }
     }
 }
@@ -44,7 +42,7 @@ impl Router {
     /// The cheapest of the most link-disjoint pairs, or node-disjoint if the query says so.
     /// Latency limits and SRLGs are not looked at.
     pub(super) fn suurballe(&mut self, query: Query, cost: impl Fn(Hop) -> Option<u32>) -> Option<Route> {
-        let mut flow = self.tree.grow(&self.network, &self.graph, query, |hop| widen(cost(hop)))?;
+        let mut flow = self.tree.grow(&self.network, &self.graph, query, 1, |hop| widen(cost(hop)))?;
         self.search_residual(query, &flow, cost);
         let (mut state, first_length) = (2 * query.target.0 + 1, flow.len());
         let mut cancelled = vec![false; first_length];
@@ -73,7 +71,7 @@ impl Router {
         residual.queue.clear();
         first.iter().for_each(|&hop| residual.entered[network.head(hop).index()] = Some(hop));
         residual.relax(0, 2 * query.source.0, None, 0);
-        while let Some(Reverse((distance, state))) = residual.queue.pop() {
+        while let Some((distance, state)) = residual.queue.pop() {
             if state == 2 * query.target.0 + 1 {
                 return;
             }
