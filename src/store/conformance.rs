@@ -96,6 +96,76 @@ fn a_newer_or_damaged_file_is_refused_untouched() {
     }
 }
 
+/// The part of its file that redb writes to commit: its flags and its two commit slots.
+const REDB_HEADER: usize = 320;
+const REDB_PAGE: usize = 4096;
+
+#[test]
+fn no_flipped_bit_takes_back_an_acknowledged_record() {
+    let folder = tempfile::tempdir().unwrap();
+    let (store, file) = (Embedded::new(folder.path().to_owned()), folder.path().join("store.redb"));
+    let journal = lead(&store);
+    (1..=3).for_each(|revision| journal.append(revision, &[7; 5_000]).unwrap());
+    let (records, killed) = (journal.records(0).unwrap(), std::fs::read(&file).unwrap());
+    drop(journal);
+
+    for (end, sound) in [("a clean stop", std::fs::read(&file).unwrap()), ("a kill", killed)] {
+        let flags = (0..8).map(|bit| (9, bit));
+        let header = (0..REDB_HEADER).chain(REDB_PAGE - 16..REDB_PAGE).step_by(3).map(|at| (at, 0));
+        let pages = (REDB_PAGE..sound.len()).step_by(REDB_PAGE).filter(|&at| sound[at] != 0);
+        let mut refusals = 0;
+        for (at, bit) in flags.chain(header).chain(pages.flat_map(|at| [(at, 0), (at + 40, 0)])) {
+            let mut bytes = sound.clone();
+            bytes[at] ^= 1 << bit;
+            std::fs::write(&file, &bytes).unwrap();
+            match store.view().and_then(|view| view.records(0)) {
+                Err(StoreError::Damaged(_)) => {
+                    assert!(std::fs::read(&file).unwrap() == bytes, "a damaged store was changed");
+                    refusals += 1;
+                }
+                viewed => assert!(
+                    viewed.unwrap() == records && lead(&store).records(0).unwrap() == records,
+                    "after {end}, bit {bit} of byte {at} took back a record"
+                ),
+            }
+        }
+        assert!(refusals > 0);
+    }
+}
+
+#[test]
+fn a_torn_commit_and_an_older_copy_open() {
+    let folder = tempfile::tempdir().unwrap();
+    let (store, file) = (Embedded::new(folder.path().to_owned()), folder.path().join("store.redb"));
+    let journal = lead(&store);
+    let [before, mut after] = [1, 2].map(|revision| {
+        journal.append(revision, &[7; 5_000]).unwrap();
+        std::fs::read(&file).unwrap()
+    });
+    drop(journal);
+    let opened = |bytes: &[u8]| {
+        std::fs::write(&file, bytes).unwrap();
+        let viewed = revisions(&store.view().unwrap(), 0);
+        assert_eq!(revisions(&lead(&store), 0), viewed);
+        viewed
+    };
+    assert_eq!(opened(&before), [1]);
+
+    // Until a commit is flushed, the disk may hold any part of what redb wrote, and nothing else.
+    after[REDB_HEADER..REDB_PAGE].copy_from_slice(&before[REDB_HEADER..REDB_PAGE]);
+    assert_eq!(opened(&after), [1, 2]);
+    let pages = (0..before.len().min(after.len())).step_by(REDB_PAGE).map(|at| at..at + REDB_PAGE);
+    let mut rollbacks = 0;
+    for page in pages.filter(|page| before[page.clone()] != after[page.clone()]) {
+        let mut torn = after.clone();
+        torn[page.clone()].copy_from_slice(&before[page]);
+        let revisions = opened(&torn);
+        assert!(revisions.starts_with(&[1]));
+        rollbacks += usize::from(revisions == [1]);
+    }
+    assert!(rollbacks > 1);
+}
+
 #[test]
 #[ignore = "needs etcd"]
 fn etcd_conforms_and_fences_a_deposed_leader() {

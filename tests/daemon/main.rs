@@ -14,3 +14,4 @@ mod failover;
 mod live;
 mod load;
 mod rollback;
+mod store;
