@@ -4,7 +4,14 @@
 #[allow(dead_code)]
 mod cluster;
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use tokio::runtime::Runtime;
+
 use super::*;
+use cluster::{Cluster, SlowLink};
 
 fn lead(store: &dyn Store) -> Journal {
     match store.claim().unwrap() {
@@ -166,21 +173,175 @@ fn a_torn_commit_and_an_older_copy_open() {
     assert!(rollbacks > 1);
 }
 
+/// A handle on etcd for the daemon that advertises `name`.
+fn connect(runtime: &Runtime, endpoints: &[String], name: &str) -> Etcd {
+    let config = EtcdConfig { endpoints: endpoints.to_vec(), ..EtcdConfig::default() };
+    Etcd::new(&config, name.to_owned(), runtime.handle().clone()).unwrap()
+}
+
+fn is_led_by(store: &Etcd, name: &str) -> bool {
+    matches!(store.claim().unwrap(), Claim::Lost(leader) if leader == name)
+}
+
+#[track_caller]
+fn eventually<T>(mut ask: impl FnMut() -> Option<T>) -> T {
+    let deadline = Instant::now() + Duration::from_secs(30);
+    loop {
+        if let Some(answer) = ask() {
+            return answer;
+        }
+        assert!(Instant::now() < deadline, "it never came about");
+        std::thread::sleep(Duration::from_millis(20));
+    }
+}
+
 #[test]
 #[ignore = "needs etcd"]
-fn etcd_conforms_and_fences_a_deposed_leader() {
-    let (cluster, runtime) = (cluster::Cluster::start(3), tokio::runtime::Runtime::new().unwrap());
-    let open = |prefix: &str| {
-        let config =
-            EtcdConfig { endpoints: cluster.urls(), prefix: prefix.to_owned(), ..EtcdConfig::default() };
-        Etcd::new(&config, "http://me".to_owned(), runtime.handle().clone()).unwrap()
-    };
-    conforms(|| Box::new(open("/suite/")));
+fn etcd_conforms() {
+    let (cluster, runtime) = (Cluster::start(3), Runtime::new().unwrap());
+    conforms(|| Box::new(connect(&runtime, &cluster.urls(), "a")));
+}
 
-    let deposed = lead(&open("/fence/"));
-    assert!(matches!(open("/fence/").claim(), Ok(Claim::Lost(leader)) if leader == "http://me"));
-    cluster.control(&["del", "/fence/leader"]);
-    let successor = lead(&open("/fence/"));
-    assert!(deposed.append(1, b"late").is_err());
-    assert_eq!(revisions(&successor, 0), [0; 0]);
+#[test]
+#[ignore = "needs etcd"]
+fn etcd_fences_a_deposed_leader() {
+    let (cluster, runtime) = (Cluster::start(1), Runtime::new().unwrap());
+    let [a, b] = ["a", "b"].map(|name| connect(&runtime, &cluster.urls(), name));
+    for has_successor_left in [false, true] {
+        let deposed = lead(&a);
+        assert!(is_led_by(&b, "a"));
+        cluster.control(&["del", "/cablesleep/leader"]);
+        let _successor = Some(lead(&b)).filter(|_| !has_successor_left);
+        assert!(deposed.append(1, b"late").is_err());
+        assert_eq!(revisions(&b.view().unwrap(), 0), [0; 0]);
+    }
+}
+
+#[test]
+#[ignore = "needs etcd"]
+fn etcd_is_read_and_written_over_a_slow_link() {
+    let (cluster, runtime) = (Cluster::start(1), Runtime::new().unwrap());
+    let link = SlowLink::to(&cluster.urls()[0], 100_000_000);
+    let near = connect(&runtime, &cluster.urls(), "near");
+    let far = connect(&runtime, std::slice::from_ref(&link.url), "far");
+    let state = vec![7; 32_000_000];
+    lead(&near).checkpoint(1, &state, 0).unwrap();
+    let journal = lead(&far);
+    assert!(journal.last_checkpoint().unwrap().unwrap().1 == state);
+
+    // Each transfer outlasts the lease. At the lower rate, one piece outlasts a call's timeout.
+    for (revision, rate, size) in [(2, 10_000_000, 4_000_000), (3, 3_000_000, 1_200_000)] {
+        link.set_rate(rate);
+        std::thread::scope(|scope| {
+            scope.spawn(|| journal.checkpoint(revision, &state[..size], 0).unwrap());
+            journal.append(revision, &state[..600_000]).unwrap();
+        });
+        assert!(journal.last_checkpoint().unwrap().unwrap().1 == state[..size]);
+        assert!(journal.check().is_ok() && is_led_by(&near, "far"));
+    }
+}
+
+#[test]
+#[ignore = "needs etcd"]
+fn an_error_names_the_member_of_etcd_and_what_went_wrong() {
+    let (mut cluster, runtime) = (Cluster::start(2), Runtime::new().unwrap());
+    let urls = [SlowLink::to(&cluster.urls()[0], 1).url, cluster.urls().remove(1)];
+    cluster.kill(1);
+    let error = connect(&runtime, &urls, "a").view().unwrap().id().unwrap_err().to_string();
+    assert!(error.contains(&format!("{}: no answer", urls[0])), "{error}");
+    assert!(error.contains(&urls[1]) && error.contains("refused") && !error.contains("quorum"), "{error}");
+}
+
+#[test]
+#[ignore = "needs etcd"]
+fn a_write_that_reaches_etcd_late_does_not_undo_a_later_one() {
+    let (cluster, runtime) = (Cluster::start(1), Runtime::new().unwrap());
+    let link = SlowLink::to(&cluster.urls()[0], 100_000_000);
+    let journal = lead(&connect(&runtime, &[link.url.clone(), cluster.urls().remove(0)], "a"));
+    // The first try takes 3 s to arrive. By then the second has gone the direct way.
+    link.set_rate(8_000);
+    journal.append(1, &[7; 3_000]).unwrap();
+    journal.checkpoint(1, b"state", 2).unwrap();
+    std::thread::sleep(Duration::from_secs(5));
+    assert_eq!(revisions(&journal, 0), [0; 0]);
+}
+
+#[test]
+#[ignore = "needs etcd"]
+fn a_daemon_does_not_stand_by_for_itself() {
+    let (mut cluster, runtime) = (Cluster::start(1), Runtime::new().unwrap());
+    let [store, restarted] = ["a"; 2].map(|name| connect(&runtime, &cluster.urls(), name));
+    let journal = lead(&store);
+    // With etcd away, the lease cannot be given back.
+    cluster.kill(0);
+    drop(journal);
+    cluster.revive(0);
+    cluster.control(&["get", "ready"]);
+    let _journal = lead(&store);
+    assert!(is_led_by(&restarted, ""));
+}
+
+#[test]
+#[ignore = "needs etcd"]
+fn a_leader_takes_back_a_revoked_lease_unless_another_has_written() {
+    let (cluster, runtime) = (Cluster::start(1), Runtime::new().unwrap());
+    let journal = lead(&connect(&runtime, &cluster.urls(), "a"));
+    let leases = cluster.control(&["lease", "list"]);
+    let revoke = || cluster.control(&["lease", "revoke", leases.lines().last().unwrap()]);
+    revoke();
+    journal.append(1, b"at once").unwrap();
+    revoke();
+    eventually(|| cluster.control(&["get", "/cablesleep/leader"]).ends_with("a\n").then_some(()));
+    journal.append(2, b"after a rest").unwrap();
+
+    // A leader of version 0.1 leaves no trace but its records.
+    cluster.control(&["put", "/cablesleep/log/0000000000000003/00000001", "another's"]);
+    revoke();
+    assert!(journal.append(3, b"late").is_err());
+}
+
+#[test]
+#[ignore = "needs etcd"]
+fn a_leader_cannot_write_to_an_etcd_that_has_lost_its_writes() {
+    let (mut cluster, runtime) = (Cluster::start(1), Runtime::new().unwrap());
+    let store = connect(&runtime, &cluster.urls(), "a");
+    for is_idle in [false, true] {
+        let journal = lead(&store);
+        journal.append(1, b"saved").unwrap();
+        let snapshot = cluster.snapshot();
+        journal.append(2, b"lost").unwrap();
+        cluster.restore(&snapshot);
+        if is_idle {
+            eventually(|| journal.check().err());
+        } else {
+            // etcd's revision passes that of the lost write, as it does under `--bump-revision`.
+            (0..3).for_each(|_| drop(cluster.control(&["put", "other", "key"])));
+        }
+        let error = journal.append(3, b"after a gap").unwrap_err().to_string();
+        assert!(error.contains("lost"), "{error}");
+        drop(journal);
+        assert_eq!(revisions(&lead(&store), 0), [1]);
+    }
+}
+
+#[test]
+#[ignore = "needs etcd"]
+fn a_standby_takes_over_from_a_leader_that_is_stuck() {
+    let (cluster, runtime) = (Cluster::start(1), Runtime::new().unwrap());
+    let [a, b] = ["a", "b"].map(|name| connect(&runtime, &cluster.urls(), name));
+    let is_working = Arc::new(AtomicBool::new(true));
+    let flag = is_working.clone();
+    let stuck = lead(&a.renewing_while(move || flag.load(Ordering::Relaxed)));
+    // A short stop costs nothing, even once the lease of that time would have run out.
+    for (state, seconds) in [(false, 1), (true, 4)] {
+        is_working.store(state, Ordering::Relaxed);
+        std::thread::sleep(Duration::from_secs(seconds));
+        assert!(stuck.check().is_ok() && is_led_by(&b, "a"));
+    }
+
+    is_working.store(false, Ordering::Relaxed);
+    let _successor = eventually(|| b.claim().ok().filter(|claim| matches!(claim, Claim::Won(_))));
+    assert!(stuck.check().unwrap_err().to_string().contains("stuck"));
+    is_working.store(true, Ordering::Relaxed);
+    assert!(stuck.append(1, b"late").is_err());
 }

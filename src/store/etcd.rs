@@ -1,16 +1,18 @@
 //! The shared store. One daemon leads by holding a key under a lease, and each of its writes is a
-//! transaction on that key. So safety rests on etcd's order of writes, and on no clock.
+//! transaction on that key. So safety rests on etcd's order of writes, and on no clock. See [`term`].
 //!
 //! Standbys poll rather than watch. A poll costs one small read, and unlike a watch it cannot be
 //! left behind by a compaction or sit silent on a member that is cut off.
 
 mod client;
+mod grpc;
 mod messages;
+mod term;
 
 use std::ops::Range;
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, PoisonError};
-use std::time::{Duration, Instant};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicI64, Ordering};
 
 use prost::bytes::Bytes;
 use serde::Deserialize;
@@ -19,16 +21,10 @@ use tokio::runtime::Handle;
 use super::{Claim, Journal, Keys, Store, StoreError};
 use client::Client;
 use messages as pb;
-
-/// etcd grants no less than 2 s at its default timing, and looks for expired leases twice a second.
-/// This leaves a leader several tries to renew, and a standby time to take over within 5 s.
-const LEASE: Duration = Duration::from_secs(3);
-const RENEWAL: Duration = Duration::from_millis(400);
+use term::{LEADER, Term};
 
 /// Values are at most about half a MiB, so a page of these is at most 32 MiB.
 const PAGE_KEYS: i64 = 64;
-
-const LEADER: &str = "leader";
 
 /// The `[etcd]` table of the config file.
 #[derive(Clone, Debug, Deserialize)]
@@ -52,21 +48,14 @@ pub(crate) struct Etcd {
     runtime: Handle,
     prefix: String,
     advertise: String,
+    is_working: Arc<dyn Fn() -> bool + Send + Sync>,
+    /// The lease of this daemon's last claim, or 0.
+    last_lease: Arc<AtomicI64>,
 }
 
 struct Session {
     etcd: Etcd,
-    term: Option<Term>,
-}
-
-/// One spell as leader.
-struct Term {
-    lease: i64,
-    /// The revision at which the leader's key was made. No other term has the same.
-    fence: i64,
-    /// Until when the lease is sure to last.
-    expiry: Arc<Mutex<Instant>>,
-    renewer: tokio::task::JoinHandle<()>,
+    term: Option<Arc<Term>>,
 }
 
 impl Default for EtcdConfig {
@@ -93,24 +82,51 @@ impl Etcd {
             prefix: config.prefix.clone(),
             advertise,
             runtime: runtime.clone(),
+            is_working: Arc::new(|| true),
+            last_lease: Arc::default(),
         })
+    }
+
+    /// While `is_working` returns false the lease is not renewed, so that a standby takes over from
+    /// a leader that is stuck. It is called on the runtime, and must not block.
+    #[allow(dead_code)]
+    pub fn renewing_while(self, is_working: impl Fn() -> bool + Send + Sync + 'static) -> Self {
+        Self { is_working: Arc::new(is_working), ..self }
     }
 
     fn key(&self, key: &str) -> Vec<u8> {
         format!("{}{key}", self.prefix).into_bytes()
     }
 
-    fn leader(&self) -> Result<Option<pb::KeyValue>, StoreError> {
+    async fn campaign(&self) -> Result<Claim, StoreError> {
         let request = pb::RangeRequest { key: self.key(LEADER), ..Default::default() };
-        Ok(self.runtime.block_on(self.client.range(request))?.kvs.pop())
+        match self.client.range(request).await?.kvs.pop() {
+            None => {}
+            // It is left from a claim that ended unsure, or from a term that could not give it back.
+            Some(leader) if leader.lease != 0 && leader.lease == self.last_lease.load(Ordering::Relaxed) => {
+                self.client.revoke(leader.lease, self.client.patience()).await?
+            }
+            Some(leader) => {
+                // A standby too must outwait etcd's elections, and a grant tells how long they take.
+                if self.client.ttl().is_none() {
+                    self.client.grant(0).await?;
+                }
+                return Ok(self.lost(&leader));
+            }
+        }
+        let lease = self.client.grant(0).await?;
+        self.last_lease.store(lease, Ordering::Relaxed);
+        Ok(match Term::begin(self.clone(), lease).await? {
+            Ok(term) => Claim::Won(Journal::over(Session { etcd: self.clone(), term: Some(term) })),
+            Err(leader) => self.lost(&leader),
+        })
     }
 
-    /// Does `operation` only if the leader's key was made at `fence`, or for 0 is absent.
-    fn transact(&self, fence: i64, operation: pb::Operation) -> Result<bool, StoreError> {
-        let compare =
-            pb::Compare { target: pb::CREATE_REVISION, key: self.key(LEADER), create_revision: Some(fence) };
-        let request = pb::TxnRequest { compare: vec![compare], success: vec![operation] };
-        Ok(self.runtime.block_on(self.client.transact(request))?.succeeded)
+    /// A key with this daemon's own address is most likely from before it was restarted. It is not
+    /// revoked, as two daemons that were given one address would then depose each other for ever.
+    fn lost(&self, leader: &pb::KeyValue) -> Claim {
+        let address = String::from_utf8_lossy(&leader.value);
+        Claim::Lost(if address == self.advertise { String::new() } else { address.into_owned() })
     }
 }
 
@@ -120,27 +136,7 @@ impl Store for Etcd {
     }
 
     fn claim(&self) -> Result<Claim, StoreError> {
-        let lost = |leader: Option<pb::KeyValue>| {
-            Claim::Lost(
-                leader.map(|leader| String::from_utf8_lossy(&leader.value).into_owned()).unwrap_or_default(),
-            )
-        };
-        if let Some(leader) = self.leader()? {
-            return Ok(lost(Some(leader)));
-        }
-        let expiry = Arc::new(Mutex::new(Instant::now() + LEASE));
-        let lease = self.runtime.block_on(self.client.grant(LEASE))?;
-        let put = pb::PutRequest { key: self.key(LEADER), value: self.advertise.clone().into(), lease };
-        // A transaction that is tried twice can win and then say that it lost. The key tells.
-        self.transact(0, pb::Operation { put: Some(put), delete: None })?;
-        match self.leader()? {
-            Some(leader) if leader.lease == lease => {
-                let renewer = self.runtime.spawn(renew(self.client.clone(), lease, expiry.clone()));
-                let term = Term { lease, fence: leader.create_revision, expiry, renewer };
-                Ok(Claim::Won(Journal::over(Session { etcd: self.clone(), term: Some(term) })))
-            }
-            leader => Ok(lost(leader)),
-        }
+        self.runtime.block_on(self.campaign())
     }
 
     fn is_shared(&self) -> bool {
@@ -148,23 +144,13 @@ impl Store for Etcd {
     }
 }
 
-async fn renew(client: Arc<Client>, lease: i64, expiry: Arc<Mutex<Instant>>) {
-    loop {
-        let sent = Instant::now();
-        if let Ok(is_alive) = client.keep_alive(lease).await {
-            *expiry.lock().unwrap_or_else(PoisonError::into_inner) =
-                if is_alive { sent + LEASE } else { sent };
-        }
-        tokio::time::sleep_until((sent + RENEWAL).into()).await;
-    }
-}
-
 impl Session {
+    fn term(&self) -> Result<&Term, StoreError> {
+        self.term.as_deref().ok_or_else(|| StoreError::Unavailable("this daemon does not lead".to_owned()))
+    }
+
     fn write(&self, operation: pb::Operation) -> Result<(), StoreError> {
-        match &self.term {
-            Some(term) if self.etcd.transact(term.fence, operation)? => Ok(()),
-            _ => Err(StoreError::Unavailable("this daemon does not lead any more".to_owned())),
-        }
+        self.etcd.runtime.block_on(self.term()?.write(Some(operation)))
     }
 }
 
@@ -195,33 +181,22 @@ impl Keys for Session {
     }
 
     fn put(&self, key: &str, value: &[u8]) -> Result<(), StoreError> {
-        let put = pb::PutRequest { key: self.etcd.key(key), value: Bytes::copy_from_slice(value), lease: 0 };
-        self.write(pb::Operation { put: Some(put), delete: None })
+        self.write(pb::Operation::put(self.etcd.key(key), Bytes::copy_from_slice(value), 0))
     }
 
     fn delete(&self, range: Range<&str>) -> Result<(), StoreError> {
-        let delete =
-            pb::DeleteRangeRequest { key: self.etcd.key(range.start), range_end: self.etcd.key(range.end) };
-        self.write(pb::Operation { put: None, delete: Some(delete) })
+        self.write(pb::Operation::delete(self.etcd.key(range.start), self.etcd.key(range.end)))
     }
 
     fn check(&self) -> Result<(), StoreError> {
-        let is_sure =
-            |term: &Term| Instant::now() < *term.expiry.lock().unwrap_or_else(PoisonError::into_inner);
-        self.term
-            .as_ref()
-            .filter(|term| is_sure(term))
-            .map(drop)
-            .ok_or_else(|| StoreError::Unavailable("the lease in etcd could not be renewed".to_owned()))
+        self.term()?.check()
     }
 }
 
-/// Giving the lease back lets a standby take over at once. If that fails, the lease runs out.
 impl Drop for Session {
     fn drop(&mut self) {
         if let Some(term) = &self.term {
-            term.renewer.abort();
-            self.etcd.runtime.block_on(self.etcd.client.revoke(term.lease));
+            self.etcd.runtime.block_on(term.resign());
         }
     }
 }

@@ -90,7 +90,7 @@ impl Journal {
         self.0.delete("probe".."probe0")
     }
 
-    /// Fails if the right to write is known to be lost.
+    /// Fails if the right to write is lost, or has gone unconfirmed for too long.
     pub fn check(&self) -> Result<(), StoreError> {
         self.0.check()
     }

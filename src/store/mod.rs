@@ -34,7 +34,7 @@ pub(crate) trait Store: Send {
 
 pub(crate) enum Claim {
     Won(Journal),
-    /// The address that the daemon with the right gave.
+    /// The address that the daemon with the right gave, or nothing if that is this daemon's own.
     Lost(String),
 }
 
@@ -61,7 +61,7 @@ trait Keys: Send + Sync {
 
     fn delete(&self, range: Range<&str>) -> Result<(), StoreError>;
 
-    /// Fails if the right to write is known to be lost. It costs no I/O.
+    /// Fails if the right to write is lost, or has gone unconfirmed for too long. It costs no I/O.
     fn check(&self) -> Result<(), StoreError> {
         Ok(())
     }

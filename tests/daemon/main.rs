@@ -10,6 +10,7 @@ mod api;
 mod commands;
 mod dashboard;
 mod durability;
+mod etcd;
 mod failover;
 mod live;
 mod load;

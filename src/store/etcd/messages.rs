@@ -4,8 +4,14 @@
 use prost::Message;
 use prost::bytes::Bytes;
 
-/// The `Compare.target` that looks at when a key was made. The default result is "equal".
-pub const CREATE_REVISION: i32 = 1;
+// Values of `Compare.target`.
+const CREATE_REVISION: i32 = 1;
+const MOD_REVISION: i32 = 2;
+const VALUE: i32 = 3;
+const LEASE: i32 = 4;
+
+/// A value of `Compare.result`. The default is "equal".
+const LESS: i32 = 2;
 
 #[derive(Clone, Message)]
 pub struct ResponseHeader {
@@ -17,8 +23,8 @@ pub struct ResponseHeader {
 pub struct KeyValue {
     #[prost(bytes = "vec", tag = "1")]
     pub key: Vec<u8>,
-    #[prost(int64, tag = "2")]
-    pub create_revision: i64,
+    #[prost(int64, tag = "3")]
+    pub mod_revision: i64,
     #[prost(bytes = "bytes", tag = "5")]
     pub value: Bytes,
     #[prost(int64, tag = "6")]
@@ -68,20 +74,74 @@ pub struct DeleteRangeRequest {
 /// `RequestOp`. Exactly one field is set.
 #[derive(Clone, Message)]
 pub struct Operation {
+    #[prost(message, optional, tag = "1")]
+    range: Option<RangeRequest>,
     #[prost(message, optional, tag = "2")]
-    pub put: Option<PutRequest>,
+    put: Option<PutRequest>,
     #[prost(message, optional, tag = "3")]
-    pub delete: Option<DeleteRangeRequest>,
+    delete: Option<DeleteRangeRequest>,
+}
+
+impl Operation {
+    pub fn get(key: Vec<u8>) -> Self {
+        Self { range: Some(RangeRequest { key, ..Default::default() }), ..Self::default() }
+    }
+
+    /// A `lease` of 0 is none.
+    pub fn put(key: Vec<u8>, value: impl Into<Bytes>, lease: i64) -> Self {
+        Self { put: Some(PutRequest { key, value: value.into(), lease }), ..Self::default() }
+    }
+
+    pub fn delete(key: Vec<u8>, range_end: Vec<u8>) -> Self {
+        Self { delete: Some(DeleteRangeRequest { key, range_end }), ..Self::default() }
+    }
+}
+
+/// `ResponseOp`.
+#[derive(Clone, Message)]
+pub struct Outcome {
+    #[prost(message, optional, tag = "1")]
+    pub range: Option<RangeResponse>,
 }
 
 #[derive(Clone, Message)]
 pub struct Compare {
+    #[prost(int32, tag = "1")]
+    result: i32,
     #[prost(int32, tag = "2")]
-    pub target: i32,
+    target: i32,
     #[prost(bytes = "vec", tag = "3")]
-    pub key: Vec<u8>,
+    key: Vec<u8>,
     #[prost(int64, optional, tag = "5")]
-    pub create_revision: Option<i64>,
+    create_revision: Option<i64>,
+    #[prost(int64, optional, tag = "6")]
+    mod_revision: Option<i64>,
+    #[prost(bytes = "bytes", optional, tag = "7")]
+    value: Option<Bytes>,
+    #[prost(int64, optional, tag = "8")]
+    lease: Option<i64>,
+    #[prost(bytes = "vec", tag = "64")]
+    range_end: Vec<u8>,
+}
+
+impl Compare {
+    pub fn is_absent(key: Vec<u8>) -> Self {
+        Self { target: CREATE_REVISION, key, create_revision: Some(0), ..Self::default() }
+    }
+
+    pub fn has_value(key: Vec<u8>, value: Bytes) -> Self {
+        Self { target: VALUE, key, value: Some(value), ..Self::default() }
+    }
+
+    pub fn has_lease(key: Vec<u8>, lease: i64) -> Self {
+        Self { target: LEASE, key, lease: Some(lease), ..Self::default() }
+    }
+
+    /// No key in the range was put after `revision`.
+    pub fn has_nothing_after(key: Vec<u8>, range_end: Vec<u8>, revision: i64) -> Self {
+        let mod_revision = Some(revision + 1);
+        Self { result: LESS, target: MOD_REVISION, key, range_end, mod_revision, ..Self::default() }
+    }
 }
 
 #[derive(Clone, Message)]
@@ -90,19 +150,32 @@ pub struct TxnRequest {
     pub compare: Vec<Compare>,
     #[prost(message, repeated, tag = "2")]
     pub success: Vec<Operation>,
+    #[prost(message, repeated, tag = "3")]
+    pub failure: Vec<Operation>,
 }
 
 #[derive(Clone, Message)]
 pub struct TxnResponse {
     #[prost(bool, tag = "2")]
     pub succeeded: bool,
+    #[prost(message, repeated, tag = "3")]
+    pub responses: Vec<Outcome>,
 }
 
-/// To grant a lease, its seconds. To renew or revoke one, its id.
+#[derive(Clone, Message)]
+pub struct LeaseGrantRequest {
+    #[prost(int64, tag = "1")]
+    pub seconds: i64,
+    /// For 0, etcd chooses.
+    #[prost(int64, tag = "2")]
+    pub id: i64,
+}
+
+/// To renew or revoke a lease.
 #[derive(Clone, Message)]
 pub struct LeaseRequest {
     #[prost(int64, tag = "1")]
-    pub value: i64,
+    pub id: i64,
 }
 
 #[derive(Clone, Message)]
