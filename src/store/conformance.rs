@@ -210,7 +210,7 @@ fn etcd_fences_a_deposed_leader() {
     for has_successor_left in [false, true] {
         let deposed = lead(&a);
         assert!(is_led_by(&b, "a"));
-        cluster.control(&["del", "/cablesleep/leader"]);
+        cluster.control(&["del", "--prefix", "/cablesleep/"]);
         let _successor = Some(lead(&b)).filter(|_| !has_successor_left);
         assert!(deposed.append(1, b"late").is_err());
         assert_eq!(revisions(&b.view().unwrap(), 0), [0; 0]);
@@ -285,13 +285,14 @@ fn a_daemon_does_not_stand_by_for_itself() {
 #[ignore = "needs etcd"]
 fn a_leader_takes_back_a_revoked_lease_unless_another_has_written() {
     let (cluster, runtime) = (Cluster::start(1), Runtime::new().unwrap());
-    let journal = lead(&connect(&runtime, &cluster.urls(), "a"));
+    let [a, b] = ["a", "b"].map(|name| connect(&runtime, &cluster.urls(), name));
+    let journal = lead(&a);
     let leases = cluster.control(&["lease", "list"]);
     let revoke = || cluster.control(&["lease", "revoke", leases.lines().last().unwrap()]);
     revoke();
     journal.append(1, b"at once").unwrap();
     revoke();
-    eventually(|| cluster.control(&["get", "/cablesleep/leader"]).ends_with("a\n").then_some(()));
+    assert!(is_led_by(&b, "a"), "a standby deposed an idle leader");
     journal.append(2, b"after a rest").unwrap();
 
     // A leader of version 0.1 leaves no trace but its records.

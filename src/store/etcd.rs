@@ -21,7 +21,7 @@ use tokio::runtime::Handle;
 use super::{Claim, Journal, Keys, Store, StoreError};
 use client::Client;
 use messages as pb;
-use term::{LEADER, Term};
+use term::{FENCE, GRACE, LEADER, Term};
 
 /// Values are at most about half a MiB, so a page of these is at most 32 MiB.
 const PAGE_KEYS: i64 = 64;
@@ -98,13 +98,18 @@ impl Etcd {
         format!("{}{key}", self.prefix).into_bytes()
     }
 
+    async fn get(&self, key: &str) -> Result<Option<pb::KeyValue>, StoreError> {
+        Ok(self.client.range(pb::RangeRequest { key: self.key(key), ..Default::default() }).await?.kvs.pop())
+    }
+
     async fn campaign(&self) -> Result<Claim, StoreError> {
-        let request = pb::RangeRequest { key: self.key(LEADER), ..Default::default() };
-        match self.client.range(request).await?.kvs.pop() {
+        match self.get(LEADER).await? {
+            // The last leader has not resigned, and may be about to resume.
+            None if self.get(FENCE).await?.is_some() => tokio::time::sleep(GRACE).await,
             None => {}
             // It is left from a claim that ended unsure, or from a term that could not give it back.
             Some(leader) if leader.lease != 0 && leader.lease == self.last_lease.load(Ordering::Relaxed) => {
-                self.client.revoke(leader.lease, self.client.patience()).await?
+                self.client.revoke(leader.lease).await?
             }
             Some(leader) => {
                 // A standby too must outwait etcd's elections, and a grant tells how long they take.

@@ -140,8 +140,11 @@ impl Client {
         Ok((lease.seconds > 0).then(|| Duration::from_secs(lease.seconds.unsigned_abs())))
     }
 
-    pub async fn revoke(&self, id: i64, patience: Duration) -> Result<(), StoreError> {
-        match self.call::<()>("/etcdserverpb.Lease/LeaseRevoke", &pb::LeaseRequest { id }, patience).await {
+    pub async fn revoke(&self, id: i64) -> Result<(), StoreError> {
+        match self
+            .call::<()>("/etcdserverpb.Lease/LeaseRevoke", &pb::LeaseRequest { id }, self.patience())
+            .await
+        {
             Err(status) if status.code() != Code::NotFound => Err(unavailable(status)),
             _ => Ok(()),
         }

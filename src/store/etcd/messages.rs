@@ -92,6 +92,7 @@ impl Operation {
         Self { put: Some(PutRequest { key, value: value.into(), lease }), ..Self::default() }
     }
 
+    /// With an empty `range_end`, the one key.
     pub fn delete(key: Vec<u8>, range_end: Vec<u8>) -> Self {
         Self { delete: Some(DeleteRangeRequest { key, range_end }), ..Self::default() }
     }

@@ -3,7 +3,7 @@
 //! | Key | Value |
 //! | --- | --- |
 //! | `leader` | The leader's address, under its lease |
-//! | `fence` | `LEASE N`: the lease of the last term, and how many writes it has made |
+//! | `fence` | `LEASE N`: the last term's lease and its count of writes, unless it resigned |
 //!
 //! Write N + 1 requires `leader` to be under the term's lease and `fence` to say N, and advances
 //! `fence`. So it cannot land after another daemon's claim, nor twice, nor on an etcd that was restored
@@ -19,9 +19,15 @@ use super::messages::{Compare, KeyValue, Operation, TxnRequest};
 use crate::store::StoreError;
 
 pub const LEADER: &str = "leader";
-const FENCE: &str = "fence";
+pub const FENCE: &str = "fence";
 
 const RENEWAL: Duration = Duration::from_millis(400);
+const CONFIRMATION: Duration = Duration::from_millis(200);
+
+/// How long a leader whose key is gone has to resume, before a standby claims it.
+pub const GRACE: Duration = Duration::from_millis(500);
+
+const RESIGNATION: Duration = Duration::from_secs(1);
 
 const DEPOSED: &str = "this daemon does not lead any more";
 const ROLLED_BACK: &str =
@@ -64,10 +70,12 @@ impl Term {
         Ok(Ok(term))
     }
 
-    /// Giving the lease back lets a standby take over at once. If that fails, the lease runs out.
+    /// Deleting both keys lets a standby take over at once. If that fails, the lease runs out.
     pub async fn resign(&self) {
         self.finish(StoreError::Unavailable(DEPOSED.to_owned()));
-        let _ = self.etcd.client.revoke(self.lease, Duration::ZERO).await;
+        let leads = vec![Compare::has_lease(self.etcd.key(LEADER), self.lease)];
+        let deletions = [LEADER, FENCE].map(|key| Operation::delete(self.etcd.key(key), Vec::new()));
+        let _ = tokio::time::timeout(RESIGNATION, self.transact(leads, deletions.into())).await;
     }
 
     /// Once it has failed, it always does.
@@ -178,7 +186,7 @@ impl Term {
     /// Lets an idle leader too resume a lease that is gone, and find out that etcd was restored.
     async fn confirm(self: Arc<Self>) {
         while self.write(None).await.is_ok() {
-            tokio::time::sleep(RENEWAL).await;
+            tokio::time::sleep(CONFIRMATION).await;
         }
     }
 
