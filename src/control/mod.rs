@@ -70,8 +70,8 @@ use time::{Clock, earliest};
 /// commands that are lost.
 const SKIPPED: u64 = 1_000_000_000;
 
-/// No daemon gets this far, so a higher revision is a client's mistake and no sign of a lost one.
-pub(crate) const MOST_REVISION: u64 = 1 << 53;
+/// No store has lost more revisions than this, so a number further ahead is a client's mistake.
+pub(crate) const MOST_LOST: u64 = 1 << 40;
 
 /// The state of one network, and all that is under way in it.
 #[derive(Clone)]
@@ -184,7 +184,7 @@ impl Controller {
         let next = self.publisher.next_command();
         let checked = report.check(self.inputs(), next);
         let commands = report.results.iter().map(|result| result.command.0);
-        if let Some(seen) = commands.filter(|command| (next.0..=MOST_REVISION).contains(command)).max() {
+        if let Some(seen) = commands.filter(|command| (next.0..next.0 + MOST_LOST).contains(command)).max() {
             self.handle_rollback(seen, now);
         }
         checked?;
@@ -192,6 +192,7 @@ impl Controller {
         if is_executor && self.executor.hear(report.election_id, clock) {
             self.links.executor_back(clock);
             self.lsps.executor_back(clock);
+            self.reconciliation.executor_back(&mut self.links, clock);
         }
         for Outcome { subject, command, refused } in report.results {
             match subject {

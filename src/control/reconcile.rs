@@ -22,6 +22,13 @@ impl Reconciliation {
         Self::Cables
     }
 
+    /// Begins again if wakes are still to be confirmed, since their time has run with nobody to do them.
+    pub fn executor_back(&mut self, links: &mut Links, clock: &Clock) {
+        if matches!(self, Self::Cables) || has_unconfirmed(links) {
+            *self = Self::begin(links, clock);
+        }
+    }
+
     /// Goes on to the next phase once the network has answered this one.
     pub fn advance(&mut self, links: &mut Links, lsps: &mut Lsps, clock: &Clock) {
         let mut cables = links.network().link_ixs().flat_map(|link| links.cables(link));
@@ -29,12 +36,13 @@ impl Reconciliation {
             lsps.doubt_all(clock);
             *self = Self::Paths;
         }
-        if matches!(self, Self::Paths)
-            && !lsps.moves().has_doubts()
-            && !links.network().link_ixs().any(|link| links.is_unconfirmed(link))
-        {
+        if matches!(self, Self::Paths) && !lsps.moves().has_doubts() && !has_unconfirmed(links) {
             links.trust_again();
             *self = Self::Done;
         }
     }
+}
+
+fn has_unconfirmed(links: &Links) -> bool {
+    links.network().link_ixs().any(|link| links.is_unconfirmed(link))
 }

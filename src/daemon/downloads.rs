@@ -21,7 +21,7 @@ const MOST_BYTES: usize = 32 << 20;
 const LEAST_ANSWERS: usize = 2;
 
 /// An answer that nobody has read for this long gives way to a new one.
-const IDLE: Duration = Duration::from_secs(1);
+const IDLE: Duration = Duration::from_secs(2);
 /// After waiting this long, a new one takes the place of whichever was read longest ago.
 const PATIENCE: Duration = Duration::from_secs(10);
 const POLL: Duration = Duration::from_millis(20);
@@ -44,8 +44,8 @@ pub(super) struct Downloads {
     seats: Arc<Semaphore>,
     /// By form, the turn to make an answer, with the last that was made.
     plans: [tokio::sync::Mutex<Weak<Answer>>; 3],
-    /// The turn to make an answer that is one client's alone.
-    others: tokio::sync::Mutex<()>,
+    /// The turns to make an answer that is one client's alone.
+    others: Semaphore,
 }
 
 /// It lives as long as any download of it.
@@ -115,7 +115,7 @@ impl Daemon {
         make: impl Future<Output = Result<Vec<Bytes>, Failure>>,
     ) -> Result<Download, Failure> {
         let seat = self.downloads.seat()?;
-        let _turn = self.downloads.others.lock().await;
+        let _turn = self.downloads.others.acquire().await;
         self.downloads.make_room().await;
         Ok(Download { _seat: Some(seat), ..self.downloads.add(pb::Cursor::default(), make.await?) })
     }
@@ -140,8 +140,13 @@ impl Form {
 
 impl Downloads {
     pub fn new() -> Self {
-        let (answers, plans, others) = Default::default();
-        Self { answers, seats: Arc::new(Semaphore::new(MOST_STREAMS)), plans, others }
+        let (answers, plans) = Default::default();
+        Self {
+            answers,
+            seats: Arc::new(Semaphore::new(MOST_STREAMS)),
+            plans,
+            others: Semaphore::new(LEAST_ANSWERS),
+        }
     }
 
     fn seat(&self) -> Result<OwnedSemaphorePermit, Failure> {

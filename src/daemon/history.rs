@@ -5,7 +5,7 @@
 
 use prost::Message;
 
-use crate::control::MOST_REVISION;
+use crate::control::MOST_LOST;
 use crate::wire::proto as pb;
 
 const TERMS_KEPT: usize = 1_000;
@@ -62,7 +62,7 @@ impl History {
 
     /// Whether a cursor shows that the store, which is at revision `last`, went back.
     pub fn has_lost(&self, cursor: &pb::Cursor, last: u64) -> bool {
-        if !(1..=MOST_REVISION).contains(&cursor.revision) {
+        if !(1..=last + MOST_LOST).contains(&cursor.revision) {
             false
         } else if cursor.store_id == self.store_id {
             cursor.revision > self.end_of(cursor.term, last)

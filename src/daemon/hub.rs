@@ -26,8 +26,9 @@ pub(crate) struct Hub {
     pub executor: ArcSwapOption<Instant>,
     /// Cables that are on and wait to sleep.
     pub idle_cables: AtomicU32,
-    /// The highest revision that an executor can have been sent.
-    pub(super) sent: AtomicU64,
+    /// The revision from which this daemon leads, until a watcher that may be an executor has had any
+    /// from it. Otherwise the highest number.
+    pub(super) unwatched_after: AtomicU64,
     recent: Mutex<Recent>,
     /// Wakes those who wait for a revision or a change of health.
     changed: watch::Sender<()>,
@@ -89,7 +90,7 @@ impl Hub {
             health: ArcSwap::from_pointee(Health::Degraded("the store has not been read yet".to_owned())),
             executor: ArcSwapOption::empty(),
             idle_cables: AtomicU32::new(0),
-            sent: AtomicU64::new(u64::MAX),
+            unwatched_after: AtomicU64::new(u64::MAX),
             recent: Mutex::new(Recent { revisions: VecDeque::new(), bytes: 0, most: history }),
             changed: watch::Sender::new(()),
         }

@@ -69,8 +69,7 @@ fn open(config: &Config, url: String, progress: Progress) -> Result<Box<dyn Stor
         return Ok(Box::new(Embedded::new(config.state_dir.clone())));
     }
     let etcd = Etcd::new(&config.etcd, config.etcd.advertise.clone().unwrap_or(url), Handle::current())?;
-    let _ = progress;
-    Ok(Box::new(etcd)) // RENEW
+    Ok(Box::new(etcd.renewing_while(move || !progress.is_stalled())))
 }
 
 impl Daemon {
@@ -144,7 +143,8 @@ impl Lifecycle {
         journal.initialize().and_then(|_| self.follow(&journal)).map_err(|error| self.setback(error))?;
         journal.probe().map_err(|error| Setback::Degraded(error.to_string()))?;
         let is_empty = self.archive.plan().revision == 0;
-        self.daemon.hub.sent.store(self.archive.plan().revision, Ordering::Relaxed);
+        let resumed = if is_empty { u64::MAX } else { self.archive.plan().revision };
+        self.daemon.hub.unwatched_after.store(resumed, Ordering::Relaxed);
         let is_switching = self.rollout_fault().is_some();
         let engine = Engine::new(&self.daemon, journal, std::mem::take(&mut self.archive));
         let mut engine = engine.map_err(|violation| {

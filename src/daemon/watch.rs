@@ -106,7 +106,7 @@ impl Watcher {
         parts: impl Iterator<Item = Result<Encoded, Failure>> + Send + 'static,
     ) {
         if self.is_trusted {
-            self.daemon.hub.sent.fetch_max(cursor.revision, Ordering::Relaxed);
+            self.daemon.hub.unwatched_after.store(u64::MAX, Ordering::Relaxed);
         }
         (self.cursor, self.sending) = (Some(cursor), Box::new(parts));
     }
@@ -114,10 +114,9 @@ impl Watcher {
     /// A client that was built before terms may drop them. When such an executor first comes back,
     /// its cursor can still be for a revision that this leader has made and sent to nobody.
     fn was_never_sent(&self, cursor: &pb::Cursor, published: &Published) -> bool {
-        let hub = &self.daemon.hub;
-        (self.is_trusted && cursor.term == 0 && published.is_confirmed && hub.executor.load().is_none())
+        (self.is_trusted && cursor.term == 0 && published.is_confirmed)
             && cursor.store_id == published.history.store_id
-            && cursor.revision > hub.sent.load(Ordering::Relaxed)
+            && cursor.revision > self.daemon.hub.unwatched_after.load(Ordering::Relaxed)
             && cursor.revision <= published.plan.revision
     }
 

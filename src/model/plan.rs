@@ -301,7 +301,7 @@ impl Plan {
     /// The LSPs whose commanded route takes any of these links, which are in order.
     pub(crate) fn lsps_on<'a>(&'a self, links: &'a [LinkIx]) -> impl Iterator<Item = (usize, &'a LspPlan)> {
         let takes = |route: &Route| route.hops().any(|hop| links.binary_search(&hop.link()).is_ok());
-        let candidates = self.slots().take(if links.is_empty() { 0 } else { usize::MAX });
+        let candidates = (!links.is_empty()).then(|| self.slots()).into_iter().flatten();
         candidates.filter(move |(_, lsp)| lsp.route.as_ref().is_some_and(takes))
     }
 

@@ -89,7 +89,6 @@ impl Etcd {
 
     /// While `is_working` returns false the lease is not renewed, so that a standby takes over from
     /// a leader that is stuck. It is called on the runtime, and must not block.
-    #[allow(dead_code)]
     pub fn renewing_while(self, is_working: impl Fn() -> bool + Send + Sync + 'static) -> Self {
         Self { is_working: Arc::new(is_working), ..self }
     }

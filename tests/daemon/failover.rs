@@ -8,6 +8,8 @@ use cablesleep::proto as pb;
 use rustix::process::Signal;
 
 use crate::durability::{assert_nothing_is_lost, roomy_network, write};
+use crate::load::{stall, start_with_unread_log};
+use crate::rollback::{CONFIRMED, resume};
 use crate::support::etcd::Cluster;
 use crate::support::*;
 
@@ -194,4 +196,64 @@ async fn etcd_is_reached_over_mutual_tls_with_a_password_and_a_full_quota_degrad
     .await;
     assert_eq!(find(&daemon.plan().await, "ab").lsp.bandwidth.0, 1);
     assert!(!daemon.log().contains("the-password"));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs etcd"]
+async fn a_standby_takes_over_from_a_leader_whose_engine_is_stalled() {
+    let cluster = Cluster::start(1);
+    let (leader, _log) =
+        start_with_unread_log(std::process::Command::new(BINARY), &["--etcd", &cluster.urls()[0]]);
+    let standby = join(&cluster);
+    stall(&leader).await;
+    await_health(&standby, pb::Health::Serving).await;
+    assert_eq!(leader.status().await.health(), pb::Health::Degraded);
+    assert_eq!(standby.plan().await.summary().cables_failed, 2_000);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs etcd"]
+async fn a_snapshot_of_etcd_that_is_put_back_is_noticed_by_daemons_that_ran_through_or_by_a_cursor() {
+    let mut cluster = Cluster::start(1);
+    let url = cluster.urls().remove(0);
+    let start = || Daemon::start(CONFIRMED, &["--etcd", &url]);
+    let serving = async |daemons: &[Daemon; 2]| {
+        eventually(async || {
+            let healths = [daemons[0].status().await.health(), daemons[1].status().await.health()];
+            healths.iter().position(|&health| health == pb::Health::Serving)
+        })
+        .await
+    };
+    let mut daemons = [start(), start()];
+    daemons[0].load(network("ab ac cb", 2, vec![lsp("ab", 5)])).await.unwrap();
+    let snapshot = cluster.snapshot();
+    daemons[0].put(lsp("ba", 1)).await;
+    let lost = resume(&daemons[0], None, None).await;
+    eventually(async || (daemons[1].status().await.plan?.revision >= lost.revision).then_some(())).await;
+
+    cluster.restore(&snapshot);
+    for daemon in &daemons {
+        let is_new = |status: &pb::GetStatusResponse| status.store_id != lost.store_id;
+        let plan = eventually(async || Some(daemon.status().await).filter(is_new)?.plan).await;
+        assert_eq!((plan.reconciling, plan.summary.unwrap().lsps_total), (true, 1));
+    }
+    let lost = resume(&daemons[serving(&daemons).await], None, None).await;
+
+    daemons.iter().for_each(|daemon| daemon.signal(Signal::KILL));
+    cluster.restore(&snapshot);
+    daemons = [start(), start()];
+    let leader = &daemons[serving(&daemons).await];
+    assert!(!leader.status().await.plan.unwrap().reconciling);
+    assert!(resume(leader, Some(lost.clone()), None).await.revision > lost.revision);
+    assert!(leader.status().await.plan.unwrap().reconciling);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs etcd"]
+async fn a_live_backup_records_the_rollout_of_the_store_and_not_that_of_the_config() {
+    let cluster = Cluster::start(1);
+    let (leader, advisory) = (Daemon::start(CONFIRMED, &["--etcd", &cluster.urls()[0]]), join(&cluster));
+    leader.load(roomy_network()).await.unwrap();
+    await_health(&advisory, pb::Health::Degraded).await;
+    assert!(stdout(advisory.run(&["backup", "-"])).contains("ROLLOUT_CONFIRMED"));
 }

@@ -22,7 +22,7 @@ pub(in crate::control) enum State {
     /// takes no new ones. It may have been asleep, so it has until the deadline to come up.
     Unconfirmed {
         wait: Wait,
-        /// Whether it was up when it was last reported.
+        /// Whether it was up when it was last reported, if it has been since.
         seen: Option<bool>,
     },
     /// Told to sleep.
@@ -128,8 +128,7 @@ impl State {
             (Up | Idle { .. } | Spare | Unconfirmed { .. }, Doubted) => {
                 (Unconfirmed { wait: Wait::new(wake_time, clock), seen: None }, Some(Kind::Wake))
             }
-            (Sleeping(_) | Asleep | Waking(_), Doubted) => wake(true),
-            (Overdue(_), Doubted) => (Overdue(context.wake(true)), Some(Kind::Wake)),
+            (Sleeping(_) | Asleep | Waking(_) | Overdue(_), Doubted) => wake(true),
             (Recovering { .. }, Doubted) if is_advisory => {
                 (Recovering { deadline: clock.now + wake_time + clock.backoff(flaps) }, Some(Kind::Wake))
             }
@@ -144,9 +143,6 @@ impl State {
             (Unconfirmed { .. }, Timeout) if is_advisory => (Up, None),
             (Unconfirmed { wait, seen }, Timeout) => {
                 (Unconfirmed { wait: wait.repeated(wake_time, clock), seen }, Some(Kind::Wake))
-            }
-            (Unconfirmed { wait, seen }, ExecutorBack) => {
-                (Unconfirmed { wait: wait.at_most(wake_time, clock), seen }, None)
             }
 
             (Sleeping(_), Done | SeenDown) => (Asleep, None),

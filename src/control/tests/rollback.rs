@@ -56,6 +56,18 @@ fn a_cable_that_turns_out_to_sleep_has_its_wake_time_and_fails_only_if_it_stays_
 }
 
 #[test]
+fn an_executor_that_comes_late_has_the_whole_time_for_each_wake() {
+    for late in [69, 500] {
+        let mut rig = rolled_back();
+        rig.run(late);
+        rig.report(Vec::new(), vec![(cable("ab/1"), false)]);
+        rig.lost.insert("ab/1".into());
+        rig.execute(60);
+        assert_eq!((rig.paths("ab").len(), rig.plan().summary().cables_failed), (1, 0));
+    }
+}
+
+#[test]
 fn a_cable_that_was_seen_up_since_fails_at_once() {
     let mut rig = rolled_back();
     rig.report(Vec::new(), vec![(cable("ab/1"), true)]);

@@ -108,10 +108,6 @@ impl Auditor {
                 && (new.revision == old.revision + 1 || (new.reconciling && new.revision > old.revision)),
             "promise 1: the summary or the revision is wrong"
         );
-        if new.revision > old.revision + 1 {
-            // Every cable is told to wake anew.
-            self.woken.values_mut().for_each(|woken| *woken = now);
-        }
         self.note_outages(now, old, new);
         self.check_paths(now, old, new, world)?;
         self.check_sleeps(now, old, new, world)
@@ -178,7 +174,8 @@ impl Auditor {
                 let Some(was) = old.network.find_cable(id).map(|(link, n)| old.link(link).cables[n]) else {
                     continue;
                 };
-                if is.on && !was.on {
+                // Reconciliation tells every cable to wake anew.
+                if is.on && (!was.on || (new.reconciling && is.command == new.revision)) {
                     self.woken.insert(id.clone(), now);
                 } else if was.on && !is.on {
                     let left = world.capacity_of(place, |n| cables.get(n).is_some_and(|cable| cable.on));
