@@ -10,6 +10,7 @@ mod export;
 mod input;
 mod inspect;
 mod load;
+mod lsp;
 mod output;
 mod plan;
 mod progress;
@@ -57,7 +58,7 @@ enum Command {
     Node(edit::StateCommand),
     /// Report that a shared-risk group is down or up, with all its links
     Srlg(edit::StateCommand),
-    Lsp(edit::LspCommand),
+    Lsp(lsp::LspCommand),
     Policy(edit::PolicyCommand),
     WakeAll(edit::WakeAll),
     Load(load::Load),

@@ -3,21 +3,19 @@
 //! A record holds a revision as the very messages that watchers get, so the store needs no schema
 //! of its own for plans, and history outlasts a restart. A checkpoint is a record of a snapshot.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use prost::Message;
 use prost::bytes::Bytes;
 
 use super::history::History;
+use super::receipts::{Receipt, Receipts};
 use crate::control::{Controller, Revision, Rollout, Settings};
 use crate::model::{CablePlan, Micros, Plan, Rate, Shortfall};
 use crate::store::{Journal, StoreError};
 use crate::verify::Violation;
 use crate::wire::{self, Encoded, Replica, decode, encode, proto as pb};
-
-/// So many request ids are remembered: minutes' worth at the highest rate that the daemon takes.
-const RECEIPTS_KEPT: usize = 100_000;
 
 #[derive(Clone, Message)]
 pub(super) struct Record {
@@ -35,27 +33,6 @@ pub(super) struct Record {
     /// In the first record of a term, and in a checkpoint.
     #[prost(message, optional, tag = "5")]
     pub history: Option<History>,
-}
-
-/// The answer to a request that had an id.
-#[derive(Clone, Message)]
-pub(crate) struct Receipt {
-    #[prost(string, tag = "1")]
-    pub request_id: String,
-    /// Tells a repeat from another request under the same id.
-    #[prost(uint32, tag = "2")]
-    pub fingerprint: u32,
-    #[prost(uint64, tag = "3")]
-    pub revision: u64,
-    #[prost(uint64, tag = "4")]
-    pub input_version: u64,
-}
-
-/// The newest receipts.
-#[derive(Clone, Default)]
-pub(super) struct Receipts {
-    order: VecDeque<Arc<Receipt>>,
-    by_id: HashMap<String, Arc<Receipt>>,
 }
 
 /// The state that a journal holds, kept up to date by reading it.
@@ -96,26 +73,6 @@ pub(super) struct Checkpoint {
 
 /// Revisions in order, each as the messages that a watcher gets.
 pub(super) type Revisions = Vec<(u64, Arc<[Encoded]>)>;
-
-impl Receipts {
-    pub fn get(&self, request_id: &str) -> Option<&Receipt> {
-        self.by_id.get(request_id).map(Arc::as_ref)
-    }
-
-    pub fn insert(&mut self, receipt: Receipt) {
-        let receipt = Arc::new(receipt);
-        self.by_id.insert(receipt.request_id.clone(), receipt.clone());
-        self.order.push_back(receipt);
-        if self.order.len() > RECEIPTS_KEPT {
-            self.order.pop_front().map(|oldest| self.by_id.remove(&oldest.request_id));
-        }
-    }
-
-    /// Cheap, as the copies are made by whoever reads it.
-    fn all(&self) -> impl Iterator<Item = Receipt> + Send + use<> {
-        self.order.clone().into_iter().map(Arc::unwrap_or_clone)
-    }
-}
 
 impl Record {
     /// The whole plan at one revision, with no receipts and no rollout.

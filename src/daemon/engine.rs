@@ -4,10 +4,11 @@ use std::sync::atomic::Ordering;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use super::archive::{Archive, Checkpoint, Receipt, Receipts, Recorder};
+use super::archive::{Archive, Checkpoint, Recorder};
 use super::hub::Published;
 use super::inbox::{Inbox, Reply, Waiting};
 use super::optimizer::Optimizer;
+use super::receipts::{Receipt, Receipts};
 use super::{Daemon, Failure, Request, Submission, decisions};
 use crate::control::{Controller, Refusal, Revision, Rollout};
 use crate::model::Plan;
@@ -143,7 +144,10 @@ impl Engine {
         if let Request::Load { found, .. } = &request {
             self.daemon.progress.begin(self.lsps() + found.lsps.len());
         }
-        let is_old_news = matches!(&request, Request::Rollback { store_id, .. } if *store_id != self.recorder.history().store_id);
+        let is_old_news = match &request {
+            Request::Rollback { store_id, .. } => *store_id != self.recorder.history().store_id,
+            _ => false,
+        };
         let outcome = match self.receipts.get(&request_id) {
             _ if is_old_news => Ok(()),
             Some(receipt) if receipt.fingerprint == fingerprint => {

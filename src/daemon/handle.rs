@@ -5,11 +5,11 @@ use std::time::Instant;
 
 use tokio::sync::{Mutex, Semaphore, oneshot};
 
-use super::archive::Receipt;
 use super::downloads::Downloads;
 use super::hub::{Health, Hub};
 use super::inbox::{Message, Waiting};
 use super::metrics::Metrics;
+use super::receipts::Receipt;
 use super::watchdog::Progress;
 use super::{Config, optimizer};
 use crate::control::{Controller, Edits, Effect, Forecast, ForecastError, Job, Proposal, Refusal, Report};

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use tokio::sync::{OwnedSemaphorePermit, oneshot};
 
-use super::archive::Receipt;
+use super::receipts::Receipt;
 use super::{Failure, Submission};
 use crate::control::Controller;
 

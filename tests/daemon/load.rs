@@ -100,7 +100,9 @@ async fn a_part_of_an_lsp_is_set_under_a_fast_feed_and_the_rest_is_left_alone() 
         })
     };
     let feeds: Vec<_> = (0..16).map(feed).collect();
+    eventually(async || daemon.status().await.plan.filter(|plan| plan.input_version > 500)).await;
     stdout(daemon.run(&["lsp", "set", "ab", "--bandwidth", "7", "--max-latency", "0s"]));
+    assert!(!daemon.get("/metrics", "").1.contains("ABORTED"), "it had to try again");
     assert!(feeds.iter().all(|feed| !feed.is_finished()));
     feeds.iter().for_each(tokio::task::JoinHandle::abort);
     let set = find(&daemon.plan().await, "ab").lsp.clone();

@@ -1,0 +1,130 @@
+//! What the controller is told. Each event is checked and recorded here, and answered by the next step.
+
+use std::sync::Arc;
+
+use super::executor::Executor;
+use super::reconcile::Reconciliation;
+use super::requests::{Change, Inputs};
+use super::{Controller, Edits, Outcome, Proposal, Refusal, Report, Subject};
+use crate::model::{Micros, Plan};
+
+/// After the store went back, so many revisions are skipped, since their numbers may be the ids of
+/// commands that are lost.
+const SKIPPED: u64 = 1_000_000_000;
+
+/// No store has lost more revisions than this, so a number further ahead is a client's mistake.
+pub(crate) const MOST_LOST: u64 = 1 << 40;
+
+impl Controller {
+    pub fn handle_change(&mut self, edits: Edits, now: Micros) -> Result<(), Refusal> {
+        self.clock.advance(now);
+        let Edits { wake_all, reconcile, reset_election, .. } = edits;
+        self.apply(self.inputs().check_edits(edits)?, None)?;
+        if let Some(wake_all) = wake_all {
+            self.links.set_wake_all(wake_all);
+        }
+        if reset_election {
+            self.executor = Executor::new(0);
+        }
+        if reconcile {
+            self.handle_rollback(0, now);
+        }
+        Ok(())
+    }
+
+    /// Learns that the store went back, from someone who has `seen` a revision that it lost. The next
+    /// revision does not follow the last, which has the store take a new id.
+    pub fn handle_rollback(&mut self, seen: u64, now: Micros) {
+        self.clock.advance(now);
+        self.publisher.skip_to(seen.max(self.published().plan.revision) + SKIPPED);
+        self.reconciliation = Reconciliation::begin(&mut self.links, &self.clock);
+    }
+
+    /// Replaces the network and all LSPs. What `found` says of paths and cable states counts only
+    /// for LSPs and cables that are new. `first` is rolled out at once if nothing was loaded before.
+    /// Earlier changes must have had their step.
+    pub fn handle_load(
+        &mut self,
+        found: &Plan,
+        first: Option<Proposal>,
+        force: bool,
+        now: Micros,
+    ) -> Result<(), Refusal> {
+        self.clock.advance(now);
+        let was_empty = self.links.network().links().is_empty() && self.lsps.iter().next().is_none();
+        self.apply(self.inputs().check_load(found, force)?, Some(found))?;
+        self.links.observe(found.down.iter().map(|element| (element.clone(), false)), false, &self.clock);
+        // Paths as found may run over cables that are asleep, or past their capacity.
+        self.links.renew();
+        if let Some(first) = first.filter(|_| was_empty) {
+            self.optimizer.offer_first(first, self.epochs());
+        }
+        Ok(())
+    }
+
+    /// A result for a command of a revision yet to come is refused, and taken as a rollback.
+    pub fn handle_report(&mut self, report: Report, now: Micros) -> Result<(), Refusal> {
+        self.clock.advance(now);
+        report.check_sender(self.executor.election_id())?;
+        let next = self.publisher.next_command();
+        let checked = report.check(self.inputs(), next);
+        let commands = report.results.iter().map(|result| result.command.0);
+        if let Some(seen) = commands.filter(|command| (next.0..next.0 + MOST_LOST).contains(command)).max() {
+            self.handle_rollback(seen, now);
+        }
+        checked?;
+        let (clock, is_executor) = (&self.clock, report.election_id > 0);
+        if is_executor && self.executor.hear(report.election_id, clock) {
+            self.links.executor_back(clock);
+            self.lsps.executor_back(clock);
+            self.reconciliation.executor_back(&mut self.links, clock);
+        }
+        for Outcome { subject, command, refused } in report.results {
+            match subject {
+                Subject::Cable(id) => self.links.handle_result(&id, command, refused, clock),
+                Subject::Lsp(id) => self.lsps.handle_result(&id, command, refused, clock),
+            }
+        }
+        self.links.observe(report.observations, is_executor, clock);
+        Ok(())
+    }
+
+    pub fn handle_proposal(&mut self, proposal: Proposal, now: Micros) {
+        self.clock.advance(now);
+        self.optimizer.offer(proposal);
+    }
+
+    fn inputs(&self) -> Inputs<'_> {
+        Inputs { links: &self.links, lsps: &self.lsps, clock: &self.clock }
+    }
+
+    fn apply(&mut self, change: Change, found: Option<&Plan>) -> Result<(), Refusal> {
+        // It is tried on a copy, as cables that sleep cannot help until they wake.
+        if change.needs_trial {
+            let mut trial = self.clone();
+            trial.answer_faults();
+            trial.apply(Change { needs_trial: false, ..change.clone() }, found)?;
+            // Paths as found may be on any link.
+            trial.links.recheck();
+            if let Some(link) = trial.answer_faults().map(|link| change.network.link(link).id.clone()) {
+                let is_first = self.lsps.iter().next().is_none();
+                return Err(if is_first { Refusal::PathsDoNotFit(link) } else { Refusal::WouldCut(link) });
+            }
+        }
+        self.input_version += 1;
+        change.deletes.iter().for_each(|id| self.lsps.delete(id, &self.clock));
+        change.puts.iter().for_each(|lsp| self.lsps.forget_namesake(&lsp.lsp));
+        let is_same_policy = change.policy == self.policy();
+        if !(is_same_policy && Arc::ptr_eq(&change.network, self.links.network())) {
+            let holds = is_same_policy && self.lsps.reservations().hold_in(&change.network);
+            self.links.reshape(change.network, change.policy, found, &self.clock);
+            match change.edited.filter(|_| holds) {
+                Some(edited) => self.lsps.follow_edits(self.links.network(), &edited),
+                None => self.rebuild(),
+            }
+        }
+        change.puts.into_iter().for_each(|lsp| self.lsps.put(lsp));
+        change.drains.into_iter().for_each(|(link, drain)| self.links.drain(link, drain));
+        Ok(())
+    }
+}
