@@ -25,7 +25,7 @@ tests:
           - exp_labels: { severity: critical }
             exp_annotations: { summary: "No daemon is serving, so failures and new demand get no answer." }
 
-  - name: an overdue command is named, and late LSPs are counted
+  - name: an overdue command is named, and late LSPs and stale links are counted
     interval: 1m
     input_series:
       - series: cablesleep_serving{job="cablesleep", instance="leader"}
@@ -38,6 +38,8 @@ tests:
         values: 1x6
       - series: cablesleep_lsps_late{job="cablesleep", instance="leader"}
         values: 3x6
+      - series: cablesleep_links_stale{job="cablesleep", instance="leader"}
+        values: 4x6
     alert_rule_test:
       - eval_time: 3m
         alertname: CablesleepCommandOverdue
@@ -48,7 +50,13 @@ tests:
         alertname: CablesleepLspsLate
         exp_alerts:
           - exp_labels: { severity: warning, job: cablesleep, instance: leader }
-            exp_annotations: { summary: 3 LSPs are carried over their latency limit. }
+            exp_annotations: { summary: 3 LSPs are over their latency limit or the active stretch. }
+      - eval_time: 6m
+        alertname: CablesleepMeasurementsStale
+        exp_alerts:
+          - exp_labels: { severity: warning, job: cablesleep, instance: leader }
+            exp_annotations:
+              summary: "4 links keep every cable on for want of measurements. `cablesleep status` lists them."
 
   - name: a store that went back is told of even if the network is confirmed again between two scrapes
     interval: 1m

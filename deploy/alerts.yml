@@ -58,7 +58,7 @@ groups:
         for: 5m
         labels: { severity: warning }
         annotations:
-          summary: "{{ $value }} LSPs are carried over their latency limit."
+          summary: "{{ $value }} LSPs are over their latency limit or the active stretch."
 
       - alert: CablesleepLinksOverloaded
         expr: cablesleep_links_overloaded > 0 and cablesleep_serving == 1
@@ -66,6 +66,13 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $value }} links hold more than their utilisation limit."
+
+      - alert: CablesleepMeasurementsStale
+        expr: cablesleep_links_stale > 0 and cablesleep_serving == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $value }} links keep every cable on for want of measurements. `cablesleep status` lists them."
 
       - alert: CablesleepCablesFailed
         expr: cablesleep_cables_failed > 0 and cablesleep_serving == 1

@@ -21,10 +21,20 @@ fn replay(network: &str, trace: &str, flags: &str) -> serde_json::Value {
 #[test]
 #[ignore = "needs ../shared/data"]
 fn two_days_of_geant_take_few_cables_toggles_and_moves() {
-    let result = replay("geant", "geant", "--capacity 40000 --bundle-size 16 --keep-connected 0");
-    assert_eq!(result["steps"], 192);
-    for (figure, most) in [("meanCablesOn", 110.0), ("cableToggles", 540.0), ("lspMoves", 5_000.0)] {
-        assert!(result[figure].as_f64().unwrap() <= most, "{figure} is {}", result[figure]);
+    for (moves, limits) in [("all", [115.0, 300.0, 1_500.0]), ("repairs", [118.0, 420.0, 0.0])] {
+        let result = replay(
+            "geant",
+            "geant",
+            &format!("--capacity 40000 --bundle-size 16 --keep-connected 0 --moves {moves}"),
+        );
+        assert_eq!(result["steps"], 192);
+        for (figure, most) in ["meanCablesOn", "cableToggles", "lspMoves"].into_iter().zip(limits) {
+            assert!(
+                result[figure].as_f64().unwrap() <= most,
+                "under {moves}, {figure} is {}",
+                result[figure]
+            );
+        }
     }
 }
 

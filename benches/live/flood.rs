@@ -13,6 +13,7 @@ use tonic::transport::Channel;
 use crate::support::{Client, Daemon, change, link_report, put};
 use crate::{CONFIG, FAILURES, Seen, busiest_link, follow, report, resident_megabytes, settle, wait};
 
+pub const CABLE: u64 = 100_000_000_000;
 const NODES: usize = 40;
 const LSPS: usize = 20_000;
 const EDITS: usize = 80;
@@ -40,16 +41,24 @@ pub async fn run(binary: &str) {
     unread_streams(&daemon, &network.lsps[0]).await;
 }
 
-/// A ring, and from each node a chord across a sixth of it.
-fn network() -> pb::Plan {
-    let (mut rng, node) = (fastrand::Rng::with_seed(1), |n: usize| format!("n{}", n % NODES));
+/// A ring with no LSPs, where each node has a link to those so many places after it.
+pub fn ring(nodes: usize, spans: [usize; 2], cables: usize) -> pb::Plan {
+    let node = |n: usize| format!("n{}", n % nodes);
     let link = |(from, span): (usize, usize)| {
         let id = format!("{}-{}", node(from), node(from + span));
-        let cable =
-            |n| pb::Cable { id: format!("{id}/{n}"), capacity_bps: 100_000_000_000, ..Default::default() };
-        let (source, target, cables) = (node(from), node(from + span), (1..=8).map(cable).collect());
+        let cable = |n| pb::Cable { id: format!("{id}/{n}"), capacity_bps: CABLE, ..Default::default() };
+        let (source, target, cables) = (node(from), node(from + span), (1..=cables).map(cable).collect());
         pb::Link { id, source, target, cables, latency_us: Some(1_000), ..Default::default() }
     };
+    pb::Plan {
+        nodes: (0..nodes).map(|n| pb::Node { id: node(n), ..Default::default() }).collect(),
+        links: (0..nodes).flat_map(|n| spans.map(|span| (n, span))).map(link).collect(),
+        ..Default::default()
+    }
+}
+
+fn network() -> pb::Plan {
+    let (mut rng, node) = (fastrand::Rng::with_seed(1), |n: usize| format!("n{}", n % NODES));
     let lsp = |n| {
         let from = rng.usize(..NODES);
         let (source, target) = (node(from), node(from + rng.usize(1..NODES)));
@@ -61,12 +70,7 @@ fn network() -> pb::Plan {
             ..Default::default()
         }
     };
-    pb::Plan {
-        nodes: (0..NODES).map(|n| pb::Node { id: node(n), ..Default::default() }).collect(),
-        links: (0..NODES).flat_map(|n| [(n, 1), (n, 7)]).map(link).collect(),
-        lsps: (0..LSPS).map(lsp).collect(),
-        ..Default::default()
-    }
+    pb::Plan { lsps: (0..LSPS).map(lsp).collect(), ..ring(NODES, [1, 7], 8) }
 }
 
 fn new_latency(link: &pb::Link) -> pb::Edits {

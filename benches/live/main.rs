@@ -4,13 +4,15 @@
 //! ```text
 //! cargo bench --bench live -- [--etcd] [--sustain SECONDS] FILE INPUT...
 //! cargo bench --bench live -- --flood [BINARY]
+//! cargo bench --bench live -- --samples
 //! ```
 //!
 //! `--etcd` starts a cluster of three. The baselines are a call that does no work, a flush to the
 //! store's disk, planning the whole network afresh, and reading a switch-over that is stored already.
-//! `--flood` runs [`flood`] instead, on this build or on another.
+//! `--flood` runs [`flood`] instead, on this build or on another, and `--samples` runs [`loads::feed`].
 
 mod flood;
+mod loads;
 #[path = "../../tests/support/mod.rs"]
 mod support;
 
@@ -44,6 +46,9 @@ async fn main() {
     if arguments.first().is_some_and(|word| word == "--flood") {
         return flood::run(arguments.get(1).map_or(support::BINARY, String::as_str)).await;
     }
+    if arguments.first().is_some_and(|word| word == "--samples") {
+        return loads::feed().await;
+    }
     let cluster = arguments
         .iter()
         .position(|word| word == "--etcd")
@@ -73,6 +78,8 @@ async fn main() {
     single_changes(&daemon, &mut seen, &lsps).await;
     failures(&daemon, &mut seen).await;
     sustained(&daemon, &lsps, Duration::from_secs(sustain)).await;
+
+    loads::surges(&daemon, &mut seen).await;
 
     // After a crash on etcd, the wait would be for the lease.
     if cluster.is_some() {

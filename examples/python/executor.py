@@ -98,16 +98,18 @@ class Executor:
             self._dealt, self._switching, self._results = {}, {}, {}
         is_snapshot = any(part.snapshot for part in parts)
         if is_snapshot:
-            self._due_lsps.update(self._lsps, self._driver.lsps())
+            fixed = {lsp.id for lsp in self._lsps.values() if lsp.fixed}
+            self._due_lsps = self._due_lsps.union(self._lsps, self._driver.lsps()) - fixed
             self._lsps.clear()
         if is_snapshot or any(part.whole_topology for part in parts):
             self._due_cables.update(self._cables)
             self._cables.clear()
             self._told.clear()  # The daemon may now know of parts whose states it refused.
         for lsp_id in (lsp_id for part in parts for lsp_id in part.removed_lsps):
-            self._lsps.pop(lsp_id, None)
             self._dealt.pop(("lsp", lsp_id), None)
             self._due_lsps.add(lsp_id)
+            if self._lsps.pop(lsp_id, Lsp()).fixed:
+                self._due_lsps.remove(lsp_id)
         for part in parts:
             cables = {cable.id: (link, cable) for link in part.plan.links for cable in link.cables}
             lsps = {lsp.id: lsp for lsp in part.plan.lsps}
@@ -118,6 +120,7 @@ class Executor:
             self._lsps |= lsps
             self._due_cables.update(cables)
             self._due_lsps.update(lsps)
+        self._urgent &= self._due_lsps
 
     def _step(self) -> None:
         now = time.monotonic()
@@ -184,6 +187,8 @@ class Executor:
             self._dealt.pop(("lsp", lsp_id), None)
             with suppress(RefusedError):  # No command is left to refuse. A snapshot tries again.
                 remove()
+        elif lsp.fixed:  # Its paths are someone else's to set up.
+            self._dealt.pop(("lsp", lsp_id), None)
         elif lsp.command or lsp.HasField("active"):
             move = partial(self._driver.route, lsp) if lsp.HasField("active") else remove
             if self._carry_out(("lsp", lsp_id), lsp.command, lsp.reserved_bps, move):

@@ -386,6 +386,21 @@ class StepTest(unittest.TestCase):
         self.send(waking, model.Cable(id="ab2", command=7))
         self.assertEqual((self.network.paths, self.network.up["cable", "ab2"]), ({"x": ["ab"]}, False))
 
+    def test_it_neither_sets_up_nor_removes_a_fixed_lsp(self) -> None:
+        cable, lsp = model.Cable(id="ab1", on=True, state=model.CABLE_STATE_UP), lsp_over_ab()
+        lsp.fixed = True
+        self.send(cable, lsp=lsp)
+        self.executor._take([pb.Update(removed_lsps=[lsp.id], plan=model.Plan(election_id=1))])
+        self.send(cable)
+        self.send(cable, lsp=lsp)
+        self.executor._take([pb.Update(snapshot=True, plan=model.Plan(election_id=1))])
+        self.send(cable)
+        self.driver.route.assert_not_called()
+        self.driver.remove.assert_not_called()
+        lsp.fixed = False
+        self.send(cable, lsp=lsp)
+        self.assertEqual(self.network.paths, {"x": ["ab"]})
+
     def test_a_long_list_of_sleeps_gives_way_to_a_newer_command(self) -> None:
         def slowly(*_: object) -> object:
             self.clock.return_value += 1

@@ -4,6 +4,7 @@ use tonic::Status;
 
 use super::access::Caller;
 use crate::daemon::Failure;
+use crate::formats::counted;
 use crate::model::limits;
 use crate::wire::proto as pb;
 
@@ -70,6 +71,7 @@ pub(super) fn describe_report(report: &pb::ReportRequest) -> String {
         .then(|| format!("{} commands done, {refused} refused", report.results.len() - refused));
     results
         .into_iter()
+        .chain((!report.measurements.is_empty()).then(|| counted(report.measurements.len(), "measurement")))
         .chain((!seen.is_empty()).then(|| abridge(&seen, report.observations.len())))
         .collect::<Vec<_>>()
         .join("; ")

@@ -10,12 +10,12 @@ use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, FieldViolation, StatusExt};
 
 use crate::control::{
-    CommandId, Edits, Effect, Forecast, LspPatch, Outcome, Refusal, Report, Rollout, Subject,
+    CommandId, Edits, Effect, Forecast, LspPatch, Measurement, Outcome, Paths, Refusal, Report, Rollout,
+    Subject,
 };
 use crate::daemon::{Daemon, Failure, Health, IDS_NAMED};
 use crate::model::{
     CablePlan, CableState, Element, Id, LinkPlan, LinkState, Micros, Network, Place, Plan, Policy, Rate,
-    Shortfall,
 };
 use crate::wire::decode::{self, BadField, ids, list};
 use crate::wire::{API_LEVEL, Parts, encode, proto as pb};
@@ -25,7 +25,16 @@ const ERROR_BYTES: usize = 1_200;
 
 /// The policy is left out: it is a patch, to be laid over the one in force.
 pub(super) fn edits(edits: &pb::Edits) -> Result<Edits, BadField> {
+    // The paths of any other LSP that is put are output, which a caller may send back as it came.
+    let fixed = edits.put_lsps.iter().filter(|lsp| lsp.fixed).map(|lsp| (&lsp.id, &lsp.active, &lsp.backup));
+    let patched = edits.patch_lsps.iter().map(|patch| (&patch.id, &patch.active, &patch.backup));
+    let paths = fixed.chain(patched).filter(|(_, active, backup)| active.is_some() || backup.is_some());
+    let links = |path: &Option<pb::Path>| path.as_ref().map(|path| ids(&path.links)).unwrap_or_default();
+    let paths = paths.map(|(id, active, backup)| {
+        (id.as_str().into(), Paths { active: links(active), backup: links(backup) })
+    });
     Ok(Edits {
+        paths: paths.collect(),
         put_nodes: edits.put_nodes.iter().map(decode::node).collect(),
         delete_nodes: ids(&edits.delete_nodes),
         put_power_groups: edits.put_power_groups.iter().map(decode::power_group).collect(),
@@ -55,6 +64,9 @@ fn lsp_patch(patch: &pb::LspPatch) -> Result<LspPatch, BadField> {
         strict: patch.strict,
         priority: patch.priority.map(|priority| priority.try_into().unwrap_or(u8::MAX)),
         max_latency: patch.max_latency_us.map(|time| (time > 0).then_some(Micros(time))),
+        max_hops: patch.max_hops.map(|limit| (limit > 0).then_some(limit)),
+        exclude_groups: patch.exclude_groups.as_ref().map(|list| ids(&list.groups)),
+        fixed: patch.fixed,
     })
 }
 
@@ -75,7 +87,16 @@ pub(super) fn report(report: &pb::ReportRequest) -> Result<Report, BadField> {
         };
         Ok(Outcome { subject, command: CommandId(result.command), refused: result.refused })
     };
+    let measurement = |sample: &pb::Measurement| {
+        let load = sample.bps.ok_or_else(|| BadField::new("bps", "give the load, even if it is 0"))?;
+        Ok(Measurement {
+            link: sample.link.as_str().into(),
+            from: sample.from.as_str().into(),
+            load: Rate(load),
+        })
+    };
     Ok(Report {
+        measurements: list("measurements", &report.measurements, measurement)?,
         election_id: report.election_id,
         results: list("results", &report.results, outcome)?,
         observations: observations(&report.observations)?,
@@ -132,11 +153,16 @@ pub(super) fn found(load: &pb::Plan, base: Policy) -> Result<Plan, Refusal> {
         }
     }
     plan.down = Arc::new(down);
-    let routes = list("lsps", &load.lsps, |lsp| decode::route(&network, lsp))?;
+    let routes = list("lsps", &load.lsps, |lsp| match decode::route(&network, lsp)? {
+        None if lsp.fixed => {
+            Err(BadField::new("active", format!("LSP {}: a fixed LSP needs its active path", lsp.id)))
+        }
+        route => Ok(route),
+    })?;
     let listed = plan.lsps().zip(routes).zip(&load.lsps).filter(|(_, message)| !message.deleted);
     let lsps = listed.map(|((lsp, route), _)| {
         let mut lsp = lsp.clone();
-        lsp.place(&network, route, Shortfall::Pending);
+        lsp.place_as_found(&network, route);
         Some(lsp)
     });
     plan.lsps = lsps.collect();
@@ -194,6 +220,7 @@ pub(super) fn status(daemon: &Daemon) -> pb::GetStatusResponse {
         drained: links(|link| link.drained),
         overloaded: links(|link| link.overloaded),
         recovering: links(|link| link.state == LinkState::Recovering),
+        stale: links(|link| link.state == LinkState::Up && link.is_stale()),
         overdue_lsps: encode::strings(published.overdue_lsps()),
         overdue_cables: encode::strings(published.overdue_cables()),
         health: pb::Health::from(&*health).into(),

@@ -98,11 +98,13 @@ impl CablesleepService for Service {
     }
 
     async fn explain(&self, request: Request<pb::ExplainRequest>) -> Answer<pb::ExplainResponse> {
-        let published = self.0.hub.published();
+        let (published, loads) = (self.0.hub.published(), self.0.hub.loads());
         let explain = move || {
             let reasons = match request.into_inner().subject {
                 Some(pb::explain_request::Subject::Lsp(id)) => explain_lsp(&published.plan, &id)?,
-                Some(pb::explain_request::Subject::Link(id)) => explain_link(&published.plan, &id)?,
+                Some(pb::explain_request::Subject::Link(id)) => {
+                    explain_link(&loads.over(&published.plan), &id)?
+                }
                 None => Err(BadField::new("subject", "name an LSP or a link"))?,
             };
             Ok::<_, Failure>(pb::ExplainResponse { revision: published.plan.revision, reasons })
@@ -208,7 +210,10 @@ impl CablesleepService for Service {
             };
             let before = self.0.hub.published().plan.revision;
             let outcome = run.await.map(|receipt| (receipt.revision, receipt.input_version));
-            // Heartbeats, and observations of what was known, would drown the log.
+            if outcome.is_ok() {
+                self.0.metrics.measurements.inc_by(report.measurements.len() as u64);
+            }
+            // Heartbeats, measurements, and observations of what was known, would drown the log.
             let is_routine = |&(revision, _): &(u64, u64)| {
                 revision == before || (report.results.is_empty() && report.observations.is_empty())
             };

@@ -49,6 +49,11 @@ impl Sender {
 
     pub async fn report(&self, mut request: pb::ReportRequest) -> Result<ExitCode, Failure> {
         if self.dry_run {
+            if !request.measurements.is_empty() {
+                return Err(
+                    "a dry run supposes that loads stay as they are; leave out the measurements".into()
+                );
+            }
             if !request.results.is_empty() {
                 return Err(
                     "a dry run supposes that every command is carried out; leave out the results".into()
@@ -57,6 +62,7 @@ impl Sender {
             self.suppose(pb::Edits::default(), request.observations, None).await?;
             return Ok(ExitCode::SUCCESS);
         }
+        self.remote.require_level(u32::from(!request.measurements.is_empty())).await?;
         if request.request_id.is_empty() {
             request.request_id = client::request_id();
         }
@@ -101,8 +107,26 @@ impl Sender {
     }
 }
 
-fn api_level(edits: &pb::Edits) -> u32 {
-    u32::from(!edits.patch_lsps.is_empty() || edits.reconcile || edits.reset_election)
+/// What a daemon must know, so that it ignores no field.
+pub fn api_level(edits: &pb::Edits) -> u32 {
+    let is_constrained =
+        |lsp: &pb::Lsp| lsp.max_hops.is_some() || !lsp.exclude_groups.is_empty() || lsp.fixed;
+    let policy = edits.policy.unwrap_or_default();
+    let first_fields = pb::Policy {
+        max_utilization: policy.max_utilization,
+        backup: policy.backup,
+        keep_connected: policy.keep_connected,
+        max_stretch: policy.max_stretch,
+        ..Default::default()
+    };
+    u32::from(
+        !edits.patch_lsps.is_empty()
+            || edits.reconcile
+            || edits.reset_election
+            || edits.put_lsps.iter().any(is_constrained)
+            || edits.put_links.iter().any(|link| !link.groups.is_empty())
+            || policy != first_fields,
+    )
 }
 
 fn write_forecast(out: &mut impl Write, forecast: &pb::DryRunResponse) -> io::Result<()> {

@@ -3,16 +3,18 @@
 use std::f64::consts::TAU;
 use std::io::{self, Write};
 use std::net::SocketAddr;
+use std::ops::Range;
 use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::Args;
 
 use super::{Failure, serve};
-use crate::control::{Edits, Report};
+use crate::control::{Edits, Measurement, Report};
 use crate::daemon::{self, Config, Daemon, Request, Seed, Submission};
 use crate::formats::{self, ReadOptions};
-use crate::model::{Element, Id, Lsp, Plan, Position, Rate};
+use crate::model::{Element, Hop, Id, Lsp, Plan, Position, Rate};
+use crate::planner::Ledger;
 
 const EXAMPLE: &str = include_str!("../../examples/backbone.toml");
 
@@ -23,8 +25,15 @@ const PEAK: f64 = 1.8;
 /// Hours between fibre cuts. It shares no factor with 24, so they come at every time of day.
 const CUT_EVERY: u64 = 11;
 const REPAIR_HOURS: u64 = 3;
+/// Hours between surges that nobody declares, and the hours of that cycle which have one.
+const SURGE_EVERY: u64 = 13;
+const SURGE_HOURS: Range<u64> = 7..9;
+/// A surge takes this share of all the cables of its link.
+const SURGE: f64 = 0.3;
+/// LSPs send this share of what they reserve.
+const SENT: f64 = 0.85;
 
-/// Watch a day of traffic and fibre cuts on a built-in network
+/// Watch a day of traffic, surges and fibre cuts on a built-in network
 ///
 /// It runs the real daemon with nothing stored, so the other commands work against it.
 #[derive(Args)]
@@ -55,6 +64,7 @@ impl Demo {
             ("control.sleep-hold", part_of_hour(4)),
             ("control.recovery-hold", part_of_hour(4)),
             ("control.max-hold", part_of_hour(1)),
+            ("control.measurement-timeout", format!("{}s", 10 + 3 * hour.as_secs())),
             ("optimizer.time-limit", part_of_hour(5)),
             ("optimizer.pause", part_of_hour(10)),
             ("optimizer.threads", 1.to_string()),
@@ -69,9 +79,10 @@ impl Demo {
     }
 }
 
-/// Changes the traffic every hour, and now and then cuts a link and repairs it.
+/// Changes and measures the traffic every hour. Now and then a link is cut, or has a surge.
 async fn live(daemon: &Daemon, night: &Plan, hour: Duration) {
     let (mut random, mut clock, mut cut) = (fastrand::Rng::with_seed(1), tokio::time::interval(hour), None);
+    let mut surge = None;
     clock.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
     clock.tick().await;
     for hours in 1.. {
@@ -87,6 +98,15 @@ async fn live(daemon: &Daemon, night: &Plan, hour: Duration) {
             published.summary.cables_total
         );
         submit(daemon, Request::Change(Box::new(Edits { put_lsps, ..Edits::default() }), None)).await;
+        let plan = &daemon.hub.published().plan;
+        if hours % SURGE_EVERY == SURGE_HOURS.start {
+            surge = busy_link(plan, &mut random);
+            line.extend(surge.iter().map(|link| format!("; {link} has a surge that nobody declared")));
+        } else if let Some(link) = surge.take_if(|_| hours % SURGE_EVERY == SURGE_HOURS.end) {
+            line += &format!("; the surge on {link} is over");
+        }
+        let measurements = measure(plan, surge.as_ref());
+        submit(daemon, Request::Report(Report { measurements, ..Report::default() })).await;
         let news = match hours % CUT_EVERY {
             REPAIR_HOURS => {
                 cut = busy_link(&published.plan, &mut random);
@@ -118,6 +138,19 @@ fn traffic(night: &Plan, hours: u64, random: &mut fastrand::Rng) -> Vec<Lsp> {
         Lsp { bandwidth: Rate((lsp.bandwidth.0 as f64 * factor) as u64), ..lsp.clone() }
     };
     night.lsps().map(|lsp| &lsp.lsp).map(scaled).collect()
+}
+
+/// What counters would show of each direction.
+fn measure(plan: &Plan, surge: Option<&Id>) -> Vec<Measurement> {
+    let (network, ledger) = (plan.network(), Ledger::of(plan));
+    let sample = |hop: Hop| {
+        let link = network.link(hop.link());
+        let capacity: u64 = link.cables.iter().map(|cable| cable.capacity.0).sum();
+        let undeclared = if surge == Some(&link.id) { SURGE * capacity as f64 } else { 0.0 };
+        let load = Rate((SENT * ledger.active(hop) as f64 + undeclared) as u64);
+        Measurement::of(network, hop, load)
+    };
+    network.link_ixs().flat_map(|link| network.hops(link)).map(sample).collect()
 }
 
 /// A link of some active path, the likelier the more paths take it.

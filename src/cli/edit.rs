@@ -9,10 +9,10 @@ use std::time::Duration;
 use clap::{Args, Subcommand, ValueEnum};
 
 use super::change::Sender;
-use super::{Failure, SHORT, output, verify, watch, word};
+use super::{Failure, SHORT, output, verify, watch};
 use crate::Replica;
 use crate::formats::counted;
-use crate::model::{Backup, LspPlan, Micros, Ratio, Route};
+use crate::model::{LspPlan, Micros, Route};
 use crate::proto::{self as pb, element::Kind};
 use crate::wire::encode;
 
@@ -66,29 +66,6 @@ enum State {
     Down { id: String },
     /// It works again. It is used after a hold time
     Up { id: String },
-}
-
-/// Change the policy of a running daemon. `status` shows it
-#[derive(Args)]
-#[command(after_help = "Example:\n  cablesleep policy --max-utilization 0.7 --dry-run")]
-pub struct PolicyCommand {
-    /// The share of powered capacity that may be reserved
-    #[arg(long, value_name = "SHARE", required_unless_present_any = ["backup", "keep_connected", "max_stretch"])]
-    max_utilization: Option<Ratio>,
-    /// How backups reserve capacity: dedicated or shared
-    #[arg(long, value_name = "MODE", value_parser = word::<Backup>)]
-    backup: Option<Backup>,
-    /// Disjoint powered paths kept between all routers
-    #[arg(long, value_name = "K")]
-    keep_connected: Option<u32>,
-    /// Limit each path's latency to this times that of the LSP's quickest pair; 0 lifts the limit
-    #[arg(long, value_name = "FACTOR")]
-    max_stretch: Option<Ratio>,
-    /// Make the change even if the cables that are up cannot hold all paths after it
-    #[arg(long)]
-    force: bool,
-    #[command(flatten)]
-    sender: Sender,
 }
 
 /// Wake every cable and hold it so, or let them sleep again
@@ -207,20 +184,6 @@ impl StateCommand {
         let observation =
             pb::Observation { element: Some(pb::Element { kind: Some(kind(id)) }), up: Some(up) };
         self.sender.report(pb::ReportRequest { observations: vec![observation], ..Default::default() }).await
-    }
-}
-
-impl PolicyCommand {
-    pub async fn run(self) -> Result<ExitCode, Failure> {
-        let policy = pb::Policy {
-            max_utilization: self.max_utilization.map(Ratio::as_f64),
-            backup: self.backup.map(encode::backup).unwrap_or_default().into(),
-            keep_connected: self.keep_connected,
-            max_stretch: self.max_stretch.map(Ratio::as_f64),
-        };
-        self.sender
-            .edit(pb::Edits { policy: Some(policy), force: self.force, ..Default::default() }, None)
-            .await
     }
 }
 

@@ -2,11 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use clap::Args;
+use clap::{Arg, Args, Command};
 
-use super::{Failure, word};
+use super::Failure;
+use super::policy::PolicyArgs;
 use crate::formats::{self, ReadOptions};
-use crate::model::{Backup, Plan, Policy, Rate, Ratio};
+use crate::model::{Plan, Policy, Rate, Ratio};
 
 #[derive(Args, Clone, Default)]
 #[command(next_help_heading = "Input")]
@@ -29,33 +30,32 @@ pub struct InputArgs {
     /// Split every link into so many equal cables
     #[arg(long, value_name = "N")]
     bundle_size: Option<usize>,
-    /// The share of powered capacity that may be reserved [default: 0.8]
-    #[arg(long, value_name = "SHARE")]
-    max_utilization: Option<Ratio>,
     /// Multiply every LSP's bandwidth
     #[arg(long, value_name = "FACTOR")]
     demand_scale: Option<Ratio>,
     /// Power each direction of a link apart, as the paper does
     #[arg(long)]
     one_way: bool,
-    /// How backups reserve capacity: dedicated or shared [default: dedicated]
-    #[arg(long, value_name = "MODE", value_parser = word::<Backup>)]
-    backup: Option<Backup>,
-    /// Disjoint powered paths kept between all routers, LSPs or not [default: 2]
-    #[arg(long, value_name = "K")]
-    keep_connected: Option<u32>,
-    /// Limit each path's latency to this times that of the LSP's quickest pair; 0 lifts the limit
-    #[arg(long, value_name = "FACTOR")]
-    max_stretch: Option<Ratio>,
     /// The unit of bare rates in a CSV or graph file that names none, like Gbit/s
     #[arg(long, value_name = "UNIT", value_parser = unit)]
     unit: Option<Rate>,
     /// Which CSV column holds a field, like source=Von; repeat it for several
     #[arg(long = "column", value_name = "FIELD=HEADING", value_parser = column)]
     columns: Vec<(String, String)>,
+    #[command(flatten)]
+    policy: PolicyArgs,
 }
 
 impl InputArgs {
+    /// For `mut_args`: has each of these flags require the argument that names the file.
+    pub fn need(file: &'static str) -> impl FnMut(Arg) -> Arg {
+        let flags = Self::augment_args(Command::new(""));
+        move |arg| match flags.get_arguments().any(|flag| flag.get_id() == arg.get_id()) {
+            true => arg.requires(file),
+            false => arg,
+        }
+    }
+
     pub fn options(&self) -> ReadOptions {
         ReadOptions {
             demands: self.demands.clone(),
@@ -68,11 +68,7 @@ impl InputArgs {
             one_way: self.one_way,
             unit: self.unit,
             columns: self.columns.clone(),
-            max_utilization: self.max_utilization,
-            backup: self.backup,
-            keep_connected: self.keep_connected,
-            max_stretch: self.max_stretch,
-            base_policy: Policy::default(),
+            ..self.policy.options()
         }
     }
 

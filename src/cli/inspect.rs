@@ -112,6 +112,7 @@ fn write_status(out: &mut impl Write, url: &str, status: &pb::GetStatusResponse)
         ("overloaded", &status.overloaded),
         ("recovering", &status.recovering),
         ("drained", &status.drained),
+        ("held awake for want of measurements", &status.stale),
     ];
     for (state, links) in lists {
         let Some(pb::LinkList { count: count @ 1.., ids }) = links else { continue };

@@ -8,12 +8,12 @@ use clap::Args;
 use prost::Message;
 
 use super::Failure;
-use super::change::Sender;
+use super::change::{Sender, api_level};
 use super::client::{self, Client};
 use super::input::InputArgs;
 use super::output;
 use crate::formats::counted;
-use crate::model::{Id, Lsp, LspPlan, Plan, Route};
+use crate::model::{Id, Lsp, LspPlan, Plan, Policy, Route};
 use crate::wire::{self, encode, proto as pb};
 
 /// Replace a daemon's network and LSPs with those of a file
@@ -44,7 +44,7 @@ impl Load {
         let new = self.input.read_over(&self.file, old.policy)?;
         let edits = pb::Edits { force: self.force, ..difference(&old, &new) };
         if old.revision() > 0 {
-            eprintln!("{}", describe(&edits));
+            eprintln!("{}", describe(&edits, &new.policy));
         }
         if let count @ 1.. = paths_overruled(&old, &new) {
             eprintln!(
@@ -53,6 +53,7 @@ impl Load {
             );
         }
         drop(old);
+        self.sender.remote.require_level(api_level(&edits)).await?;
 
         let first = pb::LoadRequest {
             request_id: client::request_id(),
@@ -79,13 +80,14 @@ impl Load {
     }
 }
 
+fn spell<'a>(plan: &'a Plan, lsp: &'a LspPlan) -> Vec<Vec<&'a Id>> {
+    lsp.route.iter().flat_map(Route::paths).map(|path| path.ids(plan.network()).collect()).collect()
+}
+
 /// How many LSPs that the daemon knows are on other paths than the file says.
 fn paths_overruled(old: &Plan, new: &Plan) -> usize {
-    fn spell<'a>(plan: &'a Plan, lsp: &'a LspPlan) -> Vec<Vec<&'a Id>> {
-        lsp.route.iter().flat_map(Route::paths).map(|path| path.ids(plan.network()).collect()).collect()
-    }
-    let given: HashMap<&Id, _> =
-        new.lsps().filter(|lsp| lsp.route.is_some()).map(|lsp| (&lsp.lsp.id, lsp)).collect();
+    let is_given = |lsp: &&LspPlan| lsp.route.is_some() && !lsp.lsp.fixed;
+    let given: HashMap<&Id, _> = new.lsps().filter(is_given).map(|lsp| (&lsp.lsp.id, lsp)).collect();
     old.lsps()
         .filter(|was| given.get(&was.lsp.id).is_some_and(|is| spell(old, was) != spell(new, is)))
         .count()
@@ -93,14 +95,25 @@ fn paths_overruled(old: &Plan, new: &Plan) -> usize {
 
 /// The edits that turn the inputs of `old` into those of `new`.
 fn difference(old: &Plan, new: &Plan) -> pb::Edits {
-    fn asked(plan: &Plan) -> Vec<Lsp> {
-        plan.lsps().filter(|lsp| !lsp.deleted).map(|lsp| lsp.lsp.clone()).collect()
+    /// Each LSP, with the paths that are among its inputs.
+    fn asked(plan: &Plan) -> Vec<(&Lsp, Vec<Vec<&Id>>)> {
+        let paths = |lsp| spell(plan, lsp).into_iter().filter(|_| lsp.lsp.fixed).collect();
+        plan.lsps().filter(|lsp| !lsp.deleted).map(|lsp| (&lsp.lsp, paths(lsp))).collect()
     }
+    let request = |(lsp, paths): &(&Lsp, Vec<Vec<&Id>>)| {
+        let path =
+            |n: usize| paths.get(n).map(|ids| pb::Path { links: encode::strings(ids.iter().copied()) });
+        pb::Lsp {
+            active: path(0),
+            backup: path(1),
+            ..encode::lsp(new.network(), &LspPlan::unplaced((*lsp).clone()))
+        }
+    };
     let (was, is, lsps) = (old.network(), new.network(), asked(new));
     let (put_nodes, delete_nodes) = compare(was.nodes(), is.nodes(), |node| &node.id);
     let (put_groups, delete_power_groups) = compare(was.power_groups(), is.power_groups(), |group| &group.id);
     let (put_links, delete_links) = compare(was.links(), is.links(), |link| &link.id);
-    let (put_lsps, delete_lsps) = compare(&asked(old), &lsps, |lsp| &lsp.id);
+    let (put_lsps, delete_lsps) = compare(&asked(old), &lsps, |(lsp, _)| &lsp.id);
     let drained = is.link_ixs().filter(|&link| new.link(link).drained).map(|link| &is.link(link).id);
     let is_news = |id: &&Id| was.find_link(id).is_none_or(|link| !old.link(link).drained);
     pb::Edits {
@@ -114,11 +127,26 @@ fn difference(old: &Plan, new: &Plan) -> pb::Edits {
             .map(|ix| encode::link(new, ix))
             .collect(),
         delete_links,
-        put_lsps: put_lsps.into_iter().map(|lsp| encode::lsp(is, &LspPlan::unplaced(lsp.clone()))).collect(),
+        put_lsps: put_lsps.into_iter().map(request).collect(),
         delete_lsps,
-        policy: (new.policy != old.policy).then(|| encode::policy(&new.policy)),
+        policy: (new.policy != old.policy).then(|| policy_change(&old.policy, &new.policy)),
         drain: encode::strings(drained.filter(is_news)),
         ..Default::default()
+    }
+}
+
+/// The new policy, less the fields of API level 1 that stay as they are. An older daemon then takes it.
+fn policy_change(old: &Policy, new: &Policy) -> pb::Policy {
+    let all = encode::policy(new);
+    pb::Policy {
+        max_active_stretch: all
+            .max_active_stretch
+            .filter(|_| old.max_active_stretch != new.max_active_stretch),
+        max_hops: all.max_hops.filter(|_| old.max_hops != new.max_hops),
+        moves: if old.moves == new.moves { 0 } else { all.moves },
+        headroom: all.headroom.filter(|_| old.headroom != new.headroom),
+        measurements: if old.measurements == new.measurements { 0 } else { all.measurements },
+        ..all
     }
 }
 
@@ -129,7 +157,7 @@ fn compare<'a, T: PartialEq>(old: &[T], new: &'a [T], id: fn(&T) -> &Id) -> (Vec
     (puts, encode::strings(old.iter().map(id).filter(|id| left.contains_key(id))))
 }
 
-fn describe(edits: &pb::Edits) -> String {
+fn describe(edits: &pb::Edits, policy: &Policy) -> String {
     let kinds = [
         ("nodes", edits.put_nodes.len(), edits.delete_nodes.len()),
         ("links", edits.put_links.len(), edits.delete_links.len()),
@@ -140,7 +168,7 @@ fn describe(edits: &pb::Edits) -> String {
     let lines: Vec<String> = lines
         .map(|(kind, puts, deletes)| format!("{kind}: {puts} new or changed, {deletes} deleted"))
         .chain((!edits.drain.is_empty()).then(|| format!("drains {}", edits.drain.join(", "))))
-        .chain(edits.policy.map(|policy| format!("new policy: {}", output::policy(&policy))))
+        .chain(edits.policy.map(|_| format!("new policy: {}", output::policy(&encode::policy(policy)))))
         .collect();
     if lines.is_empty() { "the daemon has these inputs already".to_owned() } else { lines.join("\n") }
 }

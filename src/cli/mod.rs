@@ -13,6 +13,7 @@ mod load;
 mod lsp;
 mod output;
 mod plan;
+mod policy;
 mod progress;
 mod replay;
 mod report;
@@ -59,7 +60,7 @@ enum Command {
     /// Report that a shared-risk group is down or up, with all its links
     Srlg(edit::StateCommand),
     Lsp(lsp::LspCommand),
-    Policy(edit::PolicyCommand),
+    Policy(policy::PolicyCommand),
     WakeAll(edit::WakeAll),
     Load(load::Load),
     Change(edit::ChangeCommand),

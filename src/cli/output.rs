@@ -6,8 +6,8 @@ use std::process::ExitCode;
 use clap::{Args, ValueEnum};
 
 use super::Failure;
-use crate::formats::export;
-use crate::model::{CableState, LinkIx, LinkState, LspPlan, Path, Plan, Rate};
+use crate::formats::{counted, export};
+use crate::model::{CableState, LinkIx, LinkState, LspPlan, Path, Plan, Policy, Rate};
 use crate::planner::Ledger;
 use crate::wire::{self, encode, proto as pb};
 
@@ -80,7 +80,8 @@ pub fn exit_code(plan: &Plan) -> ExitCode {
     ExitCode::from(if plan.lsps().any(LspPlan::falls_short) { super::SHORT } else { 0 })
 }
 
-/// Writes rows under a heading, each column as wide as its widest cell. No rows, no table.
+/// Writes rows under a heading, each column as wide as its widest cell. No rows, no table, and no
+/// heading, no column.
 pub fn write_table<const N: usize>(
     out: &mut impl Write,
     heading: [&str; N],
@@ -93,8 +94,12 @@ pub fn write_table<const N: usize>(
     let widths: [usize; N] =
         std::array::from_fn(|n| rows.iter().map(|row| row[n].chars().count()).max().unwrap_or(0));
     for row in rows {
-        let cells: Vec<String> =
-            row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}")).collect();
+        let cells: Vec<String> = row
+            .iter()
+            .zip(widths)
+            .filter(|(_, width)| *width > 0)
+            .map(|(cell, width)| format!("{cell:width$}"))
+            .collect();
         writeln!(out, "{}", cells.join("  ").trim_end())?;
     }
     writeln!(out)
@@ -118,16 +123,27 @@ pub fn saving(summary: &pb::Summary) -> String {
     }
 }
 
-/// The policy, as its flags spell it.
+/// The policy, as its flags spell it. Limits that are not set, and rare flags at their defaults, are left out.
 pub fn policy(policy: &pb::Policy) -> String {
-    let stretch =
-        policy.max_stretch.filter(|&limit| limit > 0.0).map(|limit| format!(", max-stretch {limit}"));
+    let usual = encode::policy(&Policy::default());
+    let limit = |name, limit: f64| (limit > 0.0).then(|| format!(", {name} {limit}"));
+    let rest = [
+        limit("max-stretch", policy.max_stretch()),
+        limit("max-active-stretch", policy.max_active_stretch()),
+        limit("max-hops", policy.max_hops().into()),
+        limit("headroom", policy.headroom()).filter(|_| policy.headroom != usual.headroom),
+        (policy.moves > usual.moves)
+            .then(|| format!(", moves {}", plain(policy.moves().as_str_name(), "MOVE_POLICY"))),
+        (policy.measurements > usual.measurements).then(|| {
+            format!(", measurements {}", plain(policy.measurements().as_str_name(), "MEASUREMENT_POLICY"))
+        }),
+    ];
     format!(
         "max-utilization {}, {} backup, keep-connected {}{}",
         policy.max_utilization(),
         plain(policy.backup().as_str_name(), "BACKUP"),
         policy.keep_connected(),
-        stretch.unwrap_or_default()
+        String::from_iter(rest.into_iter().flatten())
     )
 }
 
@@ -169,19 +185,37 @@ pub fn write_summary(out: &mut impl Write, summary: &pb::Summary) -> io::Result<
             "placed with less than the topology allows",
         ),
         (summary.lsps_late, "over the latency limit"),
+        (summary.lsps_fixed, "fixed"),
         (summary.lsps_moving, "moving"),
         (summary.lsps_overdue, "overdue"),
     ];
-    writeln!(out, "LSPs    {protected} of {} protected as asked{}", summary.lsps_total, counts(&rest))
+    writeln!(out, "LSPs    {protected} of {} protected as asked{}", summary.lsps_total, counts(&rest))?;
+    if let Some((mean, worst)) = summary.mean_added_delay_us.zip(summary.worst_added_delay_us)
+        && summary.lsps_total > summary.lsps_fixed
+    {
+        let [mean, worst] = [mean, worst].map(|time| time as f64 / 1e3);
+        writeln!(
+            out,
+            "Delay   {mean:.2} ms above the shortest paths in the mean by traffic, {worst:.2} ms at worst"
+        )?;
+    }
+    if summary.links_measured > 0 {
+        let stale = counts(&[(summary.links_stale, "stale")]);
+        writeln!(out, "Load    {} measured{stale}", counted(summary.links_measured as usize, "link"))?;
+    }
+    Ok(())
 }
 
 fn write_text(plan: &Plan, every_lsp: bool, out: &mut impl Write) -> io::Result<()> {
     let ledgers = [Ledger::of(plan), Ledger::requested(plan)];
     let links = plan.network().link_ixs().map(|link| link_row(plan, &ledgers, link)).collect();
-    write_table(out, ["LINK", "ENDS", "ON", "CABLES", "RESERVED", "OF POWERED", "STATE"], links)?;
+    let measured = if plan.links.iter().any(|link| link.loads().next().is_some()) { "MEASURED" } else { "" };
+    write_table(out, ["LINK", "ENDS", "ON", "CABLES", "RESERVED", measured, "OF POWERED", "STATE"], links)?;
 
-    let mut lsps: Vec<&LspPlan> =
-        plan.lsps().filter(|lsp| every_lsp || lsp.shortfall.is_some() || lsp.overdue).collect();
+    let mut lsps: Vec<&LspPlan> = plan
+        .lsps()
+        .filter(|lsp| every_lsp || lsp.shortfall.is_some() || lsp.overdue || lsp.is_late(plan.network()))
+        .collect();
     let unlisted = if every_lsp { 0 } else { lsps.len().saturating_sub(LSPS_LISTED) };
     if !every_lsp {
         lsps.sort_by_key(|lsp| (lsp.route.is_some(), !lsp.falls_short()));
@@ -206,8 +240,9 @@ fn write_text(plan: &Plan, every_lsp: bool, out: &mut impl Write) -> io::Result<
     write_summary(out, &encode::summary(&plan.summary()))
 }
 
-/// The share of what is powered counts all that LSPs ask for, since they send it, reserved or not.
-fn link_row(plan: &Plan, [reserved, requested]: &[Ledger; 2], link: LinkIx) -> [String; 7] {
+/// The share of what is powered counts all that LSPs ask for, since they send it, reserved or not, or
+/// what is measured if that is more.
+fn link_row(plan: &Plan, [reserved, requested]: &[Ledger; 2], link: LinkIx) -> [String; 8] {
     let (spec, state) = (plan.network().link(link), plan.link(link));
     let symbols = state.cables.iter().map(|cable| match cable.state {
         _ if !cable.on => '.',
@@ -217,11 +252,13 @@ fn link_row(plan: &Plan, [reserved, requested]: &[Ledger; 2], link: LinkIx) -> [
     });
     let (reserved, load, capacity) = (reserved.peak(link), requested.peak(link), plan.capacity(link));
     let asked = load.filter(|_| load > reserved).map(|load| format!(" of {} asked", Rate(load).rounded()));
+    let measured = state.loads().map(|load| load.latest).max();
     let flags = [
         (state.state == LinkState::Failed, "failed"),
         (state.state == LinkState::Recovering, "recovering"),
         (state.drained, "drained"),
         (state.overloaded, "overloaded"),
+        (state.is_load_unknown(), "awaits measurement"),
     ];
     [
         spec.id.to_string(),
@@ -229,7 +266,9 @@ fn link_row(plan: &Plan, [reserved, requested]: &[Ledger; 2], link: LinkIx) -> [
         format!("{}/{}", state.cables.iter().filter(|cable| cable.on).count(), state.cables.len()),
         symbols.take(32).collect(),
         reserved.map(|load| Rate(load).rounded()).unwrap_or_default() + &asked.unwrap_or_default(),
-        load.filter(|_| capacity > 0)
+        measured.map(Rate::rounded).unwrap_or_default(),
+        load.max(measured.map(|rate| rate.0))
+            .filter(|_| capacity > 0)
             .map(|load| format!("{:.0}%", 100.0 * load as f64 / capacity as f64))
             .unwrap_or_default(),
         flags.iter().filter(|(set, _)| *set).map(|(_, flag)| *flag).collect::<Vec<_>>().join(", "),
@@ -257,8 +296,11 @@ pub fn describe(lsp: &pb::Lsp) -> String {
         None if lsp.deleted => "deleted".to_owned(),
         None => "unplaced".to_owned(),
         Some(_) if lsp.backup.is_some() && lsp.protected() == pb::Protection::None => "partial".to_owned(),
-        Some(_) => plain(lsp.protected().as_str_name(), "PROTECTION"),
+        Some(_) => plain(lsp.protected().as_str_name(), "PROTECTION").replace(' ', "-"),
     };
+    if lsp.fixed && lsp.shortfall() != pb::Shortfall::Fixed {
+        text += ", fixed";
+    }
     if lsp.active.is_some() && lsp.reserved_bps < lsp.bandwidth_bps {
         text += &format!(", {} reserved", Rate(lsp.reserved_bps).rounded());
     }
@@ -271,11 +313,14 @@ pub fn describe(lsp: &pb::Lsp) -> String {
     if lsp.overdue {
         text += ", overdue";
     }
+    let is_over_limit =
+        lsp.shortfall() == pb::Shortfall::Latency && lsp.active.is_some() && lsp.latency_limit_us.is_none();
+    if lsp.late && !is_over_limit {
+        text += ", over its active stretch";
+    }
     match lsp.shortfall() {
         pb::Shortfall::Unspecified => text,
-        pb::Shortfall::Latency if lsp.active.is_some() && lsp.latency_limit_us.is_none() => {
-            text + ", over its latency limit"
-        }
+        _ if is_over_limit => text + ", over its latency limit",
         pb::Shortfall::Pending if lsp.active.is_none() => text + " until cables wake or room frees",
         reason => format!("{text} ({})", plain(reason.as_str_name(), "SHORTFALL")),
     }

@@ -14,20 +14,22 @@ use crate::control::replay::{self, Step, replay};
 use crate::daemon::Config;
 use crate::formats::chart::{Chart, Series};
 use crate::formats::{counted, trace};
+use crate::model::{Micros, Rate};
 use crate::planner::{NoClock, Options};
 
-/// Feed a folder of timed traffic matrices through the controller, on a virtual clock
+/// Feed timed traffic matrices or link loads through the controller, on a virtual clock
 ///
-/// Each matrix replaces all demands. The rollout is advisory, with the damping of --config.
+/// Each matrix replaces all demands. Link loads are all the traffic there is, and nothing is rerouted.
+/// The rollout is advisory, with the damping of --config.
 #[derive(Args)]
-#[command(
-    after_help = "Example:\n  cablesleep replay geant.txt --trace traces/geant --capacity 40G --bundle-size 16 --svg day.svg"
-)]
+#[command(after_help = "Examples:
+  cablesleep replay geant.txt --trace traces/geant --capacity 40G --bundle-size 16 --svg day.svg
+  cablesleep replay bundles.csv --trace loads.csv")]
 pub struct Replay {
     /// The network file
     file: PathBuf,
-    /// The folder of matrices
-    #[arg(long, value_name = "DIR")]
+    /// A folder of matrices, or a CSV file of link loads with columns like time,link,from,bps
+    #[arg(long, value_name = "PATH")]
     trace: PathBuf,
     /// How to print the result
     #[arg(long, value_enum, default_value = "text")]
@@ -52,9 +54,9 @@ pub struct Replay {
 enum ReplayFormat {
     /// The totals
     Text,
-    /// The totals, and a series with an entry per matrix
+    /// The totals, and a series with an entry per step
     Json,
-    /// A row per matrix
+    /// A row per step
     Csv,
 }
 
@@ -63,10 +65,16 @@ const FIRST_ROUND: u64 = 20;
 
 impl Replay {
     pub fn run(self) -> Result<ExitCode, Failure> {
-        let settings = Config::load(self.config.as_deref(), Vec::new())?.control;
-        let (input, matrices) = trace::read(&self.file, &self.trace, &self.input.options())?;
+        let mut settings = Config::load(self.config.as_deref(), Vec::new())?.control;
+        let (input, trace) = trace::read(&self.file, &self.trace, &self.input.options())?;
         input.notes.iter().for_each(|note| eprintln!("{note}"));
-        let bar = indicatif::ProgressBar::new(matrices.len() as u64);
+        // Monitoring keeps coarser samples than a daemon is fed. One may be missed, but not two.
+        let timeout = trace.interval.map(|interval| Micros(interval.0.saturating_mul(5) / 2));
+        if let Some(timeout) = timeout.filter(|&timeout| timeout > settings.measurement_timeout) {
+            eprintln!("raised measurement-timeout to {timeout}, to suit the time between samples");
+            settings.measurement_timeout = timeout;
+        }
+        let bar = indicatif::ProgressBar::new(trace.moments.len() as u64);
         let mut rounds = 0;
         let optimize = |job: Job| {
             let work = self.work_limit.saturating_mul(if rounds == 0 { FIRST_ROUND } else { 1 });
@@ -82,7 +90,7 @@ impl Replay {
                 &NoClock,
             )
         };
-        let result = replay(&input.plan, &matrices, settings, optimize, || bar.inc(1))?;
+        let result = replay(&input.plan, &trace.moments, settings, optimize, || bar.inc(1))?;
         bar.finish_and_clear();
 
         if let Some(file) = &self.svg {
@@ -123,9 +131,17 @@ fn write_text(out: &mut impl Write, result: &replay::Replay) -> io::Result<()> {
         "Overloads  {} came with more traffic than the cables then up could carry",
         counted(result.overloaded_steps, "step")
     )?;
+    if let Some((link, time)) = result.worst_excess_link.as_ref().zip(result.worst_excess_time.as_ref()) {
+        writeln!(
+            out,
+            "Excess     for {:.0} s in all, wake time included; at worst {} on {link} at {time}",
+            result.overloaded_seconds,
+            Rate(result.worst_excess_bps).rounded()
+        )?;
+    }
     writeln!(
         out,
-        "Safety     {}; {} still short when the next matrix came",
+        "Safety     {}; {} still short when the next step came",
         counted(result.invalid_plans, "invalid plan"),
         counted(result.lsps_short as usize, "LSP")
     )

@@ -8,11 +8,12 @@ use clap::Args;
 use super::change::Sender;
 use super::{Failure, verify};
 
-/// Send observations and results of commands, as an executor does
+/// Send measured loads, observations and results of commands, as an executor does
 ///
 /// A result needs the id of its command, which is the `command` beside it in `show --format json`.
 #[derive(Args)]
 #[command(after_help = r#"Examples:
+  echo '{"measurements": [{"link": "lon-ams", "from": "london", "bps": "250000000000"}]}' | cablesleep report -
   echo '{"observations": [{"element": {"link": "lon-ams"}, "up": false}]}' | cablesleep report -
   echo '{"electionId": 1, "results": [{"cable": "lon-ams/2", "command": 7}]}' | cablesleep report -"#)]
 pub struct Report {

@@ -27,7 +27,7 @@ const STOP_TIME: Duration = Duration::from_secs(5);
 /// Stored state wins: FILE only seeds an empty store. Use `load` to replace a running network.
 #[derive(Args)]
 #[command(
-    mut_group("InputArgs", |flags| flags.requires("file")),
+    mut_args(InputArgs::need("file")),
     after_help = "Examples:\n  cablesleep serve examples/backbone.toml\n  cablesleep serve --config /etc/cablesleep/config.toml"
 )]
 pub struct Serve {

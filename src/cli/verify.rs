@@ -11,7 +11,7 @@ use super::input::InputArgs;
 use super::{Failure, output};
 use crate::daemon::backup;
 use crate::formats::text;
-use crate::model::Plan;
+use crate::model::{LspPlan, Plan};
 use crate::wire::{Replica, encode, proto as pb};
 
 /// Check that a plan is safe
@@ -19,9 +19,12 @@ use crate::wire::{Replica, encode, proto as pb};
 /// A plan holds its own inputs, so it can be checked alone. Exits 0 for a valid plan, 3 for a valid
 /// plan that falls short, and 1 for an invalid one.
 #[derive(Args)]
-#[command(mut_group("InputArgs", |flags| flags.requires("network")), after_help = "Examples:
+#[command(
+    mut_args(InputArgs::need("network")),
+    after_help = "Examples:
   cablesleep show --format json | cablesleep verify -
-  cablesleep verify plan.json --network examples/backbone.toml")]
+  cablesleep verify plan.json --network examples/backbone.toml"
+)]
 pub struct Verify {
     /// The plan as JSON or a backup, or - for standard input
     plan: PathBuf,
@@ -80,9 +83,10 @@ fn parse_json<T: serde::de::DeserializeOwned>(path: &Path, text: &str) -> Result
 fn difference(plan: &Plan, file: &Plan) -> Option<String> {
     let (ours, theirs) = (plan.network(), file.network());
     let mut planned: HashMap<_, _> =
-        plan.lsps().filter(|lsp| !lsp.deleted).map(|lsp| (&lsp.lsp.id, &lsp.lsp)).collect();
-    let lsp =
-        file.lsps().map(|lsp| &lsp.lsp).find(|&lsp| planned.remove(&lsp.id) != Some(lsp)).map(|lsp| &lsp.id);
+        plan.lsps().filter(|lsp| !lsp.deleted).map(|lsp| (&lsp.lsp.id, lsp)).collect();
+    let is_alike = |a: &LspPlan, b: &LspPlan| a.lsp == b.lsp && (!a.lsp.fixed || a.route == b.route);
+    let mut differs = |lsp: &LspPlan| !planned.remove(&lsp.lsp.id).is_some_and(|other| is_alike(lsp, other));
+    let lsp = file.lsps().find(|lsp| differs(lsp)).map(|lsp| &lsp.lsp.id);
     let link = ours.links().iter().zip(theirs.links()).find(|(a, b)| a != b);
     let whole = |differs: bool, what: &str| differs.then(|| what.to_owned());
     link.map(|(link, _)| format!("link {}", link.id))

@@ -118,7 +118,7 @@ impl Forecast {
 
 fn settle(mut controller: Controller, now: Micros, most_steps: usize) -> Result<Revision, ForecastError> {
     // Only now, since what a request is refused for depends on the rollout.
-    controller.assume_confirmations();
+    controller.assume_cooperation();
     let mut next = Some(now);
     for _ in 0..most_steps {
         let Some(now) = next else { return Ok(controller.published().clone()) };

@@ -6,7 +6,7 @@ use super::executor::Executor;
 use super::reconcile::Reconciliation;
 use super::requests::{Change, Inputs};
 use super::{Controller, Edits, Outcome, Proposal, Refusal, Report, Subject};
-use crate::model::{Micros, Plan};
+use crate::model::{Micros, Plan, Rate};
 
 /// After the store went back, so many revisions are skipped, since their numbers may be the ids of
 /// commands that are lost.
@@ -72,12 +72,19 @@ impl Controller {
         if let Some(seen) = commands.filter(|command| (next.0..next.0 + MOST_LOST).contains(command)).max() {
             self.handle_rollback(seen, now);
         }
-        checked?;
+        let hops = checked?;
         let (clock, is_executor) = (&self.clock, report.election_id > 0);
         if is_executor && self.executor.hear(report.election_id, clock) {
             self.links.executor_back(clock);
             self.lsps.executor_back(clock);
             self.reconciliation.executor_back(&mut self.links, clock);
+        }
+        for (hop, measurement) in hops.into_iter().zip(report.measurements) {
+            let reserved = Rate(self.lsps.reservations().traffic().steady().active(hop));
+            self.links.measure(hop, measurement.load, reserved, clock);
+            if self.links.meters().allowance(hop).0 > 0 {
+                self.power.keep_margin(clock);
+            }
         }
         for Outcome { subject, command, refused } in report.results {
             match subject {
@@ -112,6 +119,7 @@ impl Controller {
             }
         }
         self.input_version += 1;
+        let requested = self.lsps.requested();
         change.deletes.iter().for_each(|id| self.lsps.delete(id, &self.clock));
         change.puts.iter().for_each(|lsp| self.lsps.forget_namesake(&lsp.lsp));
         let is_same_policy = change.policy == self.policy();
@@ -123,7 +131,20 @@ impl Controller {
                 None => self.rebuild(),
             }
         }
-        change.puts.into_iter().for_each(|lsp| self.lsps.put(lsp));
+        let (mut is_resized, mut is_handed_over) = (false, false);
+        for lsp in change.puts {
+            let old = self.lsps.find(&lsp.lsp.id).map(|(_, old)| &old.lsp);
+            is_resized |= old.is_some_and(|old| old.bandwidth != lsp.lsp.bandwidth);
+            is_handed_over |= old.is_some_and(|old| old.fixed && !lsp.lsp.fixed);
+            self.lsps.put(lsp, &self.links);
+        }
+        // Paths that were fixed may be down, or past their capacity.
+        if is_handed_over {
+            self.links.recheck();
+        }
+        if is_resized || (requested.0 > 0 && requested != self.lsps.requested()) {
+            self.power.keep_margin(&self.clock);
+        }
         change.drains.into_iter().for_each(|(link, drain)| self.links.drain(link, drain));
         Ok(())
     }

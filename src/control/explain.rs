@@ -5,8 +5,8 @@ use std::cmp::Reverse;
 use super::Refusal;
 use crate::formats::counted;
 use crate::model::{
-    Backup, CablePlan, CableState, Demand, Hop, Id, LinkIx, LinkState, LspPlan, Path, Plan, Rate, Route,
-    Shortfall,
+    Backup, CablePlan, CableState, Demand, Hop, Id, LinkIx, LinkState, LspPlan, MeasurementState, MovePolicy,
+    Path, Plan, Rate, Route, Shortfall,
 };
 use crate::planner::{Freedom, Ledger, Placer, Supply};
 use crate::routing::{Connectivity, by_latency};
@@ -19,7 +19,7 @@ pub(crate) fn explain_lsp(plan: &Plan, id: &str) -> Result<Vec<String>, Refusal>
     let unknown = || Refusal::unknown("lsp".to_owned(), "LSP", id, plan.lsps().map(|lsp| &lsp.lsp.id));
     let lsp = plan.lsps().find(|lsp| &*lsp.lsp.id == id).ok_or_else(unknown)?;
     let (network, asked) = (plan.network(), &lsp.lsp);
-    let kind = format!("{:?}", asked.protection).to_lowercase();
+    let kind = format!("{:?}", asked.protection).to_lowercase().replace("nodesrlg", "node-srlg");
     let strictness = if asked.strict { "strict" } else { "best effort" };
     let mut lines = vec![format!(
         "{id} asks for {} from {} to {}, with protection: {kind} ({strictness}), at priority {}.",
@@ -31,9 +31,7 @@ pub(crate) fn explain_lsp(plan: &Plan, id: &str) -> Result<Vec<String>, Refusal>
     for (role, path) in ["active", "backup"].into_iter().zip(lsp.route.iter().flat_map(Route::paths)) {
         lines.push(format!("Its {role} path is {}.", spell(plan, path)));
     }
-    lines.extend(
-        lsp.latency_limit.map(|limit| format!("Its paths were chosen under a latency limit of {limit}.")),
-    );
+    lines.extend(describe_limits(plan, lsp));
     if let Some(exposure) = lsp
         .route
         .as_ref()
@@ -58,8 +56,33 @@ pub(crate) fn explain_lsp(plan: &Plan, id: &str) -> Result<Vec<String>, Refusal>
     if lsp.overdue {
         lines.push("The command is overdue, and is offered again at growing intervals.".to_owned());
     }
-    lines.extend(compare_with_quickest(plan, lsp));
+    if !asked.fixed {
+        lines.extend(compare_with_quickest(plan, lsp));
+    }
     Ok(lines)
+}
+
+fn describe_limits(plan: &Plan, lsp: &LspPlan) -> Vec<String> {
+    let (network, asked) = (plan.network(), &lsp.lsp);
+    if asked.fixed {
+        return vec!["It is fixed: its paths are reserved and kept powered, and never changed.".to_owned()];
+    }
+    let is_slow =
+        |limit| lsp.route.as_ref().is_some_and(|route| !route.active.is_within(network, Some(limit)));
+    let lines = [
+        lsp.added_delay(network)
+            .filter(|delay| delay.0 > 0)
+            .map(|delay| format!("Its active path is {delay} slower than the shortest of the whole topology.")),
+        lsp.latency_limit.map(|limit| format!("Its paths were chosen under a latency limit of {limit}.")),
+        lsp.active_latency_limit.map(|limit| match is_slow(limit) {
+            true => format!("It is late: max-active-stretch allows {limit}, but no pair with room and as much protection was found within that."),
+            false => format!("Its active path may take {limit} under max-active-stretch."),
+        }),
+        asked.hop_limit(plan.policy()).map(|hops| format!("Its paths may have {}.", counted(hops as usize, "hop"))),
+        (!asked.exclude_groups.is_empty())
+            .then(|| format!("Its paths must avoid these link groups: {}.", join(&asked.exclude_groups, ", "))),
+    ];
+    lines.into_iter().flatten().collect()
 }
 
 fn reason(lsp: &LspPlan, shortfall: Shortfall) -> &'static str {
@@ -69,7 +92,7 @@ fn reason(lsp: &LspPlan, shortfall: Shortfall) -> &'static str {
             "It is strict, and the working topology has no paths disjoint enough, so it is not admitted."
         }
         Shortfall::Topology => "The working topology has no paths that are more disjoint.",
-        Shortfall::Latency if lsp.is_late() => {
+        Shortfall::Latency if lsp.is_over_latency_limit() => {
             "It is carried over its latency limit, which no working path with room meets."
         }
         Shortfall::Latency if lsp.route.is_none() => "No paths that would do meet its latency limit.",
@@ -78,6 +101,13 @@ fn reason(lsp: &LspPlan, shortfall: Shortfall) -> &'static str {
         Shortfall::Capacity => "Better paths exist, but no room was found on them, even with every cable on.",
         Shortfall::Pending => "It waits for cables to wake, or for other LSPs to move.",
         Shortfall::Refused => "The executor refused its latest command, which will be offered again.",
+        Shortfall::Constraints => {
+            "Better paths exist, but none within its hop limit and off its excluded groups."
+        }
+        Shortfall::Forbidden => {
+            "It stays on a path that breaks its hop limit or takes an excluded group, for want of another."
+        }
+        Shortfall::Fixed => "Those of its owner's paths that work give no more.",
     }
 }
 
@@ -94,7 +124,7 @@ fn compare_with_quickest(plan: &Plan, lsp: &LspPlan) -> Option<String> {
     }
     ledger.add([&quickest], demand.bandwidth);
     let obstacle = |hop: Hop| {
-        let (link, load) = (hop.link(), Some(ledger.load(hop)));
+        let (link, load) = (hop.link(), Some(ledger.load(hop) + plan.allowance(hop).0));
         let fault = [
             (load > supply.most(link), "is full"),
             (supply.room(link).is_none(), "is asleep"),
@@ -107,7 +137,9 @@ fn compare_with_quickest(plan: &Plan, lsp: &LspPlan) -> Option<String> {
     };
     let obstacles: Vec<String> = quickest.hops().filter_map(obstacle).collect();
     let paths: Vec<String> = quickest.paths().map(|path| spell(plan, path)).collect();
-    let why = if obstacles.is_empty() {
+    let why = if plan.policy().moves == MovePolicy::Repairs && lsp.shortfall.is_none() {
+        "the policy moves LSPs only for repairs".to_owned()
+    } else if obstacles.is_empty() {
         "moving there would save no power".to_owned()
     } else {
         obstacles.join(", ")
@@ -154,6 +186,7 @@ pub(crate) fn explain_link(plan: &Plan, id: &str) -> Result<Vec<String>, Refusal
     lines.extend(
         network.hops(link).filter(|&hop| ledger.lsps(hop) > 0).map(|hop| describe_load(plan, &ledger, hop)),
     );
+    lines.extend(network.hops(link).filter_map(|hop| describe_measured(plan, hop)));
 
     let k = plan.policy().keep_connected;
     let is_needed = supply.room(link).is_some()
@@ -165,10 +198,14 @@ pub(crate) fn explain_link(plan: &Plan, id: &str) -> Result<Vec<String>, Refusal
         })
         .count();
     let (pinned, broken) = (named(&|n, _| spec.cables[n].pinned), named(&|_, cable| cable.is_broken()));
-    let requested = Ledger::requested(plan).peak(link);
+    let asked = Ledger::requested(plan);
+    let requested = asked.peak(link);
     let is_probed = state.state != LinkState::Up && !state.drained;
-    let need =
-        requested.or((is_needed || is_probed).then_some(0)).map(|load| supply.capacity_for(link, load));
+    let beside = |hop| Some(asked.load(hop) + plan.allowance(hop).0).filter(|&load| load > 0);
+    let measured = state.loads().map(|load| load.latest.0).filter(|&load| load > 0);
+    let load = network.hops(link).filter_map(beside).chain(measured).max().max(requested);
+    let load = if state.is_load_unknown() { supply.most(link) } else { load };
+    let need = load.or((is_needed || is_probed).then_some(0)).map(|load| supply.capacity_for(link, load));
     supply.fit(link, need, Freedom::Sleep);
     let waking = named(&|_, cable| cable.state == CableState::Waking);
     let overdue = named(&|_, cable| cable.overdue);
@@ -213,7 +250,7 @@ pub(crate) fn explain_link(plan: &Plan, id: &str) -> Result<Vec<String>, Refusal
             leaving > 0,
             format!("It may still carry an earlier path of {} on the move.", counted(leaving, "LSP")),
         ),
-        (!idle.is_empty(), format!("Idle, and due to sleep after a hold unless LSPs come: {idle}.")),
+        (!idle.is_empty(), format!("Idle, and due to sleep after a hold unless traffic comes, or kept as the sleep margin while it changes: {idle}.")),
     ];
     lines.extend(facts.into_iter().filter(|(holds, _)| *holds).map(|(_, fact)| fact));
     lines.extend(describe_groups(plan, link));
@@ -241,6 +278,26 @@ fn describe_load(plan: &Plan, ledger: &Ledger, hop: Hop) -> String {
         Rate(ledger.load(hop) - ledger.active(hop)).rounded(),
         largest.join(", "),
     )
+}
+
+fn describe_measured(plan: &Plan, hop: Hop) -> Option<String> {
+    let (load, network) = (plan.measured(hop)?, plan.network());
+    let fact = match load.state {
+        MeasurementState::Stale => "no measurements are coming, so every cable is on".to_owned(),
+        MeasurementState::Outdated => {
+            "a link has failed or recovered since the last measurement, so every cable is on".to_owned()
+        }
+        MeasurementState::Current if load.unreserved.0 == 0 => {
+            format!("it was measured at {}, with no unreserved traffic", load.latest.rounded())
+        }
+        MeasurementState::Current => format!(
+            "it was measured at {}. Unreserved traffic lately peaked at {}, and with the headroom cables are kept on for {}",
+            load.latest.rounded(),
+            load.unreserved.rounded(),
+            plan.allowance(hop).rounded()
+        ),
+    };
+    Some(format!("Toward {}, {fact}.", network.node(network.head(hop)).id))
 }
 
 fn describe_groups(plan: &Plan, link: LinkIx) -> Option<String> {

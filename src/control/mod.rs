@@ -19,6 +19,7 @@ mod faults;
 mod ids;
 mod links;
 mod lsps;
+mod meters;
 mod moves;
 mod optimizer;
 mod power;
@@ -47,10 +48,10 @@ pub(crate) use lsps::Batch;
 pub(crate) use moves::Kind as MoveKind;
 pub(crate) use optimizer::{Job, Proposal};
 pub(crate) use publisher::Revision;
-pub(crate) use requests::{Edits, LspPatch, Outcome, Refusal, Report, Subject};
+pub(crate) use requests::{Edits, LspPatch, Measurement, Outcome, Paths, Refusal, Report, Subject};
 pub(crate) use settings::{Rollout, Settings};
 
-use crate::model::{LinkIx, Micros, Plan, Policy};
+use crate::model::{LinkIx, LinkLoads, Micros, MovePolicy, Plan, Policy};
 use crate::verify::Violation;
 use executor::Executor;
 use ids::Slot;
@@ -120,7 +121,7 @@ impl Controller {
     /// Takes up the target that was being rolled out before a restart. Call it before any step.
     pub fn resume_rollout(&mut self, target: Plan) {
         let present =
-            Present { links: &self.links, lsps: &self.lsps, wanted: self.power.wanted(), clock: &self.clock };
+            Present { links: &self.links, lsps: &self.lsps, power: &self.power, clock: &self.clock };
         self.optimizer.resume_rollout(target, &self.publisher.last().plan, present);
     }
 
@@ -143,6 +144,7 @@ impl Controller {
             self.move_lsps();
         }
         self.switch_cables();
+        self.optimizer.follow(self.epochs(), &self.clock);
         self.scheduler.watch(&self.lsps, &self.clock);
         self.observe_progress();
         self.publish()
@@ -187,6 +189,11 @@ impl Controller {
         self.links.view().policy
     }
 
+    /// As of the last sample, which a plan does not show.
+    pub fn loads(&self) -> &LinkLoads {
+        self.links.meters().loads()
+    }
+
     /// The cables that are up and not wanted, as of the last step.
     pub fn idle_cables(&self) -> u32 {
         self.power.idle_cables()
@@ -209,7 +216,7 @@ impl Controller {
     /// Takes a snapshot for the optimiser. Call it right after a step.
     pub fn job(&self) -> Job {
         let present =
-            Present { links: &self.links, lsps: &self.lsps, wanted: self.power.wanted(), clock: &self.clock };
+            Present { links: &self.links, lsps: &self.lsps, power: &self.power, clock: &self.clock };
         self.optimizer.job(&self.published().plan, present)
     }
 
@@ -228,9 +235,10 @@ impl Controller {
         self.optimizer.adopted()
     }
 
-    /// From now on time passing confirms each command, as a dry run supposes.
-    fn assume_confirmations(&mut self) {
+    /// From now on time passing confirms each command, and loads stay as they are. A dry run supposes so.
+    fn assume_cooperation(&mut self) {
         self.clock.settings.rollout = Rollout::Advisory;
+        self.links.freeze_loads();
     }
 
     fn epochs(&self) -> Epochs {
@@ -295,7 +303,7 @@ impl Controller {
 
     fn consider_proposal(&mut self) {
         let present =
-            Present { links: &self.links, lsps: &self.lsps, wanted: self.power.wanted(), clock: &self.clock };
+            Present { links: &self.links, lsps: &self.lsps, power: &self.power, clock: &self.clock };
         let Some(Adoption { passage, wanted, is_first }) = self.optimizer.consider(present) else { return };
         self.power.choose(wanted, &self.links, is_first);
         self.power.widen(passage.extra);
@@ -356,9 +364,12 @@ impl Controller {
 
 fn epochs(links: &Links, lsps: &Lsps, input_version: u64) -> Epochs {
     let counts = links.counts();
+    let can_move = links.view().policy.moves == MovePolicy::All
+        && lsps.registry().ids().len() > lsps.reservations().fixed_slots().len();
     Epochs {
         faults: counts.faults,
         conditions: counts.conditions,
         inputs: input_version + lsps.stuck_changes(),
+        loads: if can_move { counts.loads } else { 0 },
     }
 }

@@ -1,17 +1,19 @@
-//! Timed traffic matrices fed through the real controller, on a virtual clock.
+//! Timed traffic matrices or link loads, fed through the real controller, on a virtual clock.
+
+use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::{Controller, Job, Proposal, Refusal, Revision, Rollout, Settings};
-use crate::formats::trace::Matrix;
-use crate::model::{InvalidInput, LinkIx, Lsp, Micros, Objective, Plan};
+use super::{Controller, Job, Measurement, Proposal, Refusal, Report, Revision, Rollout, Settings};
+use crate::formats::trace::Moment;
+use crate::model::{Hop, InvalidInput, Lsp, Micros, Objective, Plan, Rate};
 use crate::planner::{Ledger, PlanError};
 use crate::verify::{Violation, verify};
 
 /// The virtual time from a change to the optimiser's answer: about what a daemon takes.
 const THINKING: Micros = Micros::from_secs(5);
 
-/// What a whole trace came to. The first matrix's own rollout counts toward nothing.
+/// What a whole trace came to. The first moment's own rollout counts toward nothing.
 #[derive(Default, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct Replay {
@@ -29,25 +31,40 @@ pub(crate) struct Replay {
     pub invalid_plans: usize,
     /// LSPs short of bandwidth or protection when the next matrix came, summed.
     pub lsps_short: u32,
-    /// Matrices whose traffic, on the active paths that it found, was above 100% of the cables up.
+    /// Steps whose traffic, on the active paths that it found, was above 100% of the cables up.
     pub overloaded_steps: usize,
+    /// How long any link's traffic was above its cables that were up.
+    pub overloaded_seconds: f64,
+    /// The most by which it was, on one link direction.
+    pub worst_excess_bps: u64,
+    /// Where and when that was.
+    pub worst_excess_link: Option<String>,
+    pub worst_excess_time: Option<String>,
+    /// All traffic above the cables that were up, summed over link directions and time.
+    pub excess_bits: f64,
     pub series: Vec<Step>,
 }
 
-/// What one matrix came to.
+/// What one matrix, or one time of link loads, came to.
 #[derive(Default, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct Step {
     pub time: String,
     pub offset_seconds: f64,
+    /// Of all LSPs, or of all measured directions.
     pub demand_bps: f64,
     pub mean_cables_on: f64,
     pub mean_watts: Option<f64>,
     pub cable_toggles: usize,
     pub lsp_moves: usize,
     pub lsps_short: u32,
-    /// Of the busiest hop when the matrix came, as a share of the cables up.
+    /// Of the busiest hop when the step began, as a share of the cables up.
     pub arrival_utilization: f64,
+    pub overloaded_seconds: f64,
+    pub worst_excess_bps: u64,
+    pub excess_bits: f64,
+    #[serde(skip)]
+    worst_excess_link: Option<String>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -67,13 +84,15 @@ struct Player<F> {
     optimize: F,
     now: Micros,
     invalid_plans: usize,
+    /// The last load of each direction, in a trace of link loads.
+    loads: BTreeMap<Hop, Rate>,
 }
 
 /// Each matrix replaces all the LSPs of `found`. `optimize` runs a job, and `progress` hears of
-/// each matrix done.
+/// each moment done.
 pub(crate) fn replay(
     found: &Plan,
-    matrices: &[Matrix],
+    moments: &[Moment],
     settings: Settings,
     mut optimize: impl FnMut(Job) -> Result<Proposal, PlanError>,
     progress: impl Fn(),
@@ -83,27 +102,43 @@ pub(crate) fn replay(
         Plan::new(found.network().clone(), lsps.to_vec(), found.policy)
             .map(|plan| Plan { links: found.links.clone(), ..plan })
     };
-    let first = with(matrices.first().map_or(&[], |matrix| &matrix.lsps))?;
     let mut controller = Controller::new(settings, Plan::default(), Micros(0))?;
-    controller.handle_load(&first, Some(optimize(Job::first(&first, &settings))?), false, Micros(0))?;
-    let mut player = Player { controller, optimize, now: Micros(0), invalid_plans: 0 };
+    match moments.first().and_then(|moment| moment.lsps.as_deref()).map(with).transpose()? {
+        Some(first) => controller.handle_load(
+            &first,
+            Some(optimize(Job::first(&first, &settings))?),
+            false,
+            Micros(0),
+        )?,
+        None => controller.handle_load(found, None, false, Micros(0))?,
+    }
+    let mut player =
+        Player { controller, optimize, now: Micros(0), invalid_plans: 0, loads: BTreeMap::new() };
+    // Each direction starts as if it had long been at its first load.
+    let first: BTreeMap<Hop, Rate> =
+        moments.iter().rev().flat_map(|moment| moment.loads.iter().copied()).collect();
+    player.measure(&Vec::from_iter(first))?;
+    player.controller.links.freeze_loads();
     player.play(None, &mut Step::default())?;
 
     let (start, mut replay, mut interval) = (player.now, Replay::default(), Micros::from_secs(1));
-    for (n, matrix) in matrices.iter().enumerate() {
-        // The last matrix lasts as long as the one before it.
-        interval = matrices.get(n + 1).map_or(interval, |next| Micros(next.offset.0 - matrix.offset.0));
+    for (n, moment) in moments.iter().enumerate() {
+        // The last moment lasts as long as the one before it.
+        interval = moments.get(n + 1).map_or(interval, |next| Micros(next.offset.0 - moment.offset.0));
+        player.measure(&moment.loads)?;
+        let lsps = moment.lsps.as_deref().unwrap_or_default();
+        let rates = lsps.iter().map(|lsp| &lsp.bandwidth).chain(player.loads.values());
         let mut step = Step {
-            time: matrix.label.clone(),
-            offset_seconds: seconds(matrix.offset),
-            demand_bps: matrix.lsps.iter().map(|lsp| lsp.bandwidth.0 as f64).sum(),
-            arrival_utilization: player.arrival_utilization(&matrix.lsps),
+            time: moment.label.clone(),
+            offset_seconds: seconds(moment.offset),
+            demand_bps: rates.map(|rate| rate.0 as f64).sum(),
+            arrival_utilization: player.arrival_utilization(lsps),
             ..Step::default()
         };
-        if n > 0 {
-            player.controller.handle_load(&with(&matrix.lsps)?, None, true, player.now)?;
+        if n > 0 && moment.lsps.is_some() {
+            player.controller.handle_load(&with(lsps)?, None, true, player.now)?;
         }
-        player.play(Some(start + matrix.offset + interval), &mut step)?;
+        player.play(Some(start + moment.offset + interval), &mut step)?;
         replay.add(step, seconds(interval));
         progress();
     }
@@ -130,11 +165,25 @@ impl Replay {
         self.lsp_moves += step.lsp_moves;
         self.lsps_short += step.lsps_short;
         self.overloaded_steps += usize::from(step.arrival_utilization > 1.0);
+        self.overloaded_seconds += step.overloaded_seconds;
+        self.excess_bits += step.excess_bits;
+        if step.worst_excess_bps > self.worst_excess_bps {
+            self.worst_excess_bps = step.worst_excess_bps;
+            (self.worst_excess_link, self.worst_excess_time) =
+                (step.worst_excess_link.clone(), Some(step.time.clone()));
+        }
         self.series.push(step);
     }
 }
 
 impl<F: FnMut(Job) -> Result<Proposal, PlanError>> Player<F> {
+    fn measure(&mut self, loads: &[(Hop, Rate)]) -> Result<(), Refusal> {
+        let network = self.controller.links.network();
+        let measurements = loads.iter().map(|&(hop, load)| Measurement::of(network, hop, load)).collect();
+        self.loads.extend(loads.iter().copied());
+        self.controller.handle_report(Report { measurements, ..Report::default() }, self.now)
+    }
+
     /// Runs to `end`, or with none until all is at rest.
     fn play(&mut self, end: Option<Micros>, step: &mut Step) -> Result<(), ReplayError> {
         let length = end.map_or(1.0, |end| seconds(end) - seconds(self.now));
@@ -166,6 +215,9 @@ impl<F: FnMut(Job) -> Result<Proposal, PlanError>> Player<F> {
             if summary.objective == Objective::Watts {
                 *step.mean_watts.get_or_insert(0.0) += share * summary.objective.value(summary.cost);
             }
+            if next > self.now {
+                self.count_excess(seconds(next) - seconds(self.now), step);
+            }
             self.now = next;
             if Some(next) == end {
                 step.lsps_short = summary.lsps_short;
@@ -182,10 +234,33 @@ impl<F: FnMut(Job) -> Result<Proposal, PlanError>> Player<F> {
         {
             ledger.add(&old.route, lsp.bandwidth.0);
         }
-        let utilization = |link: LinkIx| {
-            link.hops().map(|hop| ledger.active(hop) as f64 / plan.capacity(link).max(1) as f64)
-        };
-        plan.network().link_ixs().flat_map(utilization).fold(0.0, f64::max)
+        self.traffic(&ledger).map(|(_, load, up)| load as f64 / up.max(1) as f64).fold(0.0, f64::max)
+    }
+
+    /// Counts the traffic that the cables up cannot carry, if it lasts so many seconds.
+    fn count_excess(&self, seconds: f64, step: &mut Step) {
+        let plan = &self.controller.published().plan;
+        let (ledger, mut is_overloaded) = (Ledger::requested(plan), false);
+        for (hop, load, up) in self.traffic(&ledger).filter(|(_, load, up)| load > up) {
+            is_overloaded = true;
+            step.excess_bits += (load - up) as f64 * seconds;
+            if load - up > step.worst_excess_bps {
+                step.worst_excess_bps = load - up;
+                step.worst_excess_link = Some(plan.network().link(hop.link()).id.to_string());
+            }
+        }
+        step.overloaded_seconds += if is_overloaded { seconds } else { 0.0 };
+    }
+
+    /// Each hop with its traffic, as measured or else as its active paths carry it, and its capacity up.
+    fn traffic(&self, ledger: &Ledger) -> impl Iterator<Item = (Hop, u64, u64)> {
+        let (plan, trickle) = (&self.controller.published().plan, self.controller.clock.settings.trickle);
+        // The routers' own traffic ends with the link.
+        let measured = move |hop| self.loads.get(&hop).map(|&load| if load > trickle { load.0 } else { 0 });
+        plan.network().link_ixs().flat_map(move |link| {
+            let up = plan.capacity(link);
+            link.hops().map(|hop| (hop, measured(hop).unwrap_or(ledger.active(hop)), up))
+        })
     }
 }
 

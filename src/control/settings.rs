@@ -2,7 +2,7 @@
 
 use serde::Deserialize;
 
-use crate::model::{Micros, Ratio};
+use crate::model::{Micros, Rate, Ratio};
 
 /// What confirms a command.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
@@ -34,6 +34,14 @@ pub(crate) struct Settings {
     /// A cable sleeps only after it has been idle for this long. Demand is commonly measured every
     /// 5 or 15 minutes, and a hold that spans a second measurement halves the toggles.
     pub sleep_hold: Micros,
+    /// While demand keeps changing, a cable sleeps only if the others would hold this share more than
+    /// the load, and a move has to save six times `move_cost`. Both lapse after `calm_time` without a
+    /// change, and 0 turns both off.
+    pub sleep_margin: Ratio,
+    /// A measured link wakes whole once a direction has had no sample for this long.
+    pub measurement_timeout: Micros,
+    /// Measured traffic up to this rate is taken for the routers' own, which keeps no link open.
+    pub trickle: Rate,
     /// The share of the cables that are on which may go to sleep within one `sleep_hold`.
     pub max_sleep_share: Ratio,
     /// What has recovered is used again after this, and a refused command is offered again. Each
@@ -62,6 +70,9 @@ impl Default for Settings {
             command_timeout: None,
             executor_timeout: Micros::from_secs(30),
             sleep_hold: Micros::from_secs(1_200),
+            sleep_margin: Ratio(50_000),
+            measurement_timeout: Micros::from_secs(90),
+            trickle: Rate(1_000_000),
             max_sleep_share: Ratio(200_000),
             recovery_hold: Micros::from_secs(10),
             max_hold: Micros::from_secs(1_800),
@@ -86,6 +97,10 @@ pub(crate) enum BadSetting {
     ExecutorTimeout,
     #[error("command-timeout must be above 0, or every command would be overdue")]
     CommandTimeout,
+    #[error("sleep-margin must be at most 1, which is 100%")]
+    SleepMargin,
+    #[error("measurement-timeout must be above 0, or every measurement would be stale")]
+    MeasurementTimeout,
 }
 
 impl Settings {
@@ -96,6 +111,8 @@ impl Settings {
             (self.recovery_hold <= self.max_hold, BadSetting::RecoveryHold),
             (self.executor_timeout.0 > 0, BadSetting::ExecutorTimeout),
             (self.command_timeout != Some(Micros(0)), BadSetting::CommandTimeout),
+            (self.sleep_margin <= Ratio::ONE, BadSetting::SleepMargin),
+            (self.measurement_timeout.0 > 0, BadSetting::MeasurementTimeout),
         ];
         rules.into_iter().find(|(holds, _)| !holds).map_or(Ok(()), |(_, fault)| Err(fault))
     }

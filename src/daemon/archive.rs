@@ -244,7 +244,8 @@ impl Archive {
 /// A rollout's target as a `Plan` message of every link, and of the LSPs that have yet to move.
 fn encode_target(plan: &Plan, target: &Plan) -> Bytes {
     let moving = target.slots().filter(|&(slot, to)| {
-        plan.lsp(slot).is_some_and(|from| from.lsp.id == to.lsp.id && from.route != to.route)
+        plan.lsp(slot)
+            .is_some_and(|from| from.lsp.id == to.lsp.id && !from.lsp.fixed && from.route != to.route)
     });
     let links = target.network().link_ixs().map(|link| encode::link(target, link)).collect();
     pb::Plan {

@@ -102,6 +102,7 @@ impl Engine {
     /// Answers the requests whose fate the halt leaves open, and lets go of the store.
     pub fn halt(mut self, cause: &str) {
         self.daemon.hub.idle_cables.store(0, Ordering::Relaxed);
+        self.daemon.hub.loads.store(None);
         for (_, reply) in self.taken.drain(..) {
             let _ = reply.send(Err(Failure::Unsure(cause.to_owned())));
         }
@@ -206,6 +207,7 @@ impl Engine {
                 .publish(Published { plan, summary, history, is_confirmed }, vec![(number, parts.into())]);
         }
         self.daemon.hub.idle_cables.store(self.controller.idle_cables(), Ordering::Relaxed);
+        self.daemon.hub.loads.store(Some(self.controller.loads().clone().into()));
         self.daemon.hub.executor.store(
             self.controller.executor_deadline().and_then(|until| self.daemon.instant(until)).map(Into::into),
         );

@@ -10,7 +10,7 @@ use tokio::sync::watch;
 
 use super::archive::Revisions;
 use super::history::History;
-use crate::model::{Id, Plan, Summary};
+use crate::model::{Id, LinkLoads, Plan, Summary};
 use crate::wire::{Encoded, proto as pb};
 
 /// Besides the configured count, this bounds the history: a few of the largest revisions.
@@ -22,6 +22,8 @@ pub(crate) const IDS_NAMED: usize = 20;
 pub(crate) struct Hub {
     published: ArcSwap<Published>,
     health: ArcSwap<Health>,
+    /// As of the last sample, while this daemon leads.
+    pub(super) loads: ArcSwapOption<LinkLoads>,
     /// Until when the executor counts as present.
     pub executor: ArcSwapOption<Instant>,
     /// Cables that are on and wait to sleep.
@@ -88,6 +90,7 @@ impl Hub {
         Self {
             published: ArcSwap::default(),
             health: ArcSwap::from_pointee(Health::Degraded("the store has not been read yet".to_owned())),
+            loads: ArcSwapOption::empty(),
             executor: ArcSwapOption::empty(),
             idle_cables: AtomicU32::new(0),
             unwatched_after: AtomicU64::new(u64::MAX),
@@ -102,6 +105,11 @@ impl Hub {
 
     pub fn health(&self) -> Arc<Health> {
         self.health.load_full()
+    }
+
+    /// The measured loads, which may be newer than those of the plan in force.
+    pub fn loads(&self) -> Arc<LinkLoads> {
+        self.loads.load_full().unwrap_or_default()
     }
 
     pub fn is_executor_present(&self) -> bool {

@@ -227,7 +227,9 @@ impl Lifecycle {
     }
 
     fn announce(&mut self, started: Started) {
-        let _ = self.started.take().map(|sender| sender.send(started));
+        if let Some(sender) = self.started.take() {
+            let _ = sender.send(started);
+        }
     }
 
     fn set_health(&self, health: Health) {

@@ -15,6 +15,7 @@ use crate::model::{LinkPlan, LinkState, Objective, Plan};
 pub(crate) struct Metrics {
     pub requests: Family<[(&'static str, &'static str); 2], Counter>,
     pub denials: Counter,
+    pub measurements: Counter,
     pub(super) resyncs: Counter,
     pub(super) rollbacks: Counter,
     pub(super) optimizer_rounds: Counter,
@@ -32,6 +33,7 @@ impl Metrics {
         Self {
             requests,
             denials,
+            measurements: Counter::default(),
             resyncs,
             rollbacks,
             optimizer_rounds,
@@ -74,6 +76,7 @@ impl Daemon {
             "Times that the store was found to have gone back",
             metrics.rollbacks.clone(),
         );
+        registry.register("measurements", "Samples of a link direction's load", metrics.measurements.clone());
         registry.register("optimizer_rounds", "Rounds of the optimiser", metrics.optimizer_rounds.clone());
         registry.register(
             "cable_toggles",
@@ -92,7 +95,8 @@ impl Daemon {
         );
         registry.register("store_seconds", "Time to store a revision", metrics.store_seconds.clone());
 
-        let (plan, summary) = (&published.plan, &published.summary);
+        let (plan, summary) = (&self.hub.loads().over(&published.plan), &published.summary);
+        let unreserved = plan.links.iter().flat_map(LinkPlan::loads).map(|load| load.unreserved.0 as f64);
         let links =
             |filter: fn(&LinkPlan) -> bool| plan.links.iter().filter(|link| filter(link)).count() as f64;
         let mut gauges = vec![
@@ -131,9 +135,21 @@ impl Daemon {
             ),
             ("links_drained", "Links that are drained", links(|link| link.drained)),
             ("links_overloaded", "Links that hold more than their limit", links(|link| link.overloaded)),
+            ("links_measured", "Links that follow their measured load", summary.links_measured.into()),
+            (
+                "links_stale",
+                "Links that keep every cable on for want of measurements",
+                summary.links_stale.into(),
+            ),
+            (
+                "unreserved_bits_per_second",
+                "The recent peak of measured traffic that no LSP has reserved, summed over link directions",
+                unreserved.fold(0.0, |sum, rate| sum + rate),
+            ),
             ("lsps", "All LSPs", summary.lsps_total.into()),
             ("lsps_unplaced", "LSPs with no path", summary.lsps_unplaced.into()),
-            ("lsps_late", "LSPs carried over their latency limit", summary.lsps_late.into()),
+            ("lsps_fixed", "LSPs whose paths belong to someone else", summary.lsps_fixed.into()),
+            ("lsps_late", "LSPs over their latency limit or the active stretch", summary.lsps_late.into()),
             ("lsps_exposed", "LSPs with less protection than they asked for", summary.lsps_exposed.into()),
             ("lsps_short", "LSPs with less than the topology allows", summary.lsps_short.into()),
             ("lsps_moving", "LSPs whose command awaits confirmation", summary.lsps_moving.into()),
@@ -152,6 +168,21 @@ impl Daemon {
                 1.0 - (bound as f64 / summary.cost as f64).min(1.0),
             )
         }));
+        let delays = [
+            (
+                "mean_added_delay_seconds",
+                "The delay beyond the shortest paths, in the mean by traffic",
+                summary.mean_added_delay,
+            ),
+            (
+                "worst_added_delay_seconds",
+                "The most delay beyond an LSP's shortest path",
+                summary.worst_added_delay,
+            ),
+        ];
+        gauges.extend(
+            delays.into_iter().filter_map(|(name, help, time)| Some((name, help, time?.0 as f64 / 1e6))),
+        );
         if summary.objective == Objective::Watts {
             gauges.push((
                 "power_watts",

@@ -9,7 +9,7 @@ use super::text::{Source, Spot};
 use super::{Input, ReadError, ReadOptions, gravity};
 use crate::model::{CablePlan, InvalidInput, Lsp, Network, Objective, Place, Plan, Policy, Rate, Ratio};
 
-pub(super) const NO_DEMANDS: &str = "there are no demands; give some with --demands FILE, or --gravity 10%";
+pub(super) const NO_DEMANDS: &str = "there are no demands; give some with --demands FILE or --gravity 10%, or serve it with --measurements required and report link loads";
 
 /// `demands` is the file that the draft's LSPs came from.
 pub(super) fn assemble(
@@ -92,11 +92,17 @@ fn network(draft: &Draft, source: &Source) -> Result<Network, ReadError> {
 }
 
 fn policy(given: Policy, options: &ReadOptions) -> Policy {
+    let stretch = |flag: Option<Ratio>, given| flag.map_or(given, |limit| (limit.0 > 0).then_some(limit));
     Policy {
         max_utilization: options.max_utilization.unwrap_or(given.max_utilization),
         backup: options.backup.unwrap_or(given.backup),
         keep_connected: options.keep_connected.unwrap_or(given.keep_connected),
-        max_stretch: options.max_stretch.map_or(given.max_stretch, |limit| (limit.0 > 0).then_some(limit)),
+        max_stretch: stretch(options.max_stretch, given.max_stretch),
+        max_active_stretch: stretch(options.max_active_stretch, given.max_active_stretch),
+        max_hops: options.max_hops.map_or(given.max_hops, |limit| (limit > 0).then_some(limit)),
+        moves: options.moves.unwrap_or(given.moves),
+        headroom: options.headroom.unwrap_or(given.headroom),
+        measurements: options.measurements.unwrap_or(given.measurements),
     }
 }
 
@@ -118,7 +124,7 @@ fn caveats(plan: &Plan) -> Vec<String> {
     if plan.lsps().next().is_none() {
         notes.push(NO_DEMANDS.to_owned());
     }
-    let limited = plan.policy().max_stretch.is_some() || plan.lsps().any(|it| it.lsp.max_latency.is_some());
+    let limited = plan.policy().limits_stretch() || plan.lsps().any(|it| it.lsp.max_latency.is_some());
     let derived = network.links().iter().filter(|link| link.latency.is_none()).count();
     if limited && derived > 0 {
         let links = counted(derived, "link");

@@ -62,6 +62,9 @@ fn cause(shortfall: Shortfall) -> &'static str {
         Shortfall::Capacity => "capacity",
         Shortfall::Pending => "pending",
         Shortfall::Refused => "refused",
+        Shortfall::Constraints => "constraints",
+        Shortfall::Forbidden => "forbidden",
+        Shortfall::Fixed => "fixed",
     }
 }
 

@@ -20,6 +20,7 @@ mod sndlib;
 #[cfg(test)]
 mod tests;
 pub(crate) mod text;
+mod time;
 pub(crate) mod trace;
 mod tree;
 mod xml;

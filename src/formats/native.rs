@@ -18,7 +18,7 @@ const FILE_KEYS: &[&str] = &[VERSION_KEY, "policy", "nodes", "power-groups", "li
 #[rustfmt::skip]
 const LINK_KEYS: &[&str] = &[
     "id", "source", "target", "cables", "one-way", "latency", "srlgs", "max-utilization", "min-links",
-    "floor", "drained", "capacity", "power", "wake-time", "power-groups", "pinned", "asleep",
+    "floor", "drained", "capacity", "power", "wake-time", "power-groups", "pinned", "asleep", "groups",
 ];
 #[rustfmt::skip]
 const CABLE_KEYS: &[&str] = &[
@@ -28,7 +28,12 @@ const CABLE_KEYS: &[&str] = &[
 #[rustfmt::skip]
 const LSP_KEYS: &[&str] = &[
     "id", "source", "target", "bandwidth", "protection", "strict", "priority", "max-latency", "active",
-    "backup",
+    "backup", "max-hops", "exclude-groups", "fixed",
+];
+#[rustfmt::skip]
+const POLICY_KEYS: &[&str] = &[
+    "max-utilization", "backup", "keep-connected", "max-stretch", "max-active-stretch", "max-hops", "moves",
+    "headroom", "measurements",
 ];
 
 /// Whether a JSON document is meant as ours, even if it lacks the version.
@@ -90,12 +95,17 @@ fn check_version(root: &Value) -> Result<(), Fault> {
 }
 
 fn policy(value: &Value, default: Policy) -> Result<Policy, Fault> {
-    value.only("the policy", &["max-utilization", "backup", "keep-connected", "max-stretch"])?;
+    value.only("the policy", POLICY_KEYS)?;
     Ok(Policy {
         max_utilization: value.optional("max-utilization")?.unwrap_or(default.max_utilization),
         backup: value.optional("backup")?.unwrap_or(default.backup),
         keep_connected: value.optional("keep-connected")?.unwrap_or(default.keep_connected),
         max_stretch: value.optional("max-stretch")?.or(default.max_stretch),
+        max_active_stretch: value.optional("max-active-stretch")?.or(default.max_active_stretch),
+        max_hops: value.optional("max-hops")?.or(default.max_hops),
+        moves: value.optional("moves")?.unwrap_or(default.moves),
+        headroom: value.optional("headroom")?.unwrap_or(default.headroom),
+        measurements: value.optional("measurements")?.unwrap_or(default.measurements),
     })
 }
 
@@ -129,6 +139,7 @@ fn link(value: &Value) -> Result<DraftLink, Fault> {
         cables: Vec::new(),
         latency: value.optional("latency")?,
         srlgs: value.names("srlgs")?,
+        groups: value.names("groups")?,
         max_utilization: value.optional("max-utilization")?,
         min_links: value.optional("min-links")?.unwrap_or_default(),
         floor: value.optional("floor")?.unwrap_or_default(),
@@ -192,6 +203,9 @@ fn lsp(value: &Value) -> Result<Lsp, Fault> {
         strict: value.optional("strict")?.unwrap_or_default(),
         priority: priority(value.optional("priority")?),
         max_latency: value.optional("max-latency")?,
+        max_hops: value.optional("max-hops")?,
+        exclude_groups: value.names("exclude-groups")?,
+        fixed: value.optional("fixed")?.unwrap_or_default(),
     })
 }
 
@@ -199,6 +213,9 @@ fn route(lsp: &Value) -> Result<Option<DraftRoute>, Fault> {
     let route = DraftRoute { active: lsp.names("active")?, backup: lsp.names("backup")? };
     if route.active.is_empty() && !route.backup.is_empty() {
         return Err(lsp.spot.fault("an LSP with a `backup` path needs an `active` one too"));
+    }
+    if route.active.is_empty() && lsp.optional("fixed")? == Some(true) {
+        return Err(lsp.spot.fault("a fixed LSP needs its `active` path"));
     }
     Ok((!route.active.is_empty()).then_some(route))
 }

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::model::{Backup, Policy, Rate, Ratio};
+use crate::model::{Backup, MeasurementPolicy, MovePolicy, Policy, Rate, Ratio};
 
 /// What to add to a file or change in it. The default takes the file as it is.
 #[derive(Clone, Debug, Default)]
@@ -38,6 +38,16 @@ pub struct ReadOptions {
     pub keep_connected: Option<u32>,
     /// Replaces the policy's stretch limit; 0 lifts it.
     pub max_stretch: Option<Ratio>,
+    /// Replaces the policy's limit on the stretch of active paths; 0 lifts it.
+    pub max_active_stretch: Option<Ratio>,
+    /// Replaces the policy's hop limit; 0 lifts it.
+    pub max_hops: Option<u32>,
+    /// Replaces what the policy lets an LSP be moved for.
+    pub moves: Option<MovePolicy>,
+    /// Replaces the policy's headroom.
+    pub headroom: Option<Ratio>,
+    /// Replaces which links follow their measured load.
+    pub measurements: Option<MeasurementPolicy>,
     /// What holds where neither the file nor these options say.
     pub base_policy: Policy,
 }

@@ -2,7 +2,7 @@
 
 use super::error::Fault;
 use super::text::Spot;
-use crate::model::{Backup, Id, Micros, Power, Protection, Rate, Ratio};
+use crate::model::{Backup, Id, MeasurementPolicy, Micros, MovePolicy, Power, Protection, Rate, Ratio};
 
 /// A value that one word or cell can hold.
 pub(super) trait Scalar: Sized {
@@ -81,12 +81,26 @@ impl Named for bool {
 }
 
 impl Named for Protection {
-    const NAMES: &[(&str, Self)] =
-        &[("none", Self::None), ("link", Self::Link), ("node", Self::Node), ("srlg", Self::Srlg)];
+    const NAMES: &[(&str, Self)] = &[
+        ("none", Self::None),
+        ("link", Self::Link),
+        ("node", Self::Node),
+        ("srlg", Self::Srlg),
+        ("node-srlg", Self::NodeSrlg),
+    ];
 }
 
 impl Named for Backup {
     const NAMES: &[(&str, Self)] = &[("dedicated", Self::Dedicated), ("shared", Self::Shared)];
+}
+
+impl Named for MovePolicy {
+    const NAMES: &[(&str, Self)] = &[("all", Self::All), ("repairs", Self::Repairs)];
+}
+
+impl Named for MeasurementPolicy {
+    const NAMES: &[(&str, Self)] =
+        &[("optional", Self::Optional), ("required", Self::Required), ("ignored", Self::Ignored)];
 }
 
 /// A priority too high for the model stays too high, for the model's check to report.

@@ -4,6 +4,7 @@ mod cells;
 mod columns;
 pub(super) mod demands;
 pub(super) mod links;
+pub(super) mod loads;
 mod matrix;
 mod numbers;
 

@@ -1,7 +1,7 @@
 //! The most that cablesleep accepts. Each limit is far above real use: it bounds memory and keeps
 //! sums inside 64 bits.
 
-use super::{Micros, Power, Rate};
+use super::{Micros, Power, Rate, Ratio};
 
 /// Routers in one network.
 pub const NODES: usize = 10_000;
@@ -15,6 +15,8 @@ pub const CABLES: usize = 500_000;
 pub const GROUPS: usize = 100_000;
 /// Shared-risk groups of one link, and power groups of one cable.
 pub const MEMBERSHIPS: usize = 256;
+/// Link groups in one network, and in the list of one link or LSP.
+pub const LINK_GROUPS: usize = 128;
 /// LSPs in one plan.
 pub const LSPS: usize = 2_000_000;
 /// Bytes in an id or a port name.
@@ -29,5 +31,7 @@ pub const POWER: Power = Power(1_000_000_000);
 pub const TIME: Micros = Micros(86_400_000_000);
 /// The highest priority.
 pub const PRIORITY: u8 = 7;
+/// The highest headroom.
+pub const HEADROOM: Ratio = Ratio(100_000_000);
 /// The highest `keep-connected`.
 pub const KEEP_CONNECTED: u32 = 16;

@@ -2,7 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Id, Invalid, InvalidInput, Micros, Network, NodeIx, Place, Rate, limits};
+use super::{
+    GroupSet, Id, Invalid, InvalidInput, Micros, Network, NodeIx, Path, Place, Policy, Rate, limits,
+};
 
 /// A label-switched path, as requested. It runs one way.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -24,6 +26,12 @@ pub struct Lsp {
     pub priority: u8,
     /// The longest delay allowed on either path.
     pub max_latency: Option<Micros>,
+    /// The most links on either path. The policy's limit holds too.
+    pub max_hops: Option<u32>,
+    /// The link groups that both paths must avoid.
+    pub exclude_groups: Vec<Id>,
+    /// Whether its paths belong to someone else. They are reserved and kept powered, and never changed.
+    pub fixed: bool,
 }
 
 /// The single failures that an LSP survives.
@@ -40,6 +48,18 @@ pub enum Protection {
     Node,
     /// Any link, and any shared-risk group.
     Srlg,
+    /// Any link, any node but its own ends, and any shared-risk group.
+    NodeSrlg,
+}
+
+impl Protection {
+    pub(crate) fn covers_nodes(self) -> bool {
+        matches!(self, Self::Node | Self::NodeSrlg)
+    }
+
+    pub(crate) fn covers_srlgs(self) -> bool {
+        matches!(self, Self::Srlg | Self::NodeSrlg)
+    }
 }
 
 /// What routing needs to know of an [`Lsp`], with its ends resolved.
@@ -52,14 +72,23 @@ pub(crate) struct Demand {
     pub strict: bool,
     pub priority: u8,
     pub max_latency: Option<Micros>,
+    pub max_hops: Option<u32>,
+    pub excluded: GroupSet,
     /// Whether the policy's stretch limit is waived too. See [`Self::late`].
     pub is_late: bool,
+    /// Whether the policy's limit on the active path is waived.
+    pub is_relaxed: bool,
 }
 
 impl Demand {
     /// The same with no limit on latency.
     pub fn late(self) -> Self {
-        Self { max_latency: None, is_late: true, ..self }
+        Self { max_latency: None, is_late: true, ..self.relaxed() }
+    }
+
+    /// The same with no limit on the active path alone.
+    pub fn relaxed(self) -> Self {
+        Self { is_relaxed: true, ..self }
     }
 }
 
@@ -75,7 +104,22 @@ impl Lsp {
             strict: false,
             priority: 0,
             max_latency: None,
+            max_hops: None,
+            exclude_groups: Vec::new(),
+            fixed: false,
         }
+    }
+
+    /// The lesser of its own limit on hops and the policy's.
+    pub(crate) fn hop_limit(&self, policy: &Policy) -> Option<u32> {
+        self.max_hops.into_iter().chain(policy.max_hops).min()
+    }
+
+    /// Whether a path keeps to the limit on hops, and off the excluded groups.
+    pub(crate) fn may_take(&self, path: &Path, network: &Network, policy: &Policy) -> bool {
+        let excluded = network.group_set(&self.exclude_groups);
+        self.hop_limit(policy).is_none_or(|limit| path.len() <= limit as usize)
+            && (excluded == 0 || !path.links().any(|link| network.is_in_any(link, excluded)))
     }
 
     pub(crate) fn has_ends_of(&self, other: &Self) -> bool {
@@ -86,7 +130,7 @@ impl Lsp {
     pub(crate) fn demand(&self, network: &Network) -> Demand {
         let [source, target] = [&self.source, &self.target]
             .map(|end| network.find_node(end).expect("a checked LSP ends at known nodes"));
-        let Self { protection, strict, priority, max_latency, .. } = *self;
+        let Self { protection, strict, priority, max_latency, max_hops, .. } = *self;
         Demand {
             source,
             target,
@@ -95,7 +139,20 @@ impl Lsp {
             strict,
             priority,
             max_latency,
+            max_hops,
+            excluded: network.group_set(&self.exclude_groups),
             is_late: false,
+            is_relaxed: false,
+        }
+    }
+
+    /// A misspelt group would exclude nothing. It is checked only when it is given, since a group may
+    /// lose its last link later.
+    pub(crate) fn check_groups(&self, network: &Network, place: Place, faults: &mut InvalidInput) {
+        for group in self.exclude_groups.iter().take(limits::LINK_GROUPS) {
+            faults.require(network.link_groups().contains(group), place, "exclude_groups", || {
+                format!("LSP {}: {}", self.id, Invalid::unknown("link group", group, network.link_groups()))
+            });
         }
     }
 
@@ -113,6 +170,12 @@ impl Lsp {
         });
         faults.require(self.priority <= limits::PRIORITY, place, "priority", || {
             format!("LSP {id} needs a priority from 0 to {}", limits::PRIORITY)
+        });
+        faults.require(self.max_hops != Some(0), place, "max_hops", || {
+            format!("LSP {id} needs a hop limit of at least 1")
+        });
+        faults.require(self.exclude_groups.len() <= limits::LINK_GROUPS, place, "exclude_groups", || {
+            format!("LSP {id} excludes more than {} link groups", limits::LINK_GROUPS)
         });
         if let Some(limit) = self.max_latency {
             faults.require(limit.0 > 0 && limit <= limits::TIME, place, "max_latency", || {

@@ -3,9 +3,12 @@
 //! A [`Plan`] holds its own inputs, so it can be verified, stored or improved with nothing else
 //! at hand. [`Plan::new`] gives the network as found: every cable on and no LSP placed.
 
+mod delay;
 mod invalid;
 pub mod limits;
 mod lsp;
+mod lsp_plan;
+mod measured;
 mod network;
 mod plan;
 mod policy;
@@ -21,10 +24,14 @@ pub(crate) mod testing;
 pub use invalid::{Invalid, InvalidInput, Place};
 pub(crate) use lsp::Demand;
 pub use lsp::{Lsp, Protection};
+pub use lsp_plan::{LspPlan, Retiring, Shortfall};
+pub(crate) use measured::LinkLoads;
+pub use measured::{MeasuredLoad, MeasurementState};
+pub(crate) use network::GroupSet;
 pub use network::{Hop, LinkIx, Network, NodeIx};
 pub(crate) use plan::Element;
-pub use plan::{CablePlan, CableState, LinkPlan, LinkState, LspPlan, Plan, Retiring, Shortfall};
-pub use policy::{Backup, Policy};
+pub use plan::{CablePlan, CableState, LinkPlan, LinkState, Plan};
+pub use policy::{Backup, MeasurementPolicy, MovePolicy, Policy};
 pub use route::{Exposure, Path, Route};
 pub use summary::{Objective, Summary};
 pub use topology::{Cable, Id, Link, Node, Position, PowerGroup};

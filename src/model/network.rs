@@ -1,8 +1,9 @@
 //! A checked topology, with its ids resolved to indices.
 
 mod check;
+mod shortest;
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use super::{Element, Id, InvalidInput, Link, Micros, Node, Objective, Position, PowerGroup};
 
@@ -18,6 +19,9 @@ pub struct LinkIx(pub(crate) u32);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Hop(pub(crate) u32);
 
+/// Some of a network's link groups, a bit for each.
+pub(crate) type GroupSet = u128;
+
 /// Nodes, links and power groups that are known to fit together.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Network {
@@ -25,6 +29,7 @@ pub struct Network {
     links: Vec<Link>,
     groups: Vec<PowerGroup>,
     srlgs: Vec<Id>,
+    link_groups: Vec<Id>,
     node_ix: HashMap<Id, NodeIx>,
     link_ix: HashMap<Id, LinkIx>,
     cable_ix: HashMap<Id, (LinkIx, usize)>,
@@ -33,12 +38,14 @@ pub struct Network {
     tails: Vec<NodeIx>,
     in_watts: bool,
     without_latency: Option<LinkIx>,
+    latencies: shortest::Latencies,
 }
 
 #[derive(Clone, Debug, PartialEq)]
 struct Resolved {
     latency: Option<Micros>,
     srlgs: Vec<u32>,
+    link_groups: GroupSet,
     /// By cable, its power groups.
     groups: Vec<Vec<u32>>,
 }
@@ -53,7 +60,10 @@ impl Network {
     pub fn new(nodes: Vec<Node>, links: Vec<Link>, groups: Vec<PowerGroup>) -> Result<Self, InvalidInput> {
         check::check(&nodes, &links, &groups)?;
         let node_ix = nodes.iter().zip(0..).map(|(node, ix)| (node.id.clone(), NodeIx(ix))).collect();
-        let mut network = Self { node_ix, ..Self::default() };
+        let link_groups: BTreeSet<&Id> = links.iter().flat_map(|link| &link.groups).collect();
+        let link_groups = link_groups.into_iter().cloned().collect();
+        let latencies = shortest::Latencies::new(nodes.len());
+        let mut network = Self { node_ix, link_groups, latencies, ..Self::default() };
         let group_ix: HashMap<&Id, u32> = groups.iter().map(|group| &group.id).zip(0..).collect();
         let mut srlg_ix: HashMap<&Id, u32> = HashMap::new();
         for (link, ix) in links.iter().zip((0..).map(LinkIx)) {
@@ -68,6 +78,7 @@ impl Network {
             let resolved = Resolved {
                 latency: link.latency.or_else(|| great_circle(from?, to?)),
                 srlgs: distinct(srlgs),
+                link_groups: network.group_set(&link.groups),
                 groups: link
                     .cables
                     .iter()
@@ -152,6 +163,16 @@ impl Network {
         link.hops().into_iter().take(if self.link(link).one_way { 1 } else { 2 })
     }
 
+    /// The direction in which a node sends along a link. Of a one-way link, no node need be named.
+    pub(crate) fn hop_from(&self, link: LinkIx, from: &str) -> Result<Hop, String> {
+        let Link { id, source, target, one_way, .. } = self.link(link);
+        let sends = |&hop: &Hop| *self.node(self.tail(hop)).id == *from || (*one_way && from.is_empty());
+        self.hops(link).find(sends).ok_or_else(|| match one_way {
+            true => format!("link {id} carries traffic only from {source}"),
+            false => format!("name the end of link {id} that sends: {source} or {target}"),
+        })
+    }
+
     /// A link's own latency, or else the one derived from the geographic positions of its ends.
     pub fn latency(&self, link: LinkIx) -> Option<Micros> {
         self.resolved[link.index()].latency
@@ -214,6 +235,20 @@ impl Network {
     /// A link's shared-risk groups, as sorted indices into [`Self::srlgs`].
     pub(crate) fn srlgs_of(&self, link: LinkIx) -> &[u32] {
         &self.resolved[link.index()].srlgs
+    }
+
+    /// Every link group that a link names, in order.
+    pub(crate) fn link_groups(&self) -> &[Id] {
+        &self.link_groups
+    }
+
+    /// Those of these link groups that any link is in.
+    pub(crate) fn group_set(&self, ids: &[Id]) -> GroupSet {
+        ids.iter().flat_map(|id| self.link_groups.binary_search(id)).fold(0, |set, bit| set | 1 << bit)
+    }
+
+    pub(crate) fn is_in_any(&self, link: LinkIx, groups: GroupSet) -> bool {
+        groups != 0 && self.resolved[link.index()].link_groups & groups != 0
     }
 
     /// A cable's power groups, as sorted indices into [`Self::power_groups`].

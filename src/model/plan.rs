@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::shared_vec::SharedVec;
 use super::{
-    Id, InvalidInput, LinkIx, Lsp, Micros, Network, Place, Policy, Protection, Rate, Route, Summary, limits,
+    Id, InvalidInput, LinkIx, Lsp, LspPlan, MeasuredLoad, Network, Place, Policy, Route, Summary, limits,
 };
 
 /// One whole plan. Cloning it is cheap.
@@ -56,11 +56,13 @@ pub struct LinkPlan {
     pub drained: bool,
     /// Whether LSPs must leave it even if they have nowhere to go.
     pub drain_forced: bool,
-    /// Whether it holds more than its limit, because capacity was lost under its paths or because
-    /// LSPs have outgrown their reservations.
+    /// Whether it holds more than its limit, because capacity was lost under its paths, or because
+    /// of traffic that could not be turned away: growth, fixed LSPs, or what is measured.
     pub overloaded: bool,
     /// Its recent failures. Each doubles the hold after a recovery.
     pub flaps: u32,
+    /// Its load from source to target, and back, where that is measured.
+    pub measured: [Option<MeasuredLoad>; 2],
 }
 
 /// Whether a link as a whole works.
@@ -108,64 +110,6 @@ pub enum CableState {
     Recovering,
 }
 
-/// The plan for one LSP.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct LspPlan {
-    /// What was asked for.
-    pub lsp: Lsp,
-    /// Its paths, if it is placed.
-    pub route: Option<Route>,
-    /// The bandwidth reserved so far, on `route` and on every retiring route.
-    pub reserved: Rate,
-    /// The protection that `route` really gives.
-    pub protection: Protection,
-    /// Why it has less than was asked for, if it does.
-    pub shortfall: Option<Shortfall>,
-    /// The latency limit that its paths were chosen under: its own, or the stretch limit if less.
-    pub latency_limit: Option<Micros>,
-    /// The revision that commanded `route`, or 0 if that is as it was found.
-    pub command: u64,
-    /// Earlier routes, oldest first, which stay reserved until a later command is confirmed.
-    /// It is empty unless a command awaits confirmation.
-    pub retiring: Vec<Retiring>,
-    /// Whether it was deleted, and is listed only until its removal is confirmed.
-    pub deleted: bool,
-    /// Whether its command passed its deadline or was refused repeatedly, and has not been carried
-    /// out since.
-    pub overdue: bool,
-}
-
-/// A superseded command, whose route the network may still be using.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Retiring {
-    /// The revision that issued it.
-    pub command: u64,
-    /// The paths it gave, if any.
-    pub route: Option<Route>,
-}
-
-/// Why an LSP has less bandwidth or protection than it asked for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Shortfall {
-    /// No working path joins its ends.
-    Unreachable,
-    /// The working topology has no paths that are more disjoint.
-    Topology,
-    /// No better paths meet its latency limit.
-    Latency,
-    /// The search for better paths gave up. They may exist.
-    NotFound,
-    /// Better paths exist, but no room was found on them.
-    Capacity,
-    /// It has not been planned yet, or it waits for cables to wake or for a move to be confirmed.
-    Pending,
-    /// The executor refused its latest command, which will be offered again.
-    Refused,
-}
-
 impl Plan {
     /// The network as found: every cable on and no LSP placed.
     pub fn new(network: Network, lsps: Vec<Lsp>, policy: Policy) -> Result<Self, InvalidInput> {
@@ -179,6 +123,7 @@ impl Plan {
         let mut seen = HashSet::with_capacity(lsps.len());
         for (n, lsp) in lsps.iter().enumerate() {
             lsp.check(&network, Place::Lsp(n), &mut faults);
+            lsp.check_groups(&network, Place::Lsp(n), &mut faults);
             faults.require(seen.insert(&lsp.id), Place::Lsp(n), "id", || {
                 format!("LSP {} appears twice; give each its own id", lsp.id)
             });
@@ -285,7 +230,11 @@ impl Plan {
     /// How many LSPs that were placed in `old` have other paths here. Coming and going are not moves.
     pub(crate) fn moves_since(&self, old: &Self) -> usize {
         let is_move = |(was, is): (&LspPlan, &LspPlan)| {
-            was.lsp.id == is.lsp.id && was.route.is_some() && was.route != is.route && !is.deleted
+            was.lsp.id == is.lsp.id
+                && was.route.is_some()
+                && was.route != is.route
+                && !is.deleted
+                && !is.lsp.fixed
         };
         self.lsps_changed(old).filter(|(was, is)| was.zip(*is).is_some_and(is_move)).count()
     }
@@ -333,72 +282,5 @@ impl CablePlan {
     /// Whether it is failed, or has recovered too recently to be trusted.
     pub fn is_broken(&self) -> bool {
         matches!(self.state, CableState::Failed | CableState::Recovering)
-    }
-}
-
-impl LspPlan {
-    pub(crate) fn unplaced(lsp: Lsp) -> Self {
-        Self {
-            lsp,
-            route: None,
-            reserved: Rate(0),
-            protection: Protection::None,
-            shortfall: Some(Shortfall::Pending),
-            latency_limit: None,
-            command: 0,
-            retiring: Vec::new(),
-            deleted: false,
-            overdue: false,
-        }
-    }
-
-    /// Gives the LSP a route at its full bandwidth, or none. `reason` is recorded if that is less
-    /// than it asked for.
-    pub(crate) fn place(&mut self, network: &Network, route: Option<Route>, reason: Shortfall) {
-        self.reserved = if route.is_some() { self.lsp.bandwidth } else { Rate(0) };
-        self.route = route;
-        self.shortfall = None;
-        self.grade(network, reason);
-    }
-
-    /// Brings `protection` and `shortfall` in line with the route and the reservation. A refusal
-    /// stands until its command is replaced or confirmed.
-    pub(crate) fn grade(&mut self, network: &Network, reason: Shortfall) {
-        let wanted = self.lsp.protection;
-        let paired = self.route.as_ref().filter(|route| route.backup.is_some());
-        self.protection =
-            paired.map_or(Protection::None, |route| route.exposure(network, wanted).leaves(wanted));
-        let timely = |path: &super::Path| path.is_within(network, self.lsp.max_latency);
-        let served = self.route.as_ref().is_some_and(|route| route.paths().all(timely))
-            && self.protection == wanted
-            && self.reserved >= self.lsp.bandwidth;
-        if self.shortfall != Some(Shortfall::Refused) {
-            self.shortfall = (!served && !self.deleted).then_some(reason);
-        }
-    }
-
-    /// Every route that the network may be using: the commanded one and those retiring.
-    pub fn held(&self) -> impl Iterator<Item = &Route> + Clone {
-        self.route.iter().chain(self.retiring.iter().flat_map(|old| &old.route))
-    }
-
-    /// Whether the executor has refused its command or let it become overdue. Its retiring routes
-    /// may then be in use for long.
-    pub(crate) fn is_stuck(&self) -> bool {
-        self.overdue || self.shortfall == Some(Shortfall::Refused)
-    }
-
-    /// Whether it is carried over its latency limit, because no path with room meets that.
-    pub(crate) fn is_late(&self) -> bool {
-        self.route.is_some() && self.shortfall == Some(Shortfall::Latency) && self.latency_limit.is_none()
-    }
-
-    /// Whether it is unplaced, or has less than the topology allows it.
-    pub fn falls_short(&self) -> bool {
-        match self.shortfall {
-            None => false,
-            Some(Shortfall::Topology | Shortfall::Latency) => self.route.is_none(),
-            Some(_) => true,
-        }
     }
 }

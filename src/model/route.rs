@@ -128,11 +128,11 @@ impl Route {
         }
         let backup = self.backup.as_ref().unwrap_or(&self.active);
         exposure.links.extend(self.active.links().filter(|&link| backup.links().any(|other| other == link)));
-        if wanted == Protection::Node {
+        if wanted.covers_nodes() {
             let inner = self.active.iter().skip(1).map(|&hop| network.tail(hop));
             exposure.nodes.extend(inner.filter(|&node| backup.iter().any(|&hop| network.tail(hop) == node)));
         }
-        if wanted == Protection::Srlg {
+        if wanted.covers_srlgs() {
             let crossed = self.active.links().flat_map(|link| network.srlgs_of(link));
             let both =
                 crossed.filter(|srlg| backup.links().any(|link| network.srlgs_of(link).contains(srlg)));
@@ -152,10 +152,13 @@ impl Exposure {
 
     /// The protection that this leaves, of what was wanted.
     pub(crate) fn leaves(&self, wanted: Protection) -> Protection {
-        match (self.is_empty(), self.links.is_empty()) {
-            (true, _) => wanted,
-            (false, true) => Protection::Link,
-            (false, false) => Protection::None,
+        match (wanted.covers_nodes() && self.nodes.is_empty(), wanted.covers_srlgs() && self.srlgs.is_empty())
+        {
+            _ if self.is_empty() => wanted,
+            _ if !self.links.is_empty() => Protection::None,
+            (true, _) => Protection::Node,
+            (_, true) => Protection::Srlg,
+            (false, false) => Protection::Link,
         }
     }
 }

@@ -1,6 +1,7 @@
 //! The totals of a plan.
 
-use super::{CableState, LspPlan, Plan};
+use super::delay::AddedDelay;
+use super::{CableState, LinkState, LspPlan, Micros, Network, Plan};
 
 /// What a plan minimises.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -43,12 +44,24 @@ pub struct Summary {
     pub lsps_short: u32,
     /// LSPs whose latest command awaits confirmation.
     pub lsps_moving: u32,
-    /// LSPs that are carried over their latency limit, because no path with room meets it.
+    /// LSPs that are carried over their latency limit, or whose active path is over the stretch limit.
     pub lsps_late: u32,
     /// LSPs whose command is overdue.
     pub lsps_overdue: u32,
     /// Cables of working links whose command is overdue.
     pub cables_overdue: u32,
+    /// LSPs whose paths belong to someone else.
+    pub lsps_fixed: u32,
+    /// Links that follow their measured load.
+    pub links_measured: u32,
+    /// Those that work and keep every cable on for want of measurements.
+    pub links_stale: u32,
+    /// By how much active paths are slower than the shortest paths of the whole topology, in the mean
+    /// by traffic. Fixed LSPs are left out. It is absent unless every link has a latency.
+    pub mean_added_delay: Option<Micros>,
+    /// The same for the LSP that is worst off.
+    pub worst_added_delay: Option<Micros>,
+    pub(crate) delay: AddedDelay,
 }
 
 impl Objective {
@@ -81,14 +94,42 @@ impl Summary {
 
     /// The summary of `new`, given that this is the summary of `old`.
     pub(crate) fn after(mut self, old: &Plan, new: &Plan) -> Self {
+        let (network, is_reshaped) = (new.network(), !new.same_network(old));
         for (was, is) in new.lsps_changed(old) {
             self.count(was, -1);
             self.count(is, 1);
+            if !is_reshaped {
+                self.count_delay(network, was, is);
+            }
         }
-        if !new.same_network(old) || new.links_changed(old).next().is_some() {
+        if is_reshaped {
+            // Any path may be slower than it was, and any shortest path quicker.
+            self.lsps_late = new.lsps().filter(|lsp| lsp.is_late(network)).count() as u32;
+        }
+        if is_reshaped || self.delay.worst().is_none() {
+            self.delay = AddedDelay::of(new);
+        }
+        if is_reshaped || new.links_changed(old).next().is_some() {
             self.count_cables(new);
         }
-        Self { lower_bound: new.lower_bound, ..self }
+        let is_known = network.link_without_latency().is_none();
+        Self {
+            lower_bound: new.lower_bound,
+            mean_added_delay: is_known.then(|| self.delay.mean()),
+            worst_added_delay: self.delay.worst().filter(|_| is_known),
+            ..self
+        }
+    }
+
+    fn count_delay(&mut self, network: &Network, was: Option<&LspPlan>, is: Option<&LspPlan>) {
+        if let Some(was) = was {
+            self.lsps_late -= u32::from(was.is_late(network));
+            self.delay.remove(network, was);
+        }
+        if let Some(is) = is {
+            self.lsps_late += u32::from(is.is_late(network));
+            self.delay.add(network, is);
+        }
     }
 
     fn count(&mut self, lsp: Option<&LspPlan>, sign: i32) {
@@ -99,7 +140,7 @@ impl Summary {
             (&mut self.lsps_exposed, lsp.route.is_some() && lsp.protection != lsp.lsp.protection),
             (&mut self.lsps_short, lsp.falls_short()),
             (&mut self.lsps_moving, !lsp.retiring.is_empty()),
-            (&mut self.lsps_late, lsp.is_late()),
+            (&mut self.lsps_fixed, lsp.lsp.fixed),
             (&mut self.lsps_overdue, lsp.overdue),
         ] {
             *total = total.wrapping_add_signed(sign * i32::from(counts));
@@ -111,6 +152,10 @@ impl Summary {
         (self.cables_total, self.cables_on, self.cables_waking, self.cables_failed) = (0, 0, 0, 0);
         (self.objective, self.cost, self.cost_all_on) = (network.objective(), 0, 0);
         self.cables_overdue = plan.overdue_cables().count() as u32;
+        let measured = plan.links.iter().filter(|link| link.loads().next().is_some());
+        self.links_measured = measured.clone().count() as u32;
+        self.links_stale =
+            measured.filter(|link| link.state == LinkState::Up && link.is_stale()).count() as u32;
         // By group: `None` if no cable is in it, else whether any is on.
         let mut groups = vec![None; network.power_groups().len()];
         for link in network.link_ixs() {

@@ -57,8 +57,8 @@ pub struct Size {
     pub lsps: usize,
 }
 
-/// A random multigraph with every feature of the model mixed in. Cables carry 10 to 40, and LSPs
-/// ask for up to 12.
+/// A random multigraph with every feature of the model mixed in, but those of [`constrain`]. Cables
+/// carry 10 to 40, and LSPs ask for up to 12.
 pub fn random(rng: &mut Rng, size: Size) -> Plan {
     let groups: Vec<_> =
         (0..3).map(|n| PowerGroup::new(format!("card{n}"), Power(rng.u64(0..9_000)))).collect();
@@ -94,6 +94,7 @@ pub fn random(rng: &mut Rng, size: Size) -> Plan {
         backup: if rng.bool() { Backup::Shared } else { Backup::Dedicated },
         keep_connected: rng.u32(0..3),
         max_stretch: (rng.u8(..5) == 0).then_some(Ratio(1_500_000)),
+        ..Policy::default()
     };
     let lsps = (0..size.lsps).map(|n| random_lsp(rng, &format!("d{n}"), size.nodes)).collect();
     Plan::new(Network::new(nodes, links, groups).unwrap(), lsps, policy).unwrap()
@@ -115,6 +116,48 @@ pub fn random_lsp(rng: &mut Rng, id: &str, nodes: usize) -> Lsp {
         max_latency: (rng.u8(..4) == 0).then(|| Micros(rng.u64(5..30))),
         ..Lsp::new(id, format!("n{a}"), format!("n{b}"), Rate(rng.u64(0..=12)))
     }
+}
+
+/// Adds link groups, limits on hops and on the active stretch, and node and SRLG protection together.
+pub fn constrain(rng: &mut Rng, plan: &Plan) -> Plan {
+    let (old, mut links) = (plan.network(), plan.network.links().to_vec());
+    for link in &mut links {
+        link.groups = ["red", "blue"].into_iter().filter(|_| rng.u8(..5) == 0).map(Id::from).collect();
+    }
+    let network = Network::new(old.nodes().to_vec(), links, old.power_groups().to_vec()).unwrap();
+    let policy = Policy {
+        max_active_stretch: rng.bool().then(|| Ratio([1_000_000, 1_300_000][rng.usize(..2)])),
+        max_hops: (rng.u8(..4) == 0).then(|| rng.u32(2..6)),
+        moves: if rng.u8(..3) == 0 { MovePolicy::Repairs } else { MovePolicy::All },
+        ..plan.policy
+    };
+    let lsps = plan.lsps().map(|lsp| constrain_lsp(rng, lsp.lsp.clone(), &network)).collect();
+    Plan::new(network, lsps, policy).unwrap()
+}
+
+/// The LSP's part of [`constrain`].
+pub fn constrain_lsp(rng: &mut Rng, lsp: Lsp, network: &Network) -> Lsp {
+    Lsp {
+        protection: if rng.u8(..5) == 0 { Protection::NodeSrlg } else { lsp.protection },
+        max_hops: (rng.u8(..4) == 0).then(|| rng.u32(1..5)),
+        exclude_groups: network.link_groups().iter().filter(|_| rng.u8(..4) == 0).cloned().collect(),
+        ..lsp
+    }
+}
+
+/// A small fixed LSP on any one or two paths, if its ends have any.
+pub fn random_fixed(rng: &mut Rng, id: &str, network: &Network) -> Option<LspPlan> {
+    let (a, b) = (rng.choice(network.nodes())?, rng.choice(network.nodes())?);
+    let ends = Some([a, b].map(|node| network.find_node(&node.id).unwrap())).filter(|[a, b]| a != b)?;
+    let mut paths = all_paths(network, ends[0], ends[1]);
+    paths.sort_by_key(|path| path.len());
+    paths.truncate(6);
+    rng.shuffle(&mut paths);
+    let route = Route { active: paths.pop()?, backup: paths.pop().filter(|_| rng.bool()) };
+    let lsp = Lsp { fixed: true, ..Lsp::new(id, a.id.clone(), b.id.clone(), Rate(rng.u64(0..=8))) };
+    let mut lsp = LspPlan::unplaced(lsp);
+    lsp.place_as_found(network, Some(route));
+    Some(lsp)
 }
 
 fn two_nodes(rng: &mut Rng, nodes: usize) -> (usize, usize) {

@@ -61,6 +61,8 @@ pub struct Link {
     pub latency: Option<Micros>,
     /// The shared-risk groups it is in.
     pub srlgs: Vec<Id>,
+    /// The link groups it is in, which LSPs may exclude. Routers call them admin groups or colours.
+    pub groups: Vec<Id>,
     /// Its own utilisation limit, in place of the policy's.
     pub max_utilization: Option<Ratio>,
     /// With fewer cables up than this, the bundle carries nothing.
@@ -119,6 +121,7 @@ impl Link {
             cables: Vec::new(),
             latency: None,
             srlgs: Vec::new(),
+            groups: Vec::new(),
             max_utilization: None,
             min_links: 0,
             floor: 0,

@@ -1,8 +1,15 @@
 //! Turns chosen routes and cables into a plan at rest.
 
 use super::{Freedom, Ledger, Placer, Supply};
-use crate::model::{CablePlan, LinkIx, LinkState, Plan, Route, Shortfall};
+use crate::model::{CablePlan, LinkIx, LinkState, LspPlan, MovePolicy, Plan, Route, Shortfall};
 use crate::routing::Connectivity;
+
+/// Whether an LSP is not the planner's to place. In a live plan that includes one whose paths it may
+/// not choose anew, since only the controller can tell when they have to be left.
+pub(super) fn is_left_alone(start: &Plan, lsp: &LspPlan) -> bool {
+    let is_carried = start.revision() > 0 && lsp.route.is_some();
+    lsp.lsp.fixed || (is_carried && (start.policy().moves == MovePolicy::Repairs || !lsp.is_allowed(start)))
+}
 
 /// `start` with these cables and, by slot, these routes.
 pub(super) fn assemble(
@@ -14,6 +21,10 @@ pub(super) fn assemble(
     let network = start.network();
     let lsps = start.lsps.iter().enumerate().map(|(slot, lsp)| {
         let mut lsp = lsp.clone()?;
+        lsp.retiring.clear();
+        if is_left_alone(start, &lsp) {
+            return Some(lsp);
+        }
         let (demand, route) = (lsp.lsp.demand(network), route_of(slot));
         let limit = placer.query(&demand).limit;
         let is_late = |route: &Route| !route.paths().all(|path| path.is_within(network, limit));
@@ -23,7 +34,7 @@ pub(super) fn assemble(
             None => placer.why_unplaced(&demand),
         };
         lsp.latency_limit = limit.filter(|_| !route.as_ref().is_some_and(is_late));
-        lsp.retiring.clear();
+        lsp.active_latency_limit = placer.active_stretch(&demand);
         lsp.place(network, route, reason);
         Some(lsp)
     });

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 pub(crate) use overlay::Overlay;
 
-use crate::model::{Backup, Hop, LinkIx, Network, Plan, Protection, Route};
+use crate::model::{Backup, Hop, LinkIx, LspPlan, Network, Plan, Protection, Route};
 
 /// Running totals of reserved bandwidth, under dedicated or shared backup.
 #[derive(Clone)]
@@ -17,6 +17,9 @@ pub(crate) struct Ledger {
     /// By hop and then by risk, the backup load that the risk's failure sends there. A hop's row
     /// is empty until it has a shared backup.
     sent: Vec<Vec<u64>>,
+    /// By hop, the backups of fixed LSPs. Nothing says when their owners switch over, so they share
+    /// with nobody and are booked as if they were active.
+    standby: Vec<u64>,
     /// Tells the hops already booked for the LSP in hand.
     turn: u64,
     /// Working memory: the failures that the LSP in hand survives, and those that cut its backup.
@@ -102,9 +105,11 @@ impl Booking {
 impl Sharing {
     /// `None` under dedicated backup.
     pub fn of(plan: &Plan) -> Option<Self> {
-        let wanted = |kind| plan.lsps().any(|lsp| lsp.lsp.protection == kind);
-        (plan.policy().backup == Backup::Shared)
-            .then(|| Self { nodes: wanted(Protection::Node), srlgs: wanted(Protection::Srlg) })
+        let wanted = |covers: fn(Protection) -> bool| plan.lsps().any(|lsp| covers(lsp.lsp.protection));
+        (plan.policy().backup == Backup::Shared).then(|| Self {
+            nodes: wanted(Protection::covers_nodes),
+            srlgs: wanted(Protection::covers_srlgs),
+        })
     }
 }
 
@@ -117,6 +122,7 @@ impl Ledger {
             sharing: Sharing::of(plan),
             hops: vec![Booking::default(); hops],
             sent: vec![Vec::new(); hops],
+            standby: vec![0; hops],
             turn: 0,
             survived: Vec::new(),
             fatal: Vec::new(),
@@ -126,14 +132,14 @@ impl Ledger {
     /// What the commanded routes of `plan` have reserved.
     pub fn of(plan: &Plan) -> Self {
         let mut ledger = Self::new(plan);
-        plan.lsps().for_each(|lsp| ledger.add(&lsp.route, lsp.reserved.0));
+        plan.lsps().for_each(|lsp| ledger.book_lsp::<true>(lsp, &lsp.route, lsp.reserved.0));
         ledger
     }
 
     /// What the same routes carry if every LSP sends all that it asked for.
     pub fn requested(plan: &Plan) -> Self {
         let mut ledger = Self::new(plan);
-        plan.lsps().for_each(|lsp| ledger.add(&lsp.route, lsp.lsp.bandwidth.0));
+        plan.lsps().for_each(|lsp| ledger.book_lsp::<true>(lsp, &lsp.route, lsp.lsp.bandwidth.0));
         ledger
     }
 
@@ -147,6 +153,7 @@ impl Ledger {
         self.network = network.clone();
         self.hops.resize(network.links().len() * 2, Booking::default());
         self.sent.resize(self.hops.len(), Vec::new());
+        self.standby.resize(self.hops.len(), 0);
     }
 
     pub fn sharing(&self) -> Option<Sharing> {
@@ -167,6 +174,30 @@ impl Ledger {
         self.book::<false>(routes.into_iter().map(paths), bandwidth);
     }
 
+    /// [`Self::add`] or [`Self::remove`], for some routes of an LSP that may be fixed.
+    pub fn book_lsp<'a, const ADD: bool>(
+        &mut self,
+        lsp: &LspPlan,
+        routes: impl IntoIterator<Item = &'a Route, IntoIter: Clone>,
+        bandwidth: u64,
+    ) {
+        let routes = routes.into_iter().map(paths);
+        if !lsp.lsp.fixed {
+            return self.book::<ADD>(routes, bandwidth);
+        }
+        self.book::<ADD>(routes.clone().flatten().map(|path| [path, &[]]), bandwidth);
+        for [active, backup] in routes {
+            for hop in backup.iter().filter(|hop| !active.contains(hop)) {
+                shift::<ADD>(&mut self.standby[hop.index()], bandwidth);
+            }
+        }
+    }
+
+    /// Books traffic that is no LSP's. Like a path, it keeps its link open.
+    pub fn add_background(&mut self, hop: Hop, load: u64) {
+        self.book::<true>(std::iter::once([&[hop][..], &[]]), load);
+    }
+
     /// All that is reserved on a hop.
     pub fn load(&self, hop: Hop) -> u64 {
         self.hops[hop.index()].active + self.hops[hop.index()].spare
@@ -174,7 +205,7 @@ impl Ledger {
 
     /// The part of the load that active paths carry.
     pub fn active(&self, hop: Hop) -> u64 {
-        self.hops[hop.index()].active
+        self.hops[hop.index()].active - self.standby[hop.index()]
     }
 
     /// How many LSPs have a path on a hop.

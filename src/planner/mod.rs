@@ -25,7 +25,7 @@ pub(crate) use supply::{Freedom, Supply};
 
 use std::time::Duration;
 
-use crate::model::{Id, Plan};
+use crate::model::{Id, Plan, Ratio};
 use crate::verify::{Violation, verify};
 
 /// How to plan.
@@ -43,6 +43,8 @@ pub struct Options {
     pub work_limit: Option<u64>,
     /// What it costs to depart from the starting plan, if that is in force on a network.
     pub(crate) churn: Option<Churn>,
+    /// How much more room than load to leave on a link that has a cable asleep, as a share of the load.
+    pub(crate) margin: Option<Ratio>,
     /// Whether to leave out the lower bound, and spend all the time on the plan.
     pub(crate) skip_bound: bool,
 }

@@ -2,7 +2,7 @@
 
 use super::bound::Prover;
 use super::{NoClock, Placer, PlanError, Supply, finish, greedy};
-use crate::model::{Backup, LinkIx, Plan, Protection};
+use crate::model::{Backup, LinkIx, MovePolicy, Plan, Protection};
 
 /// Theorem 1 with the capacity limits of P′ left out: a cost that no plan goes below, and the cost
 /// of the same routes rounded up to whole cables, if they fit.
@@ -43,9 +43,15 @@ pub(super) fn check(start: &Plan, user: &'static str) -> Result<(), PlanError> {
     let is_grouped = |link, n| network.groups_of(link, n).iter().any(|&group| network.group_cost(group) > 0);
     let features = [
         (start.policy().backup == Backup::Shared).then(|| "shared backup".into()),
-        start.policy().max_stretch.map(|_| "a stretch limit".into()),
-        lsp("node protection", |lsp| lsp.protection == Protection::Node),
-        lsp("SRLG protection", |lsp| lsp.protection == Protection::Srlg),
+        start.policy().limits_stretch().then(|| "a stretch limit".into()),
+        start.policy().max_hops.map(|_| "a hop limit".into()),
+        (start.policy().moves == MovePolicy::Repairs && start.lsps().any(|lsp| lsp.route.is_some()))
+            .then(|| "paths that must not move".into()),
+        lsp("node protection", |lsp| lsp.protection.covers_nodes()),
+        lsp("SRLG protection", |lsp| lsp.protection.covers_srlgs()),
+        lsp("hop limits", |lsp| lsp.max_hops.is_some()),
+        lsp("excluded groups", |lsp| !lsp.exclude_groups.is_empty()),
+        lsp("fixed paths", |lsp| lsp.fixed),
         lsp("latency limits", |lsp| lsp.max_latency.is_some()),
         link("unequal cables in a bundle", &|link| cables(link).any(|n| kind(link, n) != kind(link, 0))),
         link("min-links", &|link| network.link(link).min_links > 1),

@@ -8,14 +8,14 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::{Loads, Supply};
-use crate::model::{Demand, Hop, Micros, Network, Path, Plan, Protection, Ratio, Route, Shortfall};
-use crate::routing::{Connectivity, Graph, Overlap, Query, Router, by_latency};
+use crate::model::{Demand, Hop, Micros, Network, Path, Plan, Policy, Protection, Route, Shortfall};
+use crate::routing::{Connectivity, Graph, Overlap, Pair, Query, Router, by_latency};
 
 /// Routes LSPs over the links that work. A failure, a recovery or a drain calls for a new one.
 #[derive(Clone)]
 pub(crate) struct Placer {
     network: Arc<Network>,
-    stretch: Option<Ratio>,
+    policy: Policy,
     router: Router,
     /// By link: whether every path that takes it has to.
     bridges: Vec<bool>,
@@ -27,6 +27,10 @@ pub(crate) struct Placer {
 pub(crate) struct Offer {
     /// The LSP's own latency limit, or the stretch limit if that is less.
     pub limit: Option<Micros>,
+    /// What the policy's active stretch comes to.
+    pub active_stretch: Option<Micros>,
+    /// The same, or if that would cost protection, the delay of the quickest pair's active path.
+    pub active_limit: Option<Micros>,
     /// That of the most disjoint pair, or `None` if there is no path at all.
     pub overlap: Option<Overlap>,
     /// Why there is nothing better, where that is less than the LSP asked for.
@@ -40,7 +44,7 @@ impl Placer {
         let works = |link| supply.most(link).is_some();
         let mut connectivity = Connectivity::new(network.clone());
         Self {
-            stretch: plan.policy().max_stretch,
+            policy: plan.policy,
             router: Router::new(network.clone(), Graph::new(&network, works)),
             bridges: network
                 .link_ixs()
@@ -66,51 +70,74 @@ impl Placer {
         self.router.delay(path)
     }
 
+    /// See [`Router::allows`].
+    pub fn allows(&self, query: Query, path: &[Hop]) -> bool {
+        self.router.allows(query, path)
+    }
+
     /// Costs a search the first time it is asked for these ends.
     pub fn offer(&mut self, demand: &Demand) -> Offer {
-        let query = Query {
-            source: demand.source,
-            target: demand.target,
-            protection: demand.protection,
-            limit: demand.max_latency,
-        };
+        let query = self.asked(demand);
         if let Some(&offer) = self.offers.get(&query) {
             return offer;
         }
-        let cost = |hop| Some(by_latency(&self.network, hop));
-        let best = self.router.pair(query, cost);
+        let best = self.quickest_pair(query);
         let overlap = best.as_ref().map(|best| best.overlap);
-        let limited = query.limit.is_some() && overlap != Some(Overlap::default());
+        let mut is_less_than = |freer: Query| {
+            freer != query
+                && overlap != Some(Overlap::default())
+                && self.quickest_pair(freer).map(|free| free.overlap) != overlap
+        };
         let reason = match &best {
             Some(best) if !best.proven => Shortfall::NotFound,
-            _ if limited
-                && self.router.pair(Query { limit: None, ..query }, cost).map(|free| free.overlap)
-                    != overlap =>
-            {
-                Shortfall::Latency
-            }
+            _ if is_less_than(Query { limit: None, ..query }) => Shortfall::Latency,
+            _ if is_less_than(query.unconstrained()) => Shortfall::Constraints,
             Some(_) => Shortfall::Topology,
             None => Shortfall::Unreachable,
         };
-        let slower = best.and_then(|best| best.route.paths().map(|path| self.router.delay(path)).max());
-        let stretched = self.stretch.zip(slower).map(|(stretch, slower)| Micros(stretch.of(slower)));
-        let offer = Offer { limit: [query.limit, stretched].into_iter().flatten().min(), overlap, reason };
+        let slower = best.as_ref().and_then(|best| best.route.paths().map(|path| self.delay(path)).max());
+        let stretched =
+            self.policy.max_stretch.zip(slower).map(|(stretch, slower)| Micros(stretch.of(slower)));
+        let limit = query.limit.into_iter().chain(stretched).min();
+        let active_stretch = (self.policy.max_active_stretch)
+            .and_then(|stretch| Some(Micros(stretch.of(self.router.least_delay(query)?))));
+        let active_limit = best.zip(active_stretch).map(|(best, wanted)| {
+            let quickest = Micros(self.delay(&best.route.active));
+            let within = Query { limit, active_limit: Some(wanted), ..query };
+            let is_met =
+                quickest <= wanted || self.quickest_pair(within).is_some_and(|it| it.overlap <= best.overlap);
+            if is_met { wanted } else { quickest }
+        });
+        let offer = Offer { limit, active_stretch, active_limit, overlap, reason };
         self.offers.insert(query, offer);
         offer
     }
 
-    /// The LSP's ends and protection, with the latency limit that applies.
+    /// The LSP's ends and protection, with all the limits that apply.
     pub fn query(&mut self, demand: &Demand) -> Query {
-        let is_stretched = self.stretch.is_some() && !demand.is_late;
-        let limit = if is_stretched { self.offer(demand).limit } else { demand.max_latency };
-        Query { source: demand.source, target: demand.target, protection: demand.protection, limit }
+        let asked = self.asked(demand);
+        if !self.policy.limits_stretch() || demand.is_late {
+            return asked;
+        }
+        let Offer { limit, active_limit, .. } = self.offer(demand);
+        Query { limit, active_limit: active_limit.filter(|_| !demand.is_relaxed), ..asked }
     }
 
-    /// Whether a route over working links meets the LSP's latency limit and protects it as well
-    /// as the topology can. It says nothing of capacity or of strictness.
+    /// What the policy's active stretch comes to for an LSP.
+    pub fn active_stretch(&mut self, demand: &Demand) -> Option<Micros> {
+        self.policy.max_active_stretch.and_then(|_| self.offer(demand).active_stretch)
+    }
+
+    /// Whether a route keeps to all of the LSP's limits.
+    pub fn meets(&mut self, demand: &Demand, route: &Route) -> bool {
+        let query = self.query(demand);
+        self.router.meets(query, route)
+    }
+
+    /// Whether a route over working links keeps to the LSP's limits and protects it as well as the
+    /// topology can. It says nothing of capacity or of strictness.
     pub fn is_ideal(&mut self, demand: &Demand, route: &Route) -> bool {
-        let limit = self.query(demand).limit;
-        self.router.is_timely(route, limit) && self.shortfall(demand, route) != Some(Shortfall::Capacity)
+        self.meets(demand, route) && self.shortfall(demand, route) != Some(Shortfall::Capacity)
     }
 
     /// Why a route has less protection than was asked for, if it has. It is put down to capacity
@@ -164,9 +191,12 @@ impl Placer {
                 break;
             }
             let Some(pair) = self.router.pair(query, |hop| price(hop, assumed)) else { continue };
-            let actives = pair.route.paths().filter(|path| path.iter().all(|&hop| in_full(hop).is_some()));
+            let may_lead = |path: &&Path| {
+                self.allows(query.for_active(), path) && path.iter().all(|&hop| in_full(hop).is_some())
+            };
+            let actives: Vec<Path> = pair.route.paths().filter(may_lead).cloned().collect();
             let mut routes: Vec<Route> =
-                actives.map(|active| self.protect(demand, active.clone(), ledger, &price)).collect();
+                actives.into_iter().map(|active| self.protect(demand, active, ledger, &price)).collect();
             routes.extend((assumed == demand.bandwidth).then_some(pair.route));
             for route in routes {
                 if self.overlap(demand, &route) < self.overlap(demand, &best) {
@@ -184,8 +214,12 @@ impl Placer {
     /// The quickest of the routes that are ideal, whatever the capacity.
     pub fn quickest(&mut self, demand: &Demand) -> Option<Route> {
         self.offer(demand).overlap?;
-        let query = Query { limit: demand.max_latency, ..self.query(demand) };
-        self.router.pair(query, |hop| Some(by_latency(&self.network, hop))).map(|pair| pair.route)
+        let (route, query) = (self.quickest_pair(self.asked(demand))?.route, self.query(demand));
+        if self.router.meets(query, &route) {
+            Some(route)
+        } else {
+            self.quickest_pair(query).map(|pair| pair.route)
+        }
     }
 
     /// A cheap active path with no backup.
@@ -237,6 +271,17 @@ impl Placer {
 
     pub fn overlap(&self, demand: &Demand, route: &Route) -> Overlap {
         Overlap::of(&self.network, route, demand.protection)
+    }
+
+    /// The query with only those limits that do not follow from the topology.
+    fn asked(&self, demand: &Demand) -> Query {
+        let Demand { source, target, protection, max_latency: limit, excluded, .. } = *demand;
+        let max_hops = demand.max_hops.into_iter().chain(self.policy.max_hops).min();
+        Query { source, target, protection, limit, active_limit: None, max_hops, excluded }
+    }
+
+    fn quickest_pair(&mut self, query: Query) -> Option<Pair> {
+        self.router.pair(query, |hop| Some(by_latency(&self.network, hop)))
     }
 }
 

@@ -22,14 +22,28 @@ pub(crate) struct Supply {
 struct Bundle {
     cables: Vec<Member>,
     alpha: Option<Ratio>,
-    /// The cables that are not broken.
+    margin: Option<Margin>,
+    /// The capacity that it must have whatever else is asked of it.
+    least: Option<u64>,
+    /// The cables that are not broken, and their capacity.
     working: u32,
+    full: u64,
     /// Of the cables that are on and not broken: their number and capacity.
     count: u32,
     capacity: u64,
     room: Option<u64>,
     most: Option<u64>,
     unit_price: f64,
+}
+
+/// A share of a link's room that is left empty for as long as a cable sleeps.
+#[derive(Clone, Copy)]
+struct Margin {
+    /// What is left of α.
+    alpha: Ratio,
+    /// A load that is in the margin already may stay on the capacity that it has.
+    load: u64,
+    capacity: u64,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -80,11 +94,30 @@ impl Supply {
                 cost += self.network.cable_cost(link, n);
             }
         }
+        self.bundles[link.index()].full = capacity;
         let most = self.usable(link, count, capacity);
         let room = self.usable(link, self.count(link), self.capacity(link));
         let bundle = &mut self.bundles[link.index()];
         (bundle.most, bundle.room, bundle.working) = (most, room, count);
         bundle.unit_price = cost as f64 / most.unwrap_or(0).max(1) as f64;
+    }
+
+    /// Has a link keep so much more room than its load, unless that takes a wake for the load that
+    /// it has now.
+    pub fn keep_margin(&mut self, link: LinkIx, margin: Ratio, load: u64) {
+        let bundle = &mut self.bundles[link.index()];
+        bundle.margin = bundle.alpha.map(|alpha| Margin {
+            alpha: Ratio((alpha.0 * Ratio::ONE.0 / (Ratio::ONE.0 + margin.0)).max(1)),
+            load: if Some(load) <= bundle.room { load } else { 0 },
+            capacity: bundle.capacity,
+        });
+        self.bundles[link.index()].room = self.usable(link, self.count(link), self.capacity(link));
+    }
+
+    /// Has [`Self::fit`] keep a link open with this capacity, or with all that it has.
+    pub fn keep_open(&mut self, link: LinkIx, capacity: u64) {
+        let bundle = &mut self.bundles[link.index()];
+        bundle.least = (bundle.full > 0).then(|| capacity.min(bundle.full));
     }
 
     /// Turns one cable on or off, whatever the link's rules say. [`Self::fit`] minds them.
@@ -161,11 +194,22 @@ impl Supply {
 
     /// The least capacity whose room holds `load`.
     pub fn capacity_for(&self, link: LinkIx, load: u64) -> u64 {
-        self.bundles[link.index()].alpha.unwrap_or(Ratio::ONE).least_whole(load)
+        let bundle = &self.bundles[link.index()];
+        let plain = bundle.alpha.unwrap_or(Ratio::ONE).least_whole(load);
+        bundle.margin.map_or(plain, |margin| {
+            let enough =
+                if (1..=margin.load).contains(&load) { margin.capacity } else { bundle.full.max(plain) };
+            margin.alpha.least_whole(load).min(enough)
+        })
     }
 
     fn usable(&self, link: LinkIx, count: u32, capacity: u64) -> Option<u64> {
-        let alpha = self.bundles[link.index()].alpha?;
-        (capacity > 0 && count >= self.network.link(link).min_links).then(|| alpha.of(capacity))
+        let bundle = &self.bundles[link.index()];
+        let alpha = bundle.alpha.filter(|_| capacity > 0 && count >= self.network.link(link).min_links)?;
+        Some(match bundle.margin.filter(|_| capacity < bundle.full) {
+            None => alpha.of(capacity),
+            Some(margin) if capacity < margin.capacity => margin.alpha.of(capacity),
+            Some(margin) => margin.alpha.of(capacity).max(margin.load),
+        })
     }
 }

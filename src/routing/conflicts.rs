@@ -1,4 +1,4 @@
-//! Pairs under latency limits and SRLGs, where a flow no longer gives the answer.
+//! Pairs under SRLGs and limits on latency or hops, where a flow no longer gives the answer.
 //!
 //! The search routes the two paths apart from each other, picks a risk that both run, and branches
 //! three ways: the first avoids it, the second avoids it, or the pair lives with it. Branches that
@@ -22,6 +22,7 @@ enum Risk {
 
 #[derive(Clone)]
 struct Branch {
+    /// The first is within the limit of the active path.
     paths: [Path; 2],
     avoided: [Vec<Risk>; 2],
     accepted: Vec<Risk>,
@@ -30,8 +31,8 @@ struct Branch {
 /// The risks, of the kinds asked for, that a path runs by taking a hop.
 fn risks(network: &Network, query: Query, hop: Hop) -> impl Iterator<Item = Risk> {
     let node =
-        Some(network.head(hop)).filter(|&node| query.protection == Protection::Node && node != query.target);
-    let srlgs = if query.protection == Protection::Srlg { network.srlgs_of(hop.link()) } else { &[] };
+        Some(network.head(hop)).filter(|&node| query.protection.covers_nodes() && node != query.target);
+    let srlgs = if query.protection.covers_srlgs() { network.srlgs_of(hop.link()) } else { &[] };
     srlgs.iter().map(|&srlg| Risk::Srlg(srlg)).chain(node.map(Risk::Node)).chain([Risk::Link(hop.link())])
 }
 
@@ -63,18 +64,18 @@ impl Router {
     ) -> Option<Pair> {
         let network = self.network.clone();
         let first = self.path(query, cost)?;
-        let mut least = Overlap::of(&network, &flow, query.protection);
-        if query.protection == Protection::Srlg {
-            least.others = 0;
-        }
+        let queries = [query, Query { active_limit: None, ..query }];
+        let is_even = query.for_active().limit == query.limit;
+        let second = if is_even { first.clone() } else { self.path(queries[1], cost)? };
+        let shared = flow.exposure(&network, query.protection);
+        let least = Overlap { links: shared.links.len(), others: shared.nodes.len() };
         let route = Route::single(first.clone());
         let mut best =
             Pair { overlap: Overlap::of(&network, &route, query.protection), route, proven: false };
         self.consider(query, &mut best, flow);
         let mut quickest = self.suurballe(query, |hop| cost(hop).map(|_| by_latency(&network, hop)));
 
-        let root =
-            Branch { paths: [first.clone(), first], avoided: Default::default(), accepted: Vec::new() };
+        let root = Branch { paths: [first, second], avoided: Default::default(), accepted: Vec::new() };
         let mut open = BTreeMap::from([((Overlap::default(), 0, 0), root)]);
         for turn in 0..BRANCHES {
             let Some(((accepted, ..), branch)) =
@@ -97,7 +98,7 @@ impl Router {
                 continue;
             };
             // While the two paths are under the same rules, their branches are mirror images.
-            let sides = if branch.avoided[0] == branch.avoided[1] { 1 } else { 2 };
+            let sides = if is_even && branch.avoided[0] == branch.avoided[1] { 1 } else { 2 };
             let mut push = |overlap, branch: Branch, n| {
                 let total: u64 = branch
                     .paths
@@ -107,12 +108,12 @@ impl Router {
                     .sum();
                 open.insert((overlap, total, 3 * turn + n), branch);
             };
-            for side in 0..sides {
+            for (side, &of_side) in queries.iter().enumerate().take(sides) {
                 let mut child = branch.clone();
                 child.avoided[side].push(risk);
                 let allowed =
                     |hop| risks(&network, query, hop).all(|risk| !child.avoided[side].contains(&risk));
-                if let Some(path) = self.path(query, |hop| cost(hop).filter(|_| allowed(hop))) {
+                if let Some(path) = self.path(of_side, |hop| cost(hop).filter(|_| allowed(hop))) {
                     child.paths[side] = path;
                     push(accepted, child, side);
                 }
@@ -126,7 +127,7 @@ impl Router {
 
     fn consider(&self, query: Query, best: &mut Pair, route: Route) {
         let overlap = Overlap::of(&self.network, &route, query.protection);
-        if overlap < best.overlap && self.is_timely(&route, query.limit) {
+        if overlap < best.overlap && self.meets(query, &route) {
             *best = Pair { route, overlap, proven: false };
         }
     }

@@ -20,7 +20,7 @@ pub(crate) use connectivity::Connectivity;
 pub(crate) use fan::{Fan, Root};
 pub(crate) use graph::Graph;
 
-use crate::model::{Hop, Micros, Network, NodeIx, Path, Protection, Route};
+use crate::model::{GroupSet, Hop, Micros, Network, NodeIx, Path, Protection, Route};
 
 /// What a path or a pair of paths is wanted for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -30,13 +30,17 @@ pub(crate) struct Query {
     pub protection: Protection,
     /// The longest delay allowed on each path.
     pub limit: Option<Micros>,
+    /// The longest allowed on the active path, or on the only one.
+    pub active_limit: Option<Micros>,
+    pub max_hops: Option<u32>,
+    pub excluded: GroupSet,
 }
 
 /// How many single failures cut both paths of a route. Less is better, and links weigh most.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Overlap {
     pub links: usize,
-    /// Nodes or SRLGs, whichever the LSP asks to survive.
+    /// Nodes and SRLGs, as far as the LSP asks to survive them.
     pub others: usize,
 }
 
@@ -56,6 +60,18 @@ pub(crate) struct Router {
     graph: Graph,
     tree: shortest::Tree,
     residual: suurballe::Residual,
+}
+
+impl Query {
+    /// The same with any path allowed.
+    pub fn unconstrained(self) -> Self {
+        Self { limit: None, active_limit: None, max_hops: None, excluded: 0, ..self }
+    }
+
+    /// The same for a path that may be the active one.
+    pub fn for_active(self) -> Self {
+        Self { limit: self.limit.into_iter().chain(self.active_limit).min(), ..self }
+    }
 }
 
 impl Overlap {
@@ -79,7 +95,7 @@ impl Router {
 
     /// The most disjoint pair, quicker path first. `None` means that there is not even one path.
     ///
-    /// With neither a latency limit nor SRLGs in the way it is also the cheapest such pair.
+    /// With neither limits nor SRLGs in the way it is also the cheapest such pair.
     /// Otherwise the problem is NP-hard, and the search may give up with `proven` unset.
     pub fn pair(&mut self, query: Query, cost: impl Fn(Hop) -> Option<u32>) -> Option<Pair> {
         if query.protection == Protection::None {
@@ -88,17 +104,24 @@ impl Router {
         }
         let route = self.suurballe(query, &cost)?;
         let overlap = Overlap::of(&self.network, &route, query.protection);
-        if self.is_timely(&route, query.limit)
-            && (query.protection != Protection::Srlg || overlap.others == 0)
-        {
+        if self.meets(query, &route) && (!query.protection.covers_srlgs() || overlap.others == 0) {
             return Some(Pair { route, overlap, proven: true });
         }
         self.resolve_conflicts(query, route, &cost)
     }
 
-    /// Whether every path of a route meets a latency limit.
-    pub fn is_timely(&self, route: &Route, limit: Option<Micros>) -> bool {
-        limit.is_none_or(|limit| route.paths().all(|path| self.delay(path) <= limit.0))
+    /// Whether a route keeps to all the limits of a query.
+    pub fn meets(&self, query: Query, route: &Route) -> bool {
+        self.allows(query.for_active(), &route.active)
+            && route.backup.iter().all(|path| self.allows(query, path))
+    }
+
+    /// Whether a path keeps to those limits of a query that hold for every path.
+    pub fn allows(&self, query: Query, path: &[Hop]) -> bool {
+        query.limit.is_none_or(|limit| self.delay(path) <= limit.0)
+            && query.max_hops.is_none_or(|most| path.len() <= most as usize)
+            && (query.excluded == 0
+                || !path.iter().any(|hop| self.network.is_in_any(hop.link(), query.excluded)))
     }
 
     /// A path's latency, with a link of unknown latency as one microsecond, so that hops are

@@ -1,4 +1,4 @@
-//! The cheapest single path, with or without a latency limit.
+//! The cheapest single path, with or without limits on its latency and its hops.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -7,7 +7,7 @@ use super::queue::Queue;
 use super::{Graph, Query, Router, hop_delay, widen};
 use crate::model::{Hop, Network, NodeIx, Path};
 
-/// The search under a latency limit keeps every trade of cost for delay, and there can be
+/// The search under limits keeps every trade of cost for delay or hops, and there can be
 /// exponentially many. Past so many per node it settles for the quickest path.
 const LABELS_PER_NODE: usize = 32;
 
@@ -55,6 +55,7 @@ impl Tree {
             }
             for &(hop, far) in graph.leaving(node) {
                 if self.distance[far.index()] > nearest
+                    && !network.is_in_any(hop.link(), query.excluded)
                     && let Some(through) = cost(hop).map(|cost| distance.saturating_add(cost))
                     && through < self.distance[far.index()]
                 {
@@ -75,32 +76,54 @@ impl Tree {
 }
 
 impl Router {
-    /// A cheap path within the latency limit. `None` proves that there is none.
+    /// A cheap path that may be the active one. `None` proves that there is none.
     pub fn path(&mut self, query: Query, cost: impl Fn(Hop) -> Option<u32>) -> Option<Path> {
-        self.wide_path(query, |hop| widen(cost(hop)))
+        self.wide_path(query.for_active(), |hop| widen(cost(hop)))
     }
 
-    /// Each cost is at least 1.
+    /// The delay of the quickest path that keeps off the excluded groups.
+    pub fn least_delay(&mut self, query: Query) -> Option<u64> {
+        let delay = |hop| Some(hop_delay(&self.network, hop));
+        self.tree.grow(&self.network, &self.graph, query, 0, delay).map(|path| self.delay(&path))
+    }
+
+    /// A cheap path that [`Self::allows`] allows. Each cost is at least 1.
     pub(super) fn wide_path(&mut self, query: Query, cost: impl Fn(Hop) -> Option<u64>) -> Option<Path> {
         let cheapest = self.tree.grow(&self.network, &self.graph, query, 1, &cost)?;
-        let Some(limit) = query.limit.filter(|limit| self.delay(&cheapest) > limit.0) else {
+        if self.allows(query, &cheapest) {
             return Some(cheapest.as_slice().into());
+        }
+        let network = self.network.clone();
+        let delay = |hop| cost(hop).map(|_| hop_delay(&network, hop));
+        let quickest = match query.max_hops {
+            // With hops as the only resource, a node has no more labels than the limit.
+            Some(_) => self.set_labels(Query { limit: None, ..query }, delay, usize::MAX)?,
+            None => self.tree.grow(&network, &self.graph, query, 0, delay)?,
         };
-        let delay = |hop| cost(hop).map(|_| hop_delay(&self.network, hop));
-        let quickest = self.tree.grow(&self.network, &self.graph, query, 0, delay)?;
-        (self.delay(&quickest) <= limit.0)
-            .then(|| self.trade_off(query, limit.0, cost).unwrap_or(quickest).as_slice().into())
+        let labels = LABELS_PER_NODE * network.nodes().len();
+        self.allows(query, &quickest)
+            .then(|| self.set_labels(query, cost, labels).unwrap_or(quickest).as_slice().into())
     }
 
-    /// Label setting: labels leave the queue cheapest first, so one counts only if it is quicker
-    /// than all before it at its node.
-    fn trade_off(&self, query: Query, limit: u64, cost: impl Fn(Hop) -> Option<u64>) -> Option<Vec<Hop>> {
-        let mut quickest = vec![u64::MAX; self.network.nodes().len()];
+    /// The cheapest path within the limits, unless that takes more than so many labels. They leave the
+    /// queue cheapest first, so one counts only if none before it at its node is as quick and as short.
+    fn set_labels(&self, query: Query, cost: impl Fn(Hop) -> Option<u64>, most: usize) -> Option<Vec<Hop>> {
+        let (most_delay, most_hops) = (query.limit.map_or(0, |limit| limit.0), query.max_hops.unwrap_or(0));
+        // What has no limit is not counted.
+        let after = |(delay, hops): (u64, u32), hop| {
+            (
+                delay + query.limit.map_or(0, |_| hop_delay(&self.network, hop)),
+                hops + u32::from(most_hops > 0),
+            )
+        };
+        let is_beaten =
+            |front: &[(u64, u32)], (delay, hops)| front.iter().any(|it| it.0 <= delay && it.1 <= hops);
+        let mut fronts: Vec<Vec<(u64, u32)>> = vec![Vec::new(); self.network.nodes().len()];
         let mut labels: Vec<Option<(usize, Hop)>> = Vec::new();
-        let mut queue = BinaryHeap::from([Reverse((0u64, 0, query.source, None))]);
-        while labels.len() < LABELS_PER_NODE * quickest.len() {
-            let Reverse((spent, delay, node, from)) = queue.pop()?;
-            if delay >= quickest[node.index()] {
+        let mut queue = BinaryHeap::from([Reverse((0u64, (0, 0), query.source, None))]);
+        while labels.len() < most {
+            let Reverse((spent, used, node, from)) = queue.pop()?;
+            if is_beaten(&fronts[node.index()], used) {
                 continue;
             }
             if node == query.target {
@@ -109,11 +132,17 @@ impl Router {
                 hops.reverse();
                 return Some(hops);
             }
-            quickest[node.index()] = delay;
+            fronts[node.index()].retain(|&other| !is_beaten(&[used], other));
+            fronts[node.index()].push(used);
             for &(hop, far) in self.graph.leaving(node) {
-                let delay = delay + hop_delay(&self.network, hop);
-                if let Some(cost) = cost(hop).filter(|_| delay <= limit && delay < quickest[far.index()]) {
-                    queue.push(Reverse((spent.saturating_add(cost), delay, far, Some((labels.len(), hop)))));
+                let used = after(used, hop);
+                if used.0 <= most_delay
+                    && used.1 <= most_hops
+                    && !is_beaten(&fronts[far.index()], used)
+                    && !self.network.is_in_any(hop.link(), query.excluded)
+                    && let Some(cost) = cost(hop)
+                {
+                    queue.push(Reverse((spent.saturating_add(cost), used, far, Some((labels.len(), hop)))));
                 }
             }
             labels.push(from);

@@ -5,7 +5,7 @@
 
 use super::queue::Queue;
 use super::{Query, Router, SHARING, widen};
-use crate::model::{Hop, NodeIx, Protection, Route};
+use crate::model::{Hop, NodeIx, Route};
 
 /// Working memory for the search in the residual graph. Each node of the first path is split in
 /// two there: state `2v + 1` is the way in, and `2v`, which other nodes use too, the way out.
@@ -40,7 +40,7 @@ impl Residual {
 
 impl Router {
     /// The cheapest of the most link-disjoint pairs, or node-disjoint if the query says so.
-    /// Latency limits and SRLGs are not looked at.
+    /// SRLGs and limits on latency and hops are not looked at.
     pub(super) fn suurballe(&mut self, query: Query, cost: impl Fn(Hop) -> Option<u32>) -> Option<Route> {
         let mut flow = self.tree.grow(&self.network, &self.graph, query, 1, |hop| widen(cost(hop)))?;
         self.search_residual(query, &flow, cost);
@@ -65,7 +65,7 @@ impl Router {
     fn search_residual(&mut self, query: Query, first: &[Hop], cost: impl Fn(Hop) -> Option<u32>) {
         let Self { network, graph, tree, residual } = self;
         let potential = |node: NodeIx| tree.distance[node.index()].min(tree.distance[query.target.index()]);
-        let passing = if query.protection == Protection::Node { SHARING } else { 0 };
+        let passing = if query.protection.covers_nodes() { SHARING } else { 0 };
         residual.distance.fill(u64::MAX);
         residual.entered.fill(None);
         residual.queue.clear();
@@ -95,6 +95,7 @@ impl Router {
                     residual.relax(state, to, Some(hop), distance + SHARING);
                 } else if residual.distance[to as usize] > distance
                     && entered != Some(hop.opposite())
+                    && !network.is_in_any(hop.link(), query.excluded)
                     && let Some(cost) = widen(cost(hop))
                 {
                     residual.relax(state, to, Some(hop), distance + cost + potential(node) - potential(far));

@@ -11,8 +11,10 @@ struct Case {
     router: Router,
     query: Query,
     costs: Vec<Option<u32>>,
-    /// Every allowed path within the limit.
+    /// Every allowed path within the limits.
     paths: Vec<Path>,
+    /// Those that may be active.
+    actives: Vec<Path>,
 }
 
 impl Case {
@@ -20,19 +22,30 @@ impl Case {
         let mut rng = Rng::with_seed(seed);
         let nodes = rng.usize(2..8);
         let size = Size { nodes, links: rng.usize(1..14), lsps: 0 };
-        let network = testing::random(&mut rng, size).network;
+        let plan = testing::random(&mut rng, size);
+        let network = testing::constrain(&mut rng, &plan).network;
         let costs: Vec<_> = (0..size.links * 2).map(|_| (rng.u8(..12) > 0).then(|| rng.u32(1..9))).collect();
-        let limit = limited.then(|| Micros(rng.u64(3..25)));
-        let query = Query { source: NodeIx(0), target: NodeIx(rng.u32(1..nodes as u32)), protection, limit };
+        let mut within = |range| (limited && rng.bool()).then(|| rng.u64(range));
+        let (limit, active_limit) = (within(3..25).map(Micros), within(3..15).map(Micros));
+        let (max_hops, avoids_red) = (within(1..5).map(|hops| hops as u32), within(0..1).is_some());
+        let excluded = if avoids_red { network.group_set(&["red".into()]) } else { 0 };
+        let (source, target) = (NodeIx(0), NodeIx(rng.u32(1..nodes as u32)));
+        let query = Query { source, target, protection, limit, active_limit, max_hops, excluded };
         let mut paths = all_paths(&network, query.source, query.target);
         paths.retain(|path| path.iter().all(|hop| costs[hop.index()].is_some()));
         paths.retain(|path| limit.is_none() || path.latency(&network) <= limit);
+        paths.retain(|path| max_hops.is_none_or(|most| path.len() <= most as usize));
+        let is_red = |link| network.link(link).groups.contains(&"red".into());
+        paths.retain(|path| !(avoids_red && path.links().any(is_red)));
+        let is_quick = |path: &&Path| active_limit.is_none() || path.latency(&network) <= active_limit;
+        let actives = paths.iter().filter(is_quick).cloned().collect();
         Self {
             router: Router::new(network.clone(), Graph::new(&network, |_| true)),
             network,
             query,
             costs,
             paths,
+            actives,
         }
     }
 
@@ -47,12 +60,12 @@ impl Case {
 
     /// The grade of the pair found and that of the best pair, if there is any.
     fn compare(&mut self) -> Option<[(Overlap, u32); 2]> {
-        let best = self.paths.iter().flat_map(|a| self.paths.iter().map(|b| self.grade(a, b))).min();
+        let best = self.actives.iter().flat_map(|a| self.paths.iter().map(|b| self.grade(a, b))).min();
         let found = self.router.pair(self.query, |hop| self.costs[hop.index()]);
         assert_eq!(found.is_some(), best.is_some());
         let Pair { route, overlap, proven } = found?;
         assert!(proven, "the search gave up on a small case");
-        assert!(route.paths().all(|path| self.paths.contains(path)));
+        assert!(route.paths().all(|path| self.paths.contains(path)) && self.actives.contains(&route.active));
         let backup = route.backup.as_ref().unwrap_or(&route.active);
         assert!(route.active.latency(&self.network) <= backup.latency(&self.network));
         let grade = self.grade(&route.active, backup);
@@ -73,8 +86,8 @@ proptest! {
     }
 
     #[test]
-    fn no_pair_under_srlgs_or_a_latency_limit_is_missed(seed: u64, kind in 0..3usize, limited: bool) {
-        let protection = [Protection::Link, Protection::Node, Protection::Srlg][kind];
+    fn no_pair_under_srlgs_or_limits_is_missed(seed: u64, kind in 0..4usize, limited: bool) {
+        let protection = [Protection::Link, Protection::Node, Protection::Srlg, Protection::NodeSrlg][kind];
         if let Some([found, best]) = Case::new(seed, protection, limited).compare() {
             prop_assert_eq!(found.0, best.0);
         }
@@ -99,7 +112,7 @@ proptest! {
         fan.grow(if inward { Root::Target(NodeIx(0)) } else { Root::Source(NodeIx(0)) });
         for far in (1..size.nodes as u32).map(NodeIx) {
             let (source, target) = if inward { (far, NodeIx(0)) } else { (NodeIx(0), far) };
-            let query = Query { source, target, protection: Protection::Link, limit: None };
+            let query = Query { source, target, protection: Protection::Link, limit: None, active_limit: None, max_hops: None, excluded: 0 };
             let expected = router.pair(query, cost).map(|pair| pair.route).filter(on_bridges).map(|route| {
                 total(&mut route.active.iter().chain(route.backup.as_ref().unwrap_or(&route.active).iter()).copied())
             });
@@ -122,9 +135,9 @@ proptest! {
     fn a_single_path_is_the_cheapest_within_its_limit(seed: u64, limited: bool) {
         let mut case = Case::new(seed, Protection::None, limited);
         let found = case.router.path(case.query, |hop| case.costs[hop.index()]);
-        prop_assert!(found.iter().all(|path| case.paths.contains(path)));
+        prop_assert!(found.iter().all(|path| case.actives.contains(path)));
         let cost = |path: &Path| case.cost(path.iter().copied());
-        prop_assert_eq!(found.as_ref().map(cost), case.paths.iter().map(cost).min());
+        prop_assert_eq!(found.as_ref().map(cost), case.actives.iter().map(cost).min());
     }
 
     #[test]

@@ -2,13 +2,21 @@
 
 use super::totals::Held;
 use super::{Violation, require};
-use crate::model::{CablePlan, CableState, LinkIx, LinkState, Plan, Ratio};
+use crate::model::{CablePlan, CableState, LinkIx, LinkState, MeasurementState, Plan, Ratio};
 
 /// What the commanded routes put on a link, and what they and the retiring ones do together.
 #[derive(Clone, Copy)]
 pub(super) struct Load {
     pub steady: Held,
     pub passage: Held,
+    /// What fixed LSPs add to both.
+    pub fixed: Held,
+}
+
+impl Load {
+    fn with_fixed(self, held: Held, way: usize) -> Option<u128> {
+        held[way].into_iter().chain(self.fixed[way]).reduce(|a, b| a + b)
+    }
 }
 
 /// What a link carries each way with the cables that pass `counts`: nothing if they are too few.
@@ -26,8 +34,8 @@ pub(super) fn room(plan: &Plan, link: LinkIx, load: Load) -> [bool; 2] {
     let alpha = plan.policy().utilization_of(plan.network().link(link));
     [0, 1].map(|way| {
         let within_alpha = |held| held * u128::from(Ratio::ONE.0) <= capacity * u128::from(alpha.0);
-        load.steady[way].is_none_or(within_alpha)
-            && load.passage[way].is_none_or(|held| capacity > 0 && held <= capacity)
+        load.with_fixed(load.steady, way).is_none_or(within_alpha)
+            && load.with_fixed(load.passage, way).is_none_or(|held| capacity > 0 && held <= capacity)
     })
 }
 
@@ -73,10 +81,46 @@ pub(super) fn check(plan: &Plan, link: LinkIx, load: Load) -> Result<(), Violati
         require!(fail, held <= capacity, "holds {held} bit/s on cables that carry {capacity}");
         require!(fail, live || !state.drained, "is drained but has a path on it");
     }
-    // Retiring paths stay listed on a dead link, where they carry nothing.
-    let excused = capacity == 0 || (live && state.overloaded);
-    require!(fail, excused || room(plan, link, load) == [true; 2], "is booked past its utilisation limit");
+    // Retiring paths stay listed on a dead link, where they carry nothing. A plan that is not live adds
+    // no load to a hop that fixed LSPs overfill.
+    let adds_load = |way: usize| load.steady[way] > Some(0);
+    let is_excused = |way: usize| capacity == 0 || (state.overloaded && (live || !adds_load(way)));
+    let fits = room(plan, link, load);
+    require!(fail, (0..2).all(|way| fits[way] || is_excused(way)), "is booked past its utilisation limit");
+
+    let mut cables = spec.cables.iter().zip(&state.cables);
+    if let Some((cable, _)) = cables.find(|(cable, state)| !state.on && cable.capacity.0 > 0)
+        && state.state == LinkState::Up
+        && self::capacity(plan, link, |cable| !cable.is_broken()) > 0
+    {
+        let id = &cable.id;
+        require!(fail, is_load_known(plan, link), "has cable {id} asleep while its load is not known");
+        require!(
+            fail,
+            carries_foreign(plan, link, load, |cable| cable.on && !cable.is_broken()),
+            "has cable {id} asleep, which its fixed LSPs or its measured traffic need"
+        );
+    }
     Ok(())
+}
+
+fn is_load_known(plan: &Plan, link: LinkIx) -> bool {
+    plan.link(link).measured.iter().flatten().all(|load| load.state == MeasurementState::Current)
+}
+
+/// Whether these cables hold, within α, each direction that has fixed LSPs or measured traffic.
+/// That traffic cannot be made to wait for a cable, so cables have to follow it.
+fn carries_foreign(plan: &Plan, link: LinkIx, load: Load, counts: impl Fn(&CablePlan) -> bool) -> bool {
+    let (capacity, one) = (capacity(plan, link, counts), u128::from(Ratio::ONE.0));
+    let room = capacity * u128::from(plan.policy().utilization_of(plan.network().link(link)).0) / one;
+    (0..2).all(|way| {
+        let measured = plan.link(link).measured[way].unwrap_or_default();
+        let allowance = u128::from(measured.unreserved.0) * u128::from(plan.policy().headroom.0) / one;
+        let reserved =
+            load.with_fixed(load.steady, way).filter(|_| load.fixed[way].is_some() || allowance > 0);
+        let need = (reserved.unwrap_or(0) + allowance).max(measured.latest.0.into());
+        need <= room && (capacity > 0 || load.fixed[way].is_none())
+    })
 }
 
 /// The rules for changing a link's commands from one revision to the next.
@@ -87,7 +131,7 @@ pub(super) fn check_step(old: &Plan, new: &Plan, link: LinkIx, load: Load) -> Re
         if was.on && !is.on {
             require!(
                 fail,
-                room(new, link, load) == [true; 2],
+                room(new, link, load) == [true; 2] && carries_foreign(new, link, load, CablePlan::is_up),
                 "puts cable {} to sleep before its traffic is gone",
                 cable.id
             );

@@ -1,6 +1,6 @@
 //! The rules for one LSP's paths, and for what is claimed of them.
 
-use super::totals::cutting;
+use super::totals::{cutting, kinds};
 use super::{Violation, require};
 use crate::model::{Hop, LspPlan, Micros, Network, Path, Plan, Protection, Route};
 
@@ -13,6 +13,14 @@ pub(super) fn check(plan: &Plan, was: Option<&LspPlan>, lsp: &LspPlan) -> Result
         walk(network, lsp, path).map_err(fail)?;
     }
     require!(fail, lsp.reserved <= asked.bandwidth, "reserves more than it asked for");
+    if asked.fixed {
+        require!(fail, lsp.command == 0 && lsp.retiring.is_empty(), "is fixed, but has a command");
+        require!(
+            fail,
+            lsp.route.is_none() || lsp.reserved == asked.bandwidth,
+            "is fixed, but not reserved in full"
+        );
+    }
     let Some(route) = &lsp.route else {
         require!(fail, lsp.deleted || lsp.shortfall.is_some(), "is not placed, and gives no reason");
         require!(fail, lsp.protection == Protection::None, "is not placed, but claims protection");
@@ -38,7 +46,8 @@ pub(super) fn check(plan: &Plan, was: Option<&LspPlan>, lsp: &LspPlan) -> Result
         lsp.shortfall.is_some() || (protected && timely && lsp.reserved == asked.bandwidth),
         "has less than it asked for, and gives no reason"
     );
-    if plan.revision() == 0 {
+    if plan.revision() == 0 && !asked.fixed {
+        route.paths().try_for_each(|path| obeys(plan, lsp, path)).map_err(fail)?;
         require!(fail, protected || !asked.strict, "is strict but was admitted with less protection");
         require!(fail, timely, "has a path slower than its latency limit");
     }
@@ -51,11 +60,21 @@ pub(super) fn check_step(
     plan: &Plan,
     was: Option<&LspPlan>,
     is: &LspPlan,
+    has_new_inputs: bool,
     mut claim: impl FnMut(Hop),
 ) -> Result<(), Violation> {
     let network = plan.network();
     let fail = |fault| Violation::Lsp { id: is.lsp.id.clone(), fault };
-    // The paths that a new LSP was found on are facts, and no decision of the controller's.
+    if is.lsp.fixed {
+        require!(
+            fail,
+            has_new_inputs || was.is_some_and(|was| was.route == is.route),
+            "is fixed, but was moved"
+        );
+        return Ok(());
+    }
+    // The paths that an LSP is found on or handed over on are facts, and no decision of the controller's.
+    let was = was.filter(|was| !(was.lsp.fixed && has_new_inputs));
     let commands = is.retiring.iter().map(|old| (old.command, &old.route)).chain([(is.command, &is.route)]);
     let found = commands.filter(|(command, _)| *command == 0 && was.is_none()).flat_map(|(_, route)| route);
     let before = was.into_iter().flat_map(LspPlan::held).chain(found);
@@ -77,6 +96,9 @@ pub(super) fn check_step(
             known || limit.is_none_or(|limit| delay(network, path) <= limit),
             "is given a path slower than its latency limit"
         );
+        if !known {
+            obeys(plan, is, path).map_err(fail)?;
+        }
         for &hop in path.iter() {
             let held = before.clone().any(|old| old.hops().any(|other| other == hop));
             let link = &network.link(hop.link()).id;
@@ -127,8 +149,32 @@ fn walk(network: &Network, lsp: &LspPlan, path: &Path) -> Result<(), String> {
     Ok(())
 }
 
+/// Holds a path to the hop limits and the excluded groups.
+fn obeys(plan: &Plan, lsp: &LspPlan, path: &Path) -> Result<(), String> {
+    let fail = |fault| fault;
+    for limit in [lsp.lsp.max_hops, plan.policy().max_hops].into_iter().flatten() {
+        require!(
+            fail,
+            path.len() <= limit as usize,
+            "has a path of {} hops, where {limit} are allowed",
+            path.len()
+        );
+    }
+    for group in &lsp.lsp.exclude_groups {
+        for link in path.links().map(|link| plan.network().link(link)) {
+            require!(
+                fail,
+                !link.groups.contains(group),
+                "takes link {} of the excluded group {group}",
+                link.id
+            );
+        }
+    }
+    Ok(())
+}
+
 fn survives(network: &Network, route: &Route, protection: Protection) -> bool {
-    let kinds = (protection == Protection::Node, protection == Protection::Srlg);
+    let kinds = kinds(protection);
     let apart = |backup| {
         let fatal: Vec<_> = cutting(network, backup, kinds).collect();
         cutting(network, &route.active, kinds).all(|failure| !fatal.contains(&failure))

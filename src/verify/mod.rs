@@ -7,6 +7,7 @@
 mod connectivity;
 mod link;
 mod lsp;
+mod stretch;
 mod totals;
 
 #[cfg(test)]
@@ -57,6 +58,8 @@ pub(crate) struct Verifier {
     steady: Totals,
     /// Of the commanded and retiring routes together.
     passage: Totals,
+    /// Of the fixed LSPs, which are in neither of those. Their backups share with nobody.
+    fixed: Totals,
 }
 
 impl Verifier {
@@ -67,8 +70,10 @@ impl Verifier {
             lsp::check(plan, None, lsp)?;
             failures.count(lsp, true);
         }
-        let totals = Totals::new(plan, failures);
-        let mut verifier = Self { plan: plan.clone(), failures, steady: totals.clone(), passage: totals };
+        stretch::check(plan)?;
+        let [steady, passage, fixed] = [plan.policy().backup, plan.policy().backup, Backup::Dedicated]
+            .map(|backup| Totals::new(plan, backup, failures));
+        let mut verifier = Self { plan: plan.clone(), failures, steady, passage, fixed };
         for lsp in plan.lsps() {
             verifier.count(lsp, true);
         }
@@ -93,7 +98,9 @@ impl Verifier {
             if let Some(is) = is {
                 let was = forerunner(was, is);
                 lsp::check(new, was, is)?;
-                lsp::check_step(new, was, is, |hop| claims[hop.index()] = Some(&is.lsp.id))?;
+                lsp::check_step(new, was, is, new.input_version != old.input_version, |hop| {
+                    claims[hop.index()] = Some(&is.lsp.id)
+                })?;
             }
             for (lsp, add) in [(was, false), (is, true)] {
                 let Some(lsp) = lsp else { continue };
@@ -144,6 +151,7 @@ impl Verifier {
         let edited = network.edited_links(old.network()).filter(|_| holds)?;
         self.steady.extend_to(network);
         self.passage.extend_to(network);
+        self.fixed.extend_to(network);
         Some(edited)
     }
 
@@ -170,12 +178,15 @@ impl Verifier {
     }
 
     fn count(&mut self, lsp: &LspPlan, add: bool) {
+        if lsp.lsp.fixed {
+            return self.fixed.count(self.plan.network(), lsp.route.iter(), lsp.reserved, add);
+        }
         self.steady.count(self.plan.network(), lsp.route.iter(), lsp.reserved, add);
         self.passage.count(self.plan.network(), lsp.held(), lsp.reserved, add);
     }
 
     fn load(&self, link: LinkIx) -> Load {
-        Load { steady: self.steady.on(link), passage: self.passage.on(link) }
+        Load { steady: self.steady.on(link), passage: self.passage.on(link), fixed: self.fixed.on(link) }
     }
 }
 

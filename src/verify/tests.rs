@@ -222,3 +222,48 @@ fn an_edit_of_a_link_is_checked_against_the_lsps_that_stay_on_it() {
     assert_fault(step(|link| link.srlgs.push("duct".into())), "claims Srlg");
     assert_fault(step(|link| link.cables[0].capacity = Rate(7)), "holds 8 bit/s");
 }
+
+#[test]
+fn paths_keep_to_hop_limits_excluded_groups_and_the_active_stretch() {
+    rejects("2 hops, where 1", |plan| first(plan).lsp.max_hops = Some(1));
+    rejects("2 hops, where 1", |plan| plan.policy.max_hops = Some(1));
+    let mut plan = ring(|links| links[3].groups = vec!["red".into()]);
+    first(&mut plan).lsp.exclude_groups = vec!["red".into()];
+    assert_fault(verify(&plan), "link da of the excluded group red");
+    rejects("is not held to", |plan| {
+        plan.policy.max_active_stretch = Some(Ratio::ONE);
+        first(plan).active_latency_limit = Some(Micros(11));
+    });
+    let mut plan = ring(|links| links[1..3].iter_mut().for_each(|link| link.srlgs = vec!["duct".into()]));
+    (first(&mut plan).lsp.protection, first(&mut plan).protection) =
+        (Protection::NodeSrlg, Protection::NodeSrlg);
+    assert_fault(verify(&plan), "claims NodeSrlg");
+}
+
+#[test]
+fn no_cable_sleeps_that_measured_traffic_needs() {
+    let measured = |state, latest, unreserved| {
+        move |plan: &mut Plan| {
+            let load = MeasuredLoad { state, latest: Rate(latest), unreserved: Rate(unreserved) };
+            plan.link_mut(LinkIx(0)).measured[0] = Some(load);
+        }
+    };
+    let mut plan = ring(|_| ());
+    measured(MeasurementState::Current, 9, 1)(&mut plan);
+    verify(&plan).unwrap();
+    rejects("measured traffic need", measured(MeasurementState::Current, 10, 2));
+    rejects("measured traffic need", measured(MeasurementState::Current, 11, 0));
+    rejects("load is not known", measured(MeasurementState::Stale, 0, 0));
+    rejects("load is not known", measured(MeasurementState::Outdated, 0, 0));
+}
+
+#[test]
+fn a_fixed_lsp_is_powered_and_never_moved() {
+    let fix = |plan: &mut Plan| first(plan).lsp.fixed = true;
+    rejects("its fixed LSPs", |plan| {
+        fix(plan);
+        plan.link_mut(LinkIx(2)).cables[0] = CablePlan::ASLEEP;
+    });
+    rejects_step("is fixed, but was moved", fix, |plan| put(plan, 0, "da cd", "ab bc"));
+    rejects_step("has a command", fix, |plan| first(plan).command = 2);
+}

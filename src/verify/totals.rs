@@ -43,16 +43,24 @@ pub(super) type Held = [Option<u128>; 2];
 
 impl Failures {
     pub fn count(&mut self, lsp: &LspPlan, add: bool) {
-        let total = match lsp.lsp.protection {
-            Protection::Node => &mut self.nodes,
-            Protection::Srlg => &mut self.srlgs,
-            Protection::None | Protection::Link => return,
-        };
-        *total = if add { *total + 1 } else { *total - 1 };
+        let (nodes, srlgs) = kinds(lsp.lsp.protection);
+        for (total, asks) in [(&mut self.nodes, nodes), (&mut self.srlgs, srlgs)] {
+            *total = if add { *total + usize::from(asks) } else { *total - usize::from(asks) };
+        }
     }
 
     pub fn kinds(self) -> (bool, bool) {
         (self.nodes > 0, self.srlgs > 0)
+    }
+}
+
+/// Whether a protection is against nodes, and against SRLGs.
+pub(super) fn kinds(protection: Protection) -> (bool, bool) {
+    match protection {
+        Protection::None | Protection::Link => (false, false),
+        Protection::Node => (true, false),
+        Protection::Srlg => (false, true),
+        Protection::NodeSrlg => (true, true),
     }
 }
 
@@ -71,9 +79,9 @@ pub(super) fn cutting<'a>(
 }
 
 impl Totals {
-    pub fn new(plan: &Plan, failures: Failures) -> Self {
+    pub fn new(plan: &Plan, backup: Backup, failures: Failures) -> Self {
         let hops = vec![HopTotal::default(); plan.network().links().len() * 2];
-        Self { backup: plan.policy().backup, kinds: failures.kinds(), hops, turn: 0 }
+        Self { backup, kinds: failures.kinds(), hops, turn: 0 }
     }
 
     /// Takes in the links that have been added to the network.

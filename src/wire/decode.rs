@@ -2,9 +2,9 @@
 
 use super::proto as pb;
 use crate::model::{
-    Backup, Cable, CablePlan, CableState, Element, Id, Link, LinkPlan, LinkState, Lsp, LspPlan, Micros,
-    Network, Node, Path, Policy, Position, Power, PowerGroup, Protection, Rate, Ratio, Retiring, Route,
-    Shortfall,
+    Backup, Cable, CablePlan, CableState, Element, Id, Link, LinkPlan, LinkState, Lsp, LspPlan, MeasuredLoad,
+    MeasurementPolicy, MeasurementState, Micros, MovePolicy, Network, Node, Path, Policy, Position, Power,
+    PowerGroup, Protection, Rate, Ratio, Retiring, Route, Shortfall,
 };
 
 /// A field that cannot be read.
@@ -45,18 +45,33 @@ pub fn ids(ids: &[String]) -> Vec<Id> {
 
 /// `base` with the fields that `policy` sets.
 pub fn policy(policy: &pb::Policy, base: Policy) -> Result<Policy, BadField> {
-    let stretch = policy.max_stretch.map(|value| ratio("max_stretch", value)).transpose()?;
+    let given = |field, value: Option<f64>| value.map(|value| ratio(field, value)).transpose();
+    // 0 lifts a limit.
+    let limit =
+        |field, value, base| Ok(given(field, value)?.map_or(base, |limit| (limit.0 > 0).then_some(limit)));
     Ok(Policy {
-        max_utilization: policy
-            .max_utilization
-            .map_or(Ok(base.max_utilization), |value| ratio("max_utilization", value))?,
+        max_utilization: given("max_utilization", policy.max_utilization)?.unwrap_or(base.max_utilization),
         backup: match known("backup", policy.backup)? {
             pb::Backup::Unspecified => base.backup,
             pb::Backup::Dedicated => Backup::Dedicated,
             pb::Backup::Shared => Backup::Shared,
         },
         keep_connected: policy.keep_connected.unwrap_or(base.keep_connected),
-        max_stretch: stretch.map_or(base.max_stretch, |stretch| (stretch.0 > 0).then_some(stretch)),
+        max_stretch: limit("max_stretch", policy.max_stretch, base.max_stretch)?,
+        max_active_stretch: limit("max_active_stretch", policy.max_active_stretch, base.max_active_stretch)?,
+        max_hops: policy.max_hops.map_or(base.max_hops, |limit| (limit > 0).then_some(limit)),
+        moves: match known("moves", policy.moves)? {
+            pb::MovePolicy::Unspecified => base.moves,
+            pb::MovePolicy::All => MovePolicy::All,
+            pb::MovePolicy::Repairs => MovePolicy::Repairs,
+        },
+        headroom: given("headroom", policy.headroom)?.unwrap_or(base.headroom),
+        measurements: match known("measurements", policy.measurements)? {
+            pb::MeasurementPolicy::Unspecified => base.measurements,
+            pb::MeasurementPolicy::Optional => MeasurementPolicy::Optional,
+            pb::MeasurementPolicy::Required => MeasurementPolicy::Required,
+            pb::MeasurementPolicy::Ignored => MeasurementPolicy::Ignored,
+        },
     })
 }
 
@@ -99,6 +114,7 @@ pub fn link(link: &pb::Link) -> Result<Link, BadField> {
         cables: cables.collect(),
         latency: link.latency_us.map(Micros),
         srlgs: ids(&link.srlgs),
+        groups: ids(&link.groups),
         max_utilization: link.max_utilization.map(|value| ratio("max_utilization", value)).transpose()?,
         min_links: link.min_links,
         floor: link.floor,
@@ -124,7 +140,9 @@ pub fn link_plan(link: &pb::Link) -> Result<LinkPlan, BadField> {
         pb::LinkState::Failed => LinkState::Failed,
         pb::LinkState::Recovering => LinkState::Recovering,
     };
+    let from = |end: &str| link.measured.iter().find(|load| load.from == end).map(measured_load).transpose();
     Ok(LinkPlan {
+        measured: [from(&link.source)?, from(&link.target)?],
         cables: list("cables", &link.cables, cable_plan)?,
         state,
         drained: link.drained,
@@ -134,12 +152,24 @@ pub fn link_plan(link: &pb::Link) -> Result<LinkPlan, BadField> {
     })
 }
 
+fn measured_load(load: &pb::MeasuredLoad) -> Result<MeasuredLoad, BadField> {
+    let state = match known("measured.state", load.state)? {
+        pb::MeasurementState::Current => MeasurementState::Current,
+        pb::MeasurementState::Outdated => MeasurementState::Outdated,
+        pb::MeasurementState::Unspecified | pb::MeasurementState::Stale => MeasurementState::Stale,
+    };
+    Ok(MeasuredLoad { state, latest: Rate(load.bps), unreserved: Rate(load.unreserved_bps) })
+}
+
 pub fn lsp(lsp: &pb::Lsp) -> Result<Lsp, BadField> {
     Ok(Lsp {
         protection: protection("protection", lsp.protection)?.unwrap_or_default(),
         strict: lsp.strict,
         priority: lsp.priority.try_into().unwrap_or(u8::MAX),
         max_latency: lsp.max_latency_us.map(Micros),
+        max_hops: lsp.max_hops,
+        exclude_groups: ids(&lsp.exclude_groups),
+        fixed: lsp.fixed,
         ..Lsp::new(lsp.id.as_str(), lsp.source.as_str(), lsp.target.as_str(), Rate(lsp.bandwidth_bps))
     })
 }
@@ -167,6 +197,9 @@ pub fn lsp_plan(network: &Network, message: &pb::Lsp) -> Result<LspPlan, BadFiel
         pb::Shortfall::Capacity => Some(Shortfall::Capacity),
         pb::Shortfall::Pending => Some(Shortfall::Pending),
         pb::Shortfall::Refused => Some(Shortfall::Refused),
+        pb::Shortfall::Constraints => Some(Shortfall::Constraints),
+        pb::Shortfall::Forbidden => Some(Shortfall::Forbidden),
+        pb::Shortfall::Fixed => Some(Shortfall::Fixed),
     };
     Ok(LspPlan {
         lsp: lsp(message)?,
@@ -175,6 +208,7 @@ pub fn lsp_plan(network: &Network, message: &pb::Lsp) -> Result<LspPlan, BadFiel
         protection: protection("protected", message.protected)?.unwrap_or(Protection::None),
         shortfall,
         latency_limit: message.latency_limit_us.map(Micros),
+        active_latency_limit: message.active_latency_limit_us.map(Micros),
         command: message.command,
         retiring: list("retiring", &message.retiring, retiring)?,
         deleted: message.deleted,
@@ -213,6 +247,7 @@ pub fn protection(field: &str, number: i32) -> Result<Option<Protection>, BadFie
         pb::Protection::Link => Some(Protection::Link),
         pb::Protection::Node => Some(Protection::Node),
         pb::Protection::Srlg => Some(Protection::Srlg),
+        pb::Protection::NodeSrlg => Some(Protection::NodeSrlg),
     })
 }
 

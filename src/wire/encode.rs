@@ -4,8 +4,9 @@ use prost::Message;
 
 use super::proto as pb;
 use crate::model::{
-    Backup, CablePlan, CableState, Element, Id, LinkIx, LinkState, LspPlan, Network, Node, Objective, Plan,
-    Policy, Position, PowerGroup, Protection, Ratio, Summary,
+    Backup, CablePlan, CableState, Element, Id, LinkIx, LinkState, LspPlan, MeasuredLoad, MeasurementPolicy,
+    MeasurementState, MovePolicy, Network, Node, Objective, Plan, Policy, Position, PowerGroup, Protection,
+    Ratio, Summary,
 };
 
 /// A plan without its lists.
@@ -46,6 +47,11 @@ pub fn summary(summary: &Summary) -> pb::Summary {
         lsps_late: summary.lsps_late,
         lsps_overdue: summary.lsps_overdue,
         cables_overdue: summary.cables_overdue,
+        lsps_fixed: summary.lsps_fixed,
+        links_measured: summary.links_measured,
+        links_stale: summary.links_stale,
+        mean_added_delay_us: summary.mean_added_delay.map(|time| time.0),
+        worst_added_delay_us: summary.worst_added_delay.map(|time| time.0),
     }
 }
 
@@ -55,6 +61,26 @@ pub fn policy(policy: &Policy) -> pb::Policy {
         backup: backup(policy.backup).into(),
         keep_connected: Some(policy.keep_connected),
         max_stretch: Some(policy.max_stretch.map_or(0.0, Ratio::as_f64)),
+        max_active_stretch: Some(policy.max_active_stretch.map_or(0.0, Ratio::as_f64)),
+        max_hops: Some(policy.max_hops.unwrap_or(0)),
+        moves: moves(policy.moves).into(),
+        headroom: Some(policy.headroom.as_f64()),
+        measurements: measurements(policy.measurements).into(),
+    }
+}
+
+pub fn moves(moves: MovePolicy) -> pb::MovePolicy {
+    match moves {
+        MovePolicy::All => pb::MovePolicy::All,
+        MovePolicy::Repairs => pb::MovePolicy::Repairs,
+    }
+}
+
+pub fn measurements(measurements: MeasurementPolicy) -> pb::MeasurementPolicy {
+    match measurements {
+        MeasurementPolicy::Optional => pb::MeasurementPolicy::Optional,
+        MeasurementPolicy::Required => pb::MeasurementPolicy::Required,
+        MeasurementPolicy::Ignored => pb::MeasurementPolicy::Ignored,
     }
 }
 
@@ -101,7 +127,10 @@ pub fn link(plan: &Plan, link: LinkIx) -> pb::Link {
         pinned: cable.pinned,
         ..cable_state(&cable.id, command)
     });
+    let measured = [&spec.source, &spec.target].into_iter().zip(state.measured);
     pb::Link {
+        groups: strings(&spec.groups),
+        measured: measured.filter_map(|(from, load)| Some(measured_load(from, load?))).collect(),
         id: (&spec.id).into(),
         source: (&spec.source).into(),
         target: (&spec.target).into(),
@@ -122,6 +151,20 @@ pub fn link(plan: &Plan, link: LinkIx) -> pb::Link {
         overloaded: state.overloaded,
         drain_forced: state.drain_forced,
         flaps: state.flaps,
+    }
+}
+
+fn measured_load(from: &Id, load: MeasuredLoad) -> pb::MeasuredLoad {
+    let state = match load.state {
+        MeasurementState::Current => pb::MeasurementState::Current,
+        MeasurementState::Outdated => pb::MeasurementState::Outdated,
+        MeasurementState::Stale => pb::MeasurementState::Stale,
+    };
+    pb::MeasuredLoad {
+        from: from.into(),
+        state: state.into(),
+        bps: load.latest.0,
+        unreserved_bps: load.unreserved.0,
     }
 }
 
@@ -153,6 +196,7 @@ pub fn protection(protection: Protection) -> pb::Protection {
         Protection::Link => pb::Protection::Link,
         Protection::Node => pb::Protection::Node,
         Protection::Srlg => pb::Protection::Srlg,
+        Protection::NodeSrlg => pb::Protection::NodeSrlg,
     }
 }
 

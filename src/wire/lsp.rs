@@ -51,6 +51,11 @@ pub(super) fn write(out: &mut Vec<u8>, network: &Network, plan: &LspPlan) {
     }
     number(out, 18, set(plan.deleted.into()));
     number(out, 19, set(plan.overdue.into()));
+    number(out, 20, lsp.max_hops.map(u64::from));
+    ids(out, 21, &lsp.exclude_groups);
+    number(out, 22, set(lsp.fixed.into()));
+    number(out, 23, plan.active_latency_limit.map(|time| time.0));
+    number(out, 24, set(plan.is_late(network).into()));
 }
 
 /// Appends a field whose length is known only once `write` has appended its contents.
@@ -96,5 +101,8 @@ fn shortfall(shortfall: Shortfall) -> pb::Shortfall {
         Shortfall::Capacity => pb::Shortfall::Capacity,
         Shortfall::Pending => pb::Shortfall::Pending,
         Shortfall::Refused => pb::Shortfall::Refused,
+        Shortfall::Constraints => pb::Shortfall::Constraints,
+        Shortfall::Forbidden => pb::Shortfall::Forbidden,
+        Shortfall::Fixed => pb::Shortfall::Fixed,
     }
 }

@@ -5,7 +5,7 @@ use prost::Message;
 
 use super::*;
 use crate::model::testing::{self, Size, links, lsp};
-use crate::model::{LspPlan, Micros, Plan, Retiring, Route, Shortfall};
+use crate::model::{LspPlan, MeasuredLoad, MeasurementState, Micros, Plan, Rate, Retiring, Route, Shortfall};
 use crate::planner;
 
 fn follow(replica: &mut Replica, old: Option<&Plan>, new: &Plan) -> Result<usize, BadPlan> {
@@ -40,7 +40,13 @@ proptest! {
     fn an_lsp_in_any_state_reads_back_from_its_bytes(seed: u64) {
         let rng = &mut fastrand::Rng::with_seed(seed);
         let mut plan = testing::random(rng, Size { nodes: 6, links: 10, lsps: 8 });
+        plan = testing::constrain(rng, &plan);
         let network = plan.network.clone();
+        for hop in network.link_ixs().flat_map(|link| network.hops(link)) {
+            let state = rng.choice([MeasurementState::Current, MeasurementState::Outdated, MeasurementState::Stale]).unwrap();
+            let load = MeasuredLoad { state, latest: Rate(rng.u64(..9)), unreserved: Rate(rng.u64(..9)) };
+            plan.link_mut(hop.link()).measured[hop.index() % 2] = rng.bool().then_some(load);
+        }
         for slot in 0..8 {
             let lsp = plan.lsps[slot].as_mut().unwrap();
             let demand = lsp.lsp.demand(&network);
@@ -50,10 +56,11 @@ proptest! {
                 active.map(|active| Route { active, backup })
             };
             let number = |rng: &mut fastrand::Rng| rng.u64(..) >> rng.u8(..64) >> 1;
-            let reason = rng.choice([Shortfall::Capacity, Shortfall::Pending, Shortfall::Refused]).unwrap();
+            let reason = rng.choice([Shortfall::Capacity, Shortfall::Pending, Shortfall::Refused, Shortfall::Constraints, Shortfall::Forbidden, Shortfall::Fixed]).unwrap();
             lsp.place(&network, route(rng), reason);
             (lsp.command, lsp.deleted, lsp.overdue) = (number(rng), rng.bool(), rng.bool());
             lsp.latency_limit = rng.bool().then(|| Micros(number(rng)));
+            (lsp.lsp.fixed, lsp.active_latency_limit) = (rng.bool(), rng.bool().then(|| Micros(number(rng))));
             lsp.retiring = (0..rng.u8(..9)).map(|_| Retiring { command: number(rng), route: route(rng) }).collect();
 
             let Some(sent) = encode::lsp(&network, lsp).exposure else { continue };

@@ -151,7 +151,7 @@ fn cut(old: Option<&Plan>, new: &Plan, summary: &Summary, emit: impl FnMut(Part,
     if is_whole {
         new.lsps().for_each(&mut add);
     }
-    // What an LSP is exposed to is sent with it, and follows the SRLGs of its links.
+    // What an LSP is exposed to and whether it is late are sent with it, and follow its links.
     let is_unchanged = |&(slot, lsp): &(usize, _)| old.is_some_and(|old| old.lsp(slot) == Some(lsp));
     new.lsps_on(&regrouped.unwrap_or_default()).filter(is_unchanged).for_each(|(_, lsp)| add(lsp));
     let mut gone = Vec::new();
@@ -163,11 +163,15 @@ fn cut(old: Option<&Plan>, new: &Plan, summary: &Summary, emit: impl FnMut(Part,
     parts.finish();
 }
 
-/// The links whose SRLGs have changed, or `None` if equal indices no longer mean equal paths.
+/// The links whose SRLGs have changed, or latency where that can make an LSP late, or `None` if equal indices no longer mean equal paths.
 fn regrouped_links(old: &Plan, new: &Plan) -> Option<Vec<LinkIx>> {
     let mut edited =
         if new.same_network(old) { Vec::new() } else { new.network.edited_links(&old.network)? };
-    edited.retain(|&link| new.network.link(link).srlgs != old.network.link(link).srlgs);
+    edited.retain(|&link| {
+        new.network.link(link).srlgs != old.network.link(link).srlgs
+            || (new.policy.max_active_stretch.is_some()
+                && new.network.latency(link) != old.network.latency(link))
+    });
     Some(edited)
 }
 

@@ -78,6 +78,19 @@ test("a failure and a drain appear without a reload, and a name with markup stay
   assert.deepEqual(faults, []);
 });
 
+test("a measured load shows beside the reserved one, and follows samples that make no revision", async (t) => {
+  const daemon = await serve(t);
+  const { page, faults, see } = await open(t, daemon.url);
+  for (const load of [12, 13]) {
+    const input = JSON.stringify({ measurements: [{ link: "west", from: "a", bps: load * 1e9 }] });
+    execFileSync(BINARY, ["report", "-", "--server", daemon.grpc], { input });
+    await see('#map .chip[data-link="west"] .gauge.measured');
+    await page.locator('#map .chip[data-link="west"]').click();
+    await see("#detail p", new RegExp(`reserved, .* ${load}(\\.0)? Gbit/s measured`));
+  }
+  assert.deepEqual(faults, []);
+});
+
 test("routers with no coordinates are drawn apart, and the keyboard alone chooses LSPs and links", async (t) => {
   const { page, faults, see } = await open(t, (await serve(t)).url);
   const points = await page.$$eval("#map circle", (all) =>

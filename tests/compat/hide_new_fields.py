@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
-"""hide_new_fields.py OLD NEW prints NEW, less the fields that generated messages have gained since OLD.
+"""hide_new_fields.py OLD NEW prints NEW, less the fields and values that generated types have gained since OLD.
 
-Both are rustdoc's JSON. cargo-semver-checks can allow new fields only in every struct of a crate.
+Both are rustdoc's JSON. cargo-semver-checks can allow those only in every type of a crate.
 """
 
 import json
@@ -11,12 +11,13 @@ from typing import Any
 
 
 def messages(crate: dict[str, Any]) -> dict[str, list[int]]:
-    """The ids of each generated struct's fields, by its path within `proto`."""
+    """The ids of each generated struct's fields or enum's variants, by its path within `proto`."""
     found = {}
     for key, item in crate["index"].items():
-        if "struct" in item["inner"] and item["span"]["filename"].endswith("/out/cablesleep.v1.rs"):
-            path = "::".join(crate["paths"][key]["path"])
-            found[path.partition("::proto::")[2]] = item["inner"]["struct"]["kind"]["plain"]["fields"]
+        inner = item["inner"]
+        if inner.keys() & {"struct", "enum"} and item["span"]["filename"].endswith("/out/cablesleep.v1.rs"):
+            path = "::".join(crate["paths"][key]["path"]).partition("::proto::")[2]
+            found[path] = inner["enum"]["variants"] if "enum" in inner else inner["struct"]["kind"]["plain"]["fields"]
     return found
 
 

@@ -14,5 +14,6 @@ mod etcd;
 mod failover;
 mod live;
 mod load;
+mod measured;
 mod rollback;
 mod store;

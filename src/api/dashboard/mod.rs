@@ -116,12 +116,15 @@ pub(super) async fn map(
     let mut cached = dashboard.map.lock().await;
     let published = daemon.hub.published();
     let of = (published.history.store_id.clone(), published.plan.revision);
-    let json = match cached.as_ref().filter(|drawn| drawn.of == of || drawn.at.elapsed() < MAP_AGE) {
+    // Measured loads change with no revision.
+    let is_current = |drawn: &Drawn| drawn.of == of && published.summary.links_measured == 0;
+    let json = match cached.as_ref().filter(|drawn| is_current(drawn) || drawn.at.elapsed() < MAP_AGE) {
         Some(drawn) => drawn.json.clone(),
         None => {
-            let at = Instant::now();
-            let draw =
-                move || Bytes::from(view::map(&published.plan, &published.history.store_id).to_string());
+            let (at, loads) = (Instant::now(), daemon.hub.loads());
+            let draw = move || {
+                Bytes::from(view::map(&loads.over(&published.plan), &published.history.store_id).to_string())
+            };
             cached.insert(Drawn { of, at, json: daemon.compute(draw).await? }).json.clone()
         }
     };
@@ -145,8 +148,11 @@ async fn look_up(
     find: impl FnOnce(&Plan) -> Result<serde_json::Value, Failure> + Send + 'static,
 ) -> Result<Response, Failure> {
     daemon.require_plan()?;
-    let published = daemon.hub.published();
-    Ok(reply("application/json", daemon.compute(move || find(&published.plan)).await??.to_string()))
+    let (published, loads) = (daemon.hub.published(), daemon.hub.loads());
+    Ok(reply(
+        "application/json",
+        daemon.compute(move || find(&loads.over(&published.plan))).await??.to_string(),
+    ))
 }
 
 fn unix_millis() -> u64 {

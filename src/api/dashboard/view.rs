@@ -30,6 +30,8 @@ pub(super) fn map(plan: &Plan, store: &str) -> Value {
             "reserved": ledger.peak(link).unwrap_or(0),
             "requested": requested.peak(link).unwrap_or(0),
             "active": network.hops(link).map(|hop| ledger.active(hop)).max(),
+            "measured": plan.link(link).loads().map(|load| load.latest.0).max(),
+            "isUnknown": plan.link(link).is_load_unknown(),
         })
     });
     json!({
@@ -37,7 +39,7 @@ pub(super) fn map(plan: &Plan, store: &str) -> Value {
         "revision": plan.revision.to_string(),
         "nodes": nodes.collect::<Vec<_>>(),
         "links": links.collect::<Vec<_>>(),
-        "short": list(plan, |lsp| lsp.shortfall.is_some()),
+        "short": list(plan, |lsp| lsp.shortfall.is_some() || lsp.is_late(network)),
     })
 }
 

@@ -79,6 +79,8 @@ pub(crate) enum Event {
 pub(crate) enum Need {
     Reservations,
     Traffic,
+    Measured,
+    Doubt,
     Connectivity,
     Optimizer,
     Passage,
@@ -258,6 +260,8 @@ impl fmt::Display for Event {
         f.write_str(match self {
             Self::Needed(Need::Reservations) => "the LSPs of its link need it",
             Self::Needed(Need::Traffic) => "its link carries more than is reserved",
+            Self::Needed(Need::Measured) => "the measured load of its link needs it",
+            Self::Needed(Need::Doubt) => "its link has no current measurement",
             Self::Needed(Need::Connectivity) => "keep-connected needs its link",
             Self::Needed(Need::Optimizer) => "the optimiser chose it",
             Self::Needed(Need::Passage) => "moving LSPs need room to pass each other",

@@ -1,5 +1,5 @@
 //! Owns the topology and the policy, and joins them with the state of cables and faults into what
-//! each link can carry.
+//! each link can carry, and with the measured loads into what a plan shows of it.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -7,22 +7,28 @@ use std::sync::Arc;
 use super::CommandId;
 use super::cables::{Cable, CableIx, Cables, Decision, Event};
 use super::faults::{Drain, Faults};
+use super::meters::{Meters, Sample};
 use super::time::{Clock, earliest};
 use crate::model::{
-    CablePlan, CableState, Element, LinkIx, LinkPlan, LinkState, Micros, Network, Plan, Policy, Rate,
+    CablePlan, CableState, Element, Hop, Id, LinkIx, LinkPlan, LinkState, MeasuredLoad, Micros, Network,
+    Plan, Policy, Rate,
 };
 
 #[derive(Clone, Debug)]
 pub(super) struct Links {
     cables: Cables,
     faults: Faults,
-    /// A plan with no LSPs. Its links are derived from `cables` and `faults` at every change.
+    meters: Meters,
+    /// A plan with no LSPs. Its links are derived from `cables` and `faults` at every change, and
+    /// then take the figures of `meters` along.
     view: Plan,
     /// By link.
     limits: Vec<Limit>,
     /// Links that may have become able to carry more or less with every working cable on.
     /// `None` if nothing has happened, since a change may leave no link at all.
     faulted: Option<BTreeSet<LinkIx>>,
+    /// Links from which a fault or a change has taken capacity since the last revision.
+    shrunk: BTreeSet<Id>,
     /// Links of which anything has changed.
     touched: BTreeSet<LinkIx>,
     counts: Counts,
@@ -45,6 +51,8 @@ pub(super) struct Counts {
     pub conditions: u64,
     /// Rises in what a link can take.
     pub gains: u64,
+    /// Changes of the measured loads that a plan shows.
+    pub loads: u64,
 }
 
 impl Limit {
@@ -65,9 +73,11 @@ impl Links {
         let mut links = Self {
             cables: Cables::resume(plan, clock),
             faults: Faults::resume(plan, clock),
+            meters: Meters::resume(plan, clock),
             view: Plan { lsps: Default::default(), ..plan.clone() },
             limits: Vec::new(),
             faulted: None,
+            shrunk: BTreeSet::new(),
             touched: BTreeSet::new(),
             counts: Counts::default(),
         };
@@ -86,6 +96,10 @@ impl Links {
 
     pub fn cables(&self, link: LinkIx) -> &[Cable] {
         self.cables.of(link)
+    }
+
+    pub fn meters(&self) -> &Meters {
+        &self.meters
     }
 
     pub fn limits(&self) -> &[Limit] {
@@ -110,15 +124,19 @@ impl Links {
     }
 
     pub fn next_deadline(&self) -> Option<Micros> {
-        earliest([self.cables.next_deadline(), self.faults.next_deadline()])
+        earliest([self.cables.next_deadline(), self.faults.next_deadline(), self.meters.next_deadline()])
     }
 
     pub fn has_faulted(&self) -> bool {
         self.faulted.is_some()
     }
 
+    pub fn has_shrunk(&self, link: LinkIx) -> bool {
+        self.shrunk.contains(&self.network().link(link).id)
+    }
+
     pub fn has_touched(&self) -> bool {
-        !self.touched.is_empty()
+        !self.touched.is_empty() || self.meters.has_touched()
     }
 
     pub fn take_faulted(&mut self) -> Option<BTreeSet<LinkIx>> {
@@ -127,6 +145,38 @@ impl Links {
 
     pub fn take_touched(&mut self) -> BTreeSet<LinkIx> {
         std::mem::take(&mut self.touched)
+    }
+
+    /// The links whose measured load has changed. Those that come into doubt or out of it show that.
+    pub fn take_measured(&mut self) -> BTreeSet<LinkIx> {
+        let (touched, states) = (self.meters.take_touched(), |loads: [Option<MeasuredLoad>; 2]| {
+            loads.map(|load| Some(load?.state))
+        });
+        for &link in &touched {
+            if states(self.view.link(link).measured) != states(self.meters.loads().of(link)) {
+                self.show_load(link);
+                self.touched.insert(link);
+            }
+        }
+        touched
+    }
+
+    /// `reserved` is what commanded active paths have on the hop.
+    pub fn measure(&mut self, hop: Hop, load: Rate, reserved: Rate, clock: &Clock) {
+        self.meters.take(hop, Sample { load, reserved, is_open: self.limit(hop.link()).is_open() }, clock);
+    }
+
+    /// Takes in that a link's reservations have changed, and how much traffic is leaving each hop.
+    pub fn note_rebooking(&mut self, link: LinkIx, leaving: impl Fn(Hop) -> Rate) {
+        if self.meters.is_measured(link) {
+            link.hops().into_iter().for_each(|hop| self.meters.note_leaving(hop, leaving(hop)));
+            self.show_load(link);
+        }
+    }
+
+    /// Supposes that the last samples hold for ever.
+    pub fn freeze_loads(&mut self) {
+        self.meters.freeze();
     }
 
     /// Gives a cable's state machine an event.
@@ -175,6 +225,7 @@ impl Links {
     pub fn expire(&mut self, clock: &Clock) {
         self.cables.due(clock.now).into_iter().for_each(|cable| self.tell(cable, Event::Timeout, clock));
         self.faults.expire(clock).into_iter().for_each(|link| self.derive(link));
+        self.meters.expire(clock);
     }
 
     pub fn drain(&mut self, link: LinkIx, drain: Drain) {
@@ -206,18 +257,29 @@ impl Links {
     pub fn set_overloaded(&mut self, link: LinkIx, overloaded: bool) {
         if self.view.link(link).overloaded != overloaded {
             self.view.link_mut(link).overloaded = overloaded;
+            self.show_load(link);
         }
     }
 
     /// `found` gives the states of cables that are new.
     pub fn reshape(&mut self, network: Arc<Network>, policy: Policy, found: Option<&Plan>, clock: &Clock) {
         self.view.policy = policy;
+        self.meters.reshape(&network, policy);
         if !Arc::ptr_eq(&network, &self.view.network) {
+            let old = self.view.clone();
             self.cables.reshape(network.clone(), found, clock);
             self.faults.reshape(&self.view.network, &network);
-            self.view.links = network.link_ixs().map(|link| self.joined(link, false)).collect();
+            self.view.links =
+                network.link_ixs().map(|link| self.joined(link, &LinkPlan::default())).collect();
             (self.view.network, self.view.departed) = (network, self.cables.departed().clone());
+            for link in self.view.network.link_ixs() {
+                let id = &self.view.network.link(link).id;
+                if old.network.find_link(id).is_some_and(|was| old.capacity(was) > self.view.capacity(link)) {
+                    self.shrunk.insert(id.clone());
+                }
+            }
         }
+        self.network().link_ixs().for_each(|link| self.show_load(link));
         self.renew();
         self.update_faults(clock);
     }
@@ -238,9 +300,10 @@ impl Links {
 
     /// Gives each new command its id, and returns the decisions since the last call.
     pub fn publish(&mut self, id: CommandId) -> Vec<Decision> {
+        self.shrunk.clear();
         let (links, decisions) = self.cables.publish(id);
         for link in links {
-            *self.view.link_mut(link) = self.joined(link, self.view.link(link).overloaded);
+            *self.view.link_mut(link) = self.joined(link, self.view.link(link));
         }
         decisions
     }
@@ -254,30 +317,50 @@ impl Links {
         self.view.down = self.faults.down().clone();
     }
 
-    fn joined(&self, link: LinkIx, overloaded: bool) -> LinkPlan {
+    fn show_load(&mut self, link: LinkIx) {
+        let measured = self.meters.loads().of(link);
+        if self.view.link(link).measured != measured {
+            self.view.link_mut(link).measured = measured;
+            self.counts.loads += 1;
+        }
+    }
+
+    /// What `shown` says of its load is kept.
+    fn joined(&self, link: LinkIx, shown: &LinkPlan) -> LinkPlan {
         LinkPlan {
             cables: self.cables.of(link).iter().map(Cable::plan).collect(),
-            overloaded,
+            overloaded: shown.overloaded,
+            measured: shown.measured,
             ..self.faults.plan(link)
         }
     }
 
     fn derive(&mut self, link: LinkIx) {
         self.touched.insert(link);
-        let (was, is) = (self.view.link(link), self.joined(link, self.view.link(link).overloaded));
+        let (was, is) = (self.view.link(link), self.joined(link, self.view.link(link)));
         if is == *was {
             return;
         }
         let usage = |link: &LinkPlan| (link.state == LinkState::Up, link.drained, link.drain_forced);
         let is_broken_alike =
             was.cables.iter().map(CablePlan::is_broken).eq(is.cables.iter().map(CablePlan::is_broken));
-        if usage(was) != usage(&is) || !is_broken_alike {
+        let is_fault = usage(was) != usage(&is) || !is_broken_alike;
+        let gets_traffic_back = (was.state, is.state) == (LinkState::Failed, LinkState::Recovering)
+            && link.hops().into_iter().any(|hop| self.meters.allowance(hop).0 > 0);
+        if is_fault {
             self.faulted.get_or_insert_default().insert(link);
             self.counts.faults += 1;
             self.counts.conditions += 1;
         }
         *self.view.link_mut(link) = is;
         let limit = Limit::new(&self.view, link, self.view.capacity(link));
+        if is_fault && limit.capacity < self.limit(link).capacity {
+            self.shrunk.insert(self.network().link(link).id.clone());
+        }
+        if gets_traffic_back || (is_fault && self.limit(link).is_open() && !limit.is_open()) {
+            self.meters.outdate();
+        }
+        self.show_load(link);
         self.counts.gains += u64::from(limit.capacity > self.limit(link).capacity);
         self.limits[link.index()] = limit;
     }

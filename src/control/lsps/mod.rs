@@ -1,6 +1,7 @@
 //! Owns the LSPs: what each asks for, its routes and its target. It keeps their reservations and
 //! the state machines of their moves in step with that.
 
+mod fixed;
 mod registry;
 mod table;
 mod targets;
@@ -136,7 +137,10 @@ impl Lsps {
     }
 
     /// Adds an LSP with the route that it was found on, or changes what one asks for.
-    pub fn put(&mut self, new: LspPlan) {
+    pub fn put(&mut self, new: LspPlan, links: &Links) {
+        if new.lsp.fixed {
+            return self.put_fixed(new, links);
+        }
         let slot = match self.find(&new.lsp.id) {
             Some((_, old)) if old.lsp == new.lsp && !old.deleted => return,
             Some((slot, _)) => {
@@ -161,7 +165,7 @@ impl Lsps {
     /// Under advisory rollout the caller's word that an LSP is gone is all the word there will be.
     pub fn delete(&mut self, id: &str, clock: &Clock) {
         let Some((slot, lsp)) = self.find(id).filter(|(_, lsp)| !lsp.deleted) else { return };
-        if clock.is_advisory() || lsp.held().next().is_none() {
+        if clock.is_advisory() || lsp.lsp.fixed || lsp.held().next().is_none() {
             return self.forget(slot);
         }
         let is_placed = lsp.route.is_some();
@@ -294,10 +298,16 @@ impl Lsps {
         self.command(slot, route, kind, clock);
     }
 
-    /// Records what an LSP lacks and why, and the latency limit that its paths meet.
-    pub fn grade(&mut self, slot: Slot, reason: Shortfall, latency_limit: Option<Micros>) {
+    /// Records what an LSP lacks and why, the latency limit that its paths meet, and that for its
+    /// active path.
+    pub fn grade(
+        &mut self,
+        slot: Slot,
+        reason: Shortfall,
+        [latency_limit, active_latency_limit]: [Option<Micros>; 2],
+    ) {
         let Some(old) = self.get(slot) else { return };
-        let mut new = LspPlan { latency_limit, ..old.clone() };
+        let mut new = LspPlan { latency_limit, active_latency_limit, ..old.clone() };
         if new.held().next().is_none() && self.targets().get(slot).is_none() {
             new.reserved = Rate(0);
         }
@@ -333,7 +343,7 @@ impl Lsps {
 
     /// Commands every LSP's route again, since the network may hold any other.
     pub fn doubt_all(&mut self, clock: &Clock) {
-        for slot in self.iter().map(|(slot, _)| slot).collect::<Vec<_>>() {
+        for slot in self.iter().filter(|(_, lsp)| !lsp.lsp.fixed).map(|(slot, _)| slot).collect::<Vec<_>>() {
             let state = self.moves.doubt(slot, clock);
             self.table.edit(slot, |lsp, _| {
                 if lsp.retiring.is_empty() {

@@ -18,11 +18,13 @@ impl Lsps {
         users.sort_unstable();
         users.dedup();
         for slot in users {
-            if self.targets().get(slot).is_some() {
+            let is_forbidden = self.get(slot).is_some_and(|lsp| !lsp.is_allowed(self.table.plan()));
+            if self.targets().get(slot).is_some() || is_forbidden {
                 self.replan(slot);
             }
             if let Some(lsp) = self.get(slot) {
-                self.grade(slot, lsp.shortfall.unwrap_or(Shortfall::Pending), limit_met(lsp, network));
+                let limits = [limit_met(lsp, network), lsp.active_latency_limit];
+                self.grade(slot, lsp.shortfall.unwrap_or(Shortfall::Pending), limits);
             }
         }
     }
@@ -54,7 +56,8 @@ fn renumber(old: &Plan, new: &mut Plan) -> Vec<(Slot, Option<Route>)> {
         for route in lsp.retiring.iter_mut().map(|old| &mut old.route).chain([&mut lsp.route]) {
             *route = route.as_ref().and_then(|route| route.mapped(&map));
         }
-        cut.extend((count(&lsp.route) < count(&was.route)).then(|| (Slot::new(slot), lsp.route.clone())));
+        let is_cut = count(&lsp.route) < count(&was.route) && !lsp.lsp.fixed;
+        cut.extend(is_cut.then(|| (Slot::new(slot), lsp.route.clone())));
         // Latencies and SRLGs may have changed under the same paths.
         lsp.latency_limit = limit_met(lsp, &new.network);
         lsp.grade(&new.network, Shortfall::Pending);

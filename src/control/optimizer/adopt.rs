@@ -3,6 +3,7 @@
 use super::job::Reachable;
 use crate::control::links::Links;
 use crate::control::lsps::Lsps;
+use crate::control::power::Provisioner;
 use crate::control::reservations::{distinct_hops, outgrowth};
 use crate::control::scheduler::ordering::{Move, Passage};
 use crate::control::time::Clock;
@@ -21,7 +22,7 @@ pub(in crate::control) struct Adoption {
 pub(in crate::control) struct Present<'a> {
     pub links: &'a Links,
     pub lsps: &'a Lsps,
-    pub wanted: &'a Supply,
+    pub power: &'a Provisioner,
     pub clock: &'a Clock,
 }
 
@@ -45,14 +46,19 @@ impl Present<'_> {
                 outgrown[hop.index()] = outgrown[hop.index()] - outgrowth(lsp, None);
             }
         }
-        let load = |hop: Hop| (goal.lsps(hop) > 0).then(|| (goal.load(hop) + outgrown[hop.index()]).0);
-        let mut wanted = self.wanted.clone();
+        let meters = self.links.meters();
+        let load = |hop: Hop| {
+            let reserved = (goal.lsps(hop) > 0).then(|| goal.load(hop) + outgrown[hop.index()]);
+            meters.beside(hop, reserved).map(|load| load.0)
+        };
+        let mut wanted = self.power.wanted().clone();
         for link in network.link_ixs() {
-            let Some(most) = self.wanted.most(link) else { continue };
+            let Some(most) = self.power.wanted().most(link) else { continue };
             for (n, on) in self.prefer_commanded(link, &to).into_iter().enumerate() {
                 wanted.set(link, n, on || wanted.is_held(link, n));
             }
-            let peak = link.hops().into_iter().filter_map(load).max();
+            let peak =
+                link.hops().into_iter().filter_map(load).chain(meters.is_unknown(link).then_some(most)).max();
             wanted.fit(link, peak.map(|peak| wanted.capacity_for(link, peak.min(most))), Freedom::Wake);
         }
         // A move may stay on a hop that unreserved traffic fills, but adds nothing to it.
@@ -62,7 +68,7 @@ impl Present<'_> {
                 || (Some(goal.load(hop).0) <= most && goal.load(hop) <= reservations.goal().load(hop))
         };
         let is_worth_it = price.map_or(!passage.order.is_empty(), |price| {
-            self.wanted.cost() as f64 - wanted.cost() as f64 > price
+            self.power.wanted().cost() as f64 - wanted.cost() as f64 > price
         });
         let all_fit = passage.order.iter().flat_map(|next| &next.route).flat_map(Route::hops).all(fits);
         ((is_worth_it || is_first) && all_fit).then_some(Adoption { passage, wanted, is_first })
@@ -75,7 +81,8 @@ impl Present<'_> {
         let is_alike = Lsp { bandwidth: is.lsp.bandwidth, ..was.lsp.clone() } == is.lsp
             && is.route == was.route
             && !is.deleted;
-        let is_free = !is.is_stuck()
+        let is_free = !is.lsp.fixed
+            && !is.is_stuck()
             && !self.lsps.moves().was_refused_lately(next.slot, self.clock)
             && self.lsps.targets().get(next.slot).is_none();
         next.bandwidth =

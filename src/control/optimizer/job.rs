@@ -2,15 +2,18 @@
 //!
 //! All of it runs apart from the controller, which only has to check the result against the present.
 
-use super::Epochs;
+use super::{Epochs, Present};
 use crate::control::reservations::Traffic;
 use crate::control::scheduler::ordering::{self, Move, Passage};
 use crate::control::{Settings, Slot};
-use crate::model::{CablePlan, LinkIx, LspPlan, Plan, Protection, Shortfall, limits};
+use crate::model::{CablePlan, LspPlan, Plan, Protection, Rate, Ratio, Shortfall, limits};
 use crate::planner::{self, Churn, Ledger, Monitor, Options, PlanError, Supply};
 
 /// What is left of the costs of moves and toggles in a thorough round.
 const CALM_SHARE: f64 = 0.1;
+
+/// While demand keeps changing a saving seldom lasts, so a move has to save so many times as much.
+const CHANGING_DEMAND_FACTOR: f64 = 6.0;
 
 /// A snapshot to improve on.
 pub(crate) struct Job {
@@ -19,6 +22,7 @@ pub(crate) struct Job {
     /// The same with the cables as commanded.
     commanded: Plan,
     churn: Churn,
+    margin: Option<Ratio>,
     is_thorough: bool,
     epochs: Epochs,
 }
@@ -46,19 +50,21 @@ pub(super) struct Reachable {
 }
 
 impl Job {
-    /// The job of improving a published plan. `is_overbooked` tells the links whose reservations are
-    /// past their limit.
+    /// The job of improving a published plan.
     pub(super) fn live(
         published: &Plan,
-        wanted: &Supply,
-        is_overbooked: impl Fn(LinkIx) -> bool,
-        settings: &Settings,
+        Present { links, lsps, power, clock }: Present,
         epochs: Epochs,
     ) -> Self {
-        let mut start = published.clone();
+        let is_overbooked = |link| !lsps.reservations().traffic().fits(link, links.limit(link));
+        let (mut start, wanted) = (links.meters().loads().over(published), power.wanted());
         for link in start.network.link_ixs() {
             for n in (0..start.link(link).cables.len()).filter(|&n| !wanted.is_on(link, n)) {
                 start.link_mut(link).cables[n] = CablePlan::ASLEEP;
+            }
+            // The last sample includes LSPs, which would take their traffic along.
+            if links.meters().is_measured(link) {
+                start.link_mut(link).measured.iter_mut().flatten().for_each(|load| load.latest = Rate(0));
             }
             // Growth that fits nowhere flags a link too, and is no reason to move others at any cost.
             if start.link(link).overloaded && !is_overbooked(link) {
@@ -73,7 +79,15 @@ impl Job {
             let is_absent = lsp.deleted || (lsp.is_stuck() && lsp.route.is_none());
             start.lsps[slot] = (!is_absent).then_some(settled);
         }
-        Self::new(start, published.clone(), settings, epochs)
+        Self { margin: power.margin(), ..Self::new(start, published.clone(), &clock.settings, epochs) }
+    }
+
+    /// The same job at the costs of an ordinary round.
+    pub(super) fn ordinary(mut self) -> Self {
+        if self.margin.is_some() {
+            self.churn.per_move *= CHANGING_DEMAND_FACTOR;
+        }
+        self
     }
 
     /// The same job at the lower costs of a calm network.
@@ -106,6 +120,7 @@ impl Job {
             start,
             commanded,
             churn: Churn { per_move, per_toggle: settings.toggle_cost.as_f64() },
+            margin: None,
             is_thorough: false,
             epochs,
         }
@@ -117,8 +132,9 @@ impl Job {
     }
 
     pub fn run(mut self, options: &Options, monitor: &dyn Monitor) -> Result<Proposal, PlanError> {
-        let is_fresh = self.start.lsps().all(|lsp| lsp.route.is_none());
-        let options = Options { churn: (!is_fresh).then_some(self.churn), ..options.clone() };
+        let is_fresh = self.start.lsps().all(|lsp| lsp.route.is_none() || lsp.lsp.fixed);
+        let options =
+            Options { churn: (!is_fresh).then_some(self.churn), margin: self.margin, ..options.clone() };
         let mut planned = planner::plan(&self.start, &options, monitor)?;
         let lower_bound = planned.lower_bound;
         // Growth that fits nowhere must not cost an LSP what it has, nor stop all other gains.
@@ -161,14 +177,15 @@ impl Job {
         let (before, after) = (from.summary(), to.summary());
         let mean_cost = before.cost_all_on as f64 / f64::from(before.cables_total.max(1));
         let (price, gain) = (disturbed * mean_cost, before.cost as f64 - after.cost as f64);
-        let is_overloaded = from.links.iter().any(|link| link.overloaded);
+        let relieves =
+            from.links.iter().zip(to.links.iter()).any(|(was, is)| was.overloaded && !is.overloaded);
         let price = match lack(&to).cmp(&lack(from)) {
             _ if is_adopted => None,
             std::cmp::Ordering::Less if !moves.is_empty() => None,
             std::cmp::Ordering::Greater => return None,
             // Nobody may lose protection so that a peer gains it, let alone to save power.
             _ if is_trade => return None,
-            _ if is_overloaded && !moves.is_empty() => None,
+            _ if relieves && !moves.is_empty() => None,
             _ if gain > price => Some(price),
             _ => return None,
         };

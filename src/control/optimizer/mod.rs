@@ -19,6 +19,14 @@ pub(super) struct Epochs {
     pub conditions: u64,
     /// Changes of inputs, and of which LSPs are stuck. Like the others, they void the bound.
     pub inputs: u64,
+    /// Changes of measured load that LSPs could be moved for. The bound leaves that load out.
+    pub loads: u64,
+}
+
+impl Epochs {
+    fn has_bound_of(self, other: Self) -> bool {
+        Self { loads: other.loads, ..self } == other
+    }
 }
 
 #[derive(Clone)]
@@ -77,10 +85,9 @@ impl Optimizer {
         })
     }
 
-    pub fn job(&self, published: &Plan, Present { links, lsps, wanted, clock }: Present) -> Job {
-        let is_overbooked = |link| !lsps.reservations().traffic().fits(link, links.limit(link));
-        let job = Job::live(published, wanted, is_overbooked, &clock.settings, self.epochs);
-        if self.is_thorough { job.thorough() } else { job }
+    pub fn job(&self, published: &Plan, present: Present) -> Job {
+        let job = Job::live(published, present, self.epochs);
+        if self.is_thorough { job.thorough() } else { job.ordinary() }
     }
 
     /// Takes up the target that was being rolled out before a restart.
@@ -100,8 +107,9 @@ impl Optimizer {
     /// Takes in the time, and what has changed since the last call.
     pub fn follow(&mut self, epochs: Epochs, clock: &Clock) {
         let was = std::mem::replace(&mut self.epochs, epochs);
-        if epochs != was {
-            (self.is_resting, self.lower_bound) = (false, None);
+        self.is_resting &= epochs == was;
+        if !epochs.has_bound_of(was) {
+            self.lower_bound = None;
             let is_fault = epochs.faults != was.faults;
             if is_fault || !self.is_mending {
                 self.calm_at = Some(clock.now + clock.settings.calm_time);
@@ -121,8 +129,10 @@ impl Optimizer {
         let plan = proposal.target().cloned();
         let adoption = proposal.target.and_then(|target| present.check(target, is_first));
         self.is_thorough &= !proposal.is_thorough;
-        if proposal.epochs == self.epochs {
+        if proposal.epochs.has_bound_of(self.epochs) {
             self.lower_bound = self.lower_bound.max(proposal.lower_bound);
+        }
+        if proposal.epochs == self.epochs {
             self.is_resting = adoption.is_none() && !self.is_thorough;
         }
         if adoption.is_some() {

@@ -1,5 +1,6 @@
 //! Owns the choice of cables for each link. Those that it wants wake at once.
 
+mod load;
 mod sleep;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -8,10 +9,11 @@ use std::ops::RangeInclusive;
 use super::cables::{Event, Need, State};
 use super::links::Links;
 use super::reservations::Reservations;
-use super::time::Clock;
-use crate::model::{LinkIx, LinkState, Micros, Rate, Route};
+use super::time::{Clock, earliest};
+use crate::model::{LinkIx, LinkState, Micros, Rate, Ratio, Route};
 use crate::planner::{Freedom, Supply};
 use crate::routing::Connectivity;
+use load::Load;
 use sleep::Sleeper;
 
 #[derive(Clone)]
@@ -24,6 +26,8 @@ pub(super) struct Provisioner {
     is_first: bool,
     /// Capacity kept only so that waiting moves can pass each other.
     extra: BTreeMap<LinkIx, Rate>,
+    /// What a link keeps above its load before a cable may sleep, and when that lapses.
+    margin: Option<(Ratio, Micros)>,
     /// Links to look at in this step, beside those whose load or cables have changed.
     due: BTreeSet<LinkIx>,
     /// By link, the capacities for which it needs just the cables that it has, if that is known.
@@ -50,6 +54,7 @@ impl Provisioner {
             chosen: BTreeMap::new(),
             is_first: false,
             extra: BTreeMap::new(),
+            margin: None,
             due: links.network().link_ixs().collect(),
             bands: vec![None; links.network().links().len()],
             idle: vec![0; links.network().links().len()],
@@ -61,7 +66,7 @@ impl Provisioner {
 
     /// Starts again from the cables as commanded, after a fault or a change of topology.
     pub fn reset(&mut self, links: &Links) {
-        *self = Self { sleeper: self.sleeper.without_links(), ..Self::new(links) };
+        *self = Self { sleeper: self.sleeper.without_links(), margin: self.margin, ..Self::new(links) };
     }
 
     pub fn wanted(&self) -> &Supply {
@@ -83,7 +88,17 @@ impl Provisioner {
     }
 
     pub fn next_deadline(&self) -> Option<Micros> {
-        self.sleeper.next_deadline()
+        earliest([self.sleeper.next_deadline(), self.margin.map(|(_, lapses)| lapses)])
+    }
+
+    pub fn margin(&self) -> Option<Ratio> {
+        self.margin.map(|(margin, _)| margin)
+    }
+
+    /// Notes that demand has changed, and so is likely to change again.
+    pub fn keep_margin(&mut self, Clock { now, settings }: &Clock) {
+        self.margin =
+            (settings.sleep_margin.0 > 0).then_some((settings.sleep_margin, *now + settings.calm_time));
     }
 
     /// Has the cables that could not sleep try again.
@@ -118,7 +133,7 @@ impl Provisioner {
         clock: &Clock,
     ) {
         for link in route.hops().map(|hop| hop.link()) {
-            if reservations.demand(link) > self.wanted.room(link).map(Rate) {
+            if (Load { link, links, reservations }).goal() > self.wanted.room(link).map(Rate) {
                 self.provision(link, links, reservations, clock);
             }
         }
@@ -139,10 +154,18 @@ impl Provisioner {
         if self.sleeper.next_deadline().is_some_and(|deadline| deadline <= clock.now) {
             self.retry();
         }
+        if self.margin.take_if(|(_, lapses)| *lapses <= clock.now).is_some() {
+            self.due.extend(links.network().link_ixs());
+        }
+        touched
+            .iter()
+            .for_each(|&link| links.note_rebooking(link, |hop| reservations.traffic().leaving(hop)));
+        let measured = links.take_measured();
         self.due.extend(links.take_touched());
-        for link in touched {
-            if self.is_within_band(link, links, reservations) {
-                links.set_overloaded(link, reservations.is_overloaded(link, links.limit(link)));
+        for link in touched.into_iter().chain(measured) {
+            let load = Load { link, links, reservations };
+            if self.is_within_band(load) {
+                links.set_overloaded(link, load.is_overloaded());
             } else {
                 self.due.insert(link);
             }
@@ -168,7 +191,7 @@ impl Provisioner {
             self.sleeper.sleep_idle(request, links, reservations, &mut self.connectivity, clock);
             self.count_idle(link, links);
             self.bands[link.index()] = self.band(link, links);
-            links.set_overloaded(link, reservations.is_overloaded(link, links.limit(link)));
+            links.set_overloaded(link, Load { link, links, reservations }.is_overloaded());
             // From here on a link that has its chosen cables follows its load again.
             let cables = &links.view().link(link).cables;
             let has = |chosen: &Vec<bool>| {
@@ -196,11 +219,17 @@ impl Provisioner {
             .then(|| capacity - smallest + Rate(1)..=capacity)
     }
 
-    fn is_within_band(&self, link: LinkIx, links: &Links, reservations: &Reservations) -> bool {
-        self.bands[link.index()].as_ref().zip(reservations.demand(link)).is_some_and(|(band, load)| {
-            band.contains(&Rate(self.wanted.capacity_for(link, load.0)))
-                && reservations.flow(link) <= links.limit(link).capacity
+    fn is_within_band(&self, load: Load) -> bool {
+        let Some(band) = &self.bands[load.link.index()] else { return false };
+        load.goal().map(|goal| load.capacity_for(goal)).is_some_and(|need| {
+            self.with_margin(need) >= *band.start()
+                && need.max(load.reservations.flow(load.link)).max(load.foreign_need().unwrap_or_default())
+                    <= *band.end()
         })
+    }
+
+    fn with_margin(&self, capacity: Rate) -> Rate {
+        capacity + Rate(self.margin().map_or(0, |margin| margin.of(capacity.0)))
     }
 
     fn count_idle(&mut self, link: LinkIx, links: &Links) {
@@ -218,6 +247,12 @@ impl Provisioner {
         if flow > links.limit(link).capacity && links.view().link(link).state == LinkState::Up {
             self.want_commanded(link, links);
             self.wake(link, Some(flow), Need::Traffic, links, clock);
+        }
+        // Routers use a link as soon as it recovers, without the hold that LSPs wait out.
+        let need = Load { link, links, reservations }.foreign_need();
+        if need.is_some() && links.view().link(link).state != LinkState::Failed {
+            self.want_commanded(link, links);
+            self.wake(link, need, why_needed(link, links, Need::Reservations), links, clock);
         }
     }
 
@@ -243,29 +278,32 @@ impl Provisioner {
         let with_extra = need.max(self.extra.get(&link).copied());
         self.wake(link, with_extra, if with_extra > need { Need::Passage } else { reason }, links, clock);
         if !self.chosen.contains_key(&link) {
-            self.wanted.fit(link, with_extra.map(|need| need.0), Freedom::Sleep);
+            let kept = helpful(link, need.map(|need| self.with_margin(need)), links).max(with_extra);
+            self.wanted.fit(link, kept.map(|kept| kept.0), Freedom::Sleep);
         }
     }
 
     /// The capacity that a link needs, or `None` if it may close.
     fn need(&mut self, link: LinkIx, links: &Links, reservations: &Reservations) -> (Option<Rate>, Need) {
         let (view, wanted) = (links.view(), &self.wanted);
-        let alpha = view.policy.utilization_of(view.network.link(link));
-        let for_load = |load: Rate| Some(Rate(alpha.least_whole(load.0)));
+        let load = Load { link, links, reservations };
+        let for_load = |rate| Some(load.capacity_for(rate));
         if view.link(link).state != LinkState::Up {
             // A bundle with too few cables on reads down, and would never be seen to recover.
             return ((!view.link(link).drained).then_some(Rate(0)), Need::Probe);
         }
+        if links.meters().is_unknown(link) {
+            return (Some(Rate(u64::MAX)), Need::Doubt);
+        }
         if wanted.most(link).is_none() {
             // It takes no new path, but those on it may have nowhere to go.
-            return (
-                reservations.traffic().steady().peak(link).map(Rate).and_then(for_load),
-                Need::Reservations,
-            );
+            return (load.steady().and_then(for_load), why_needed(link, links, Need::Reservations));
         }
-        match reservations.demand(link) {
-            Some(load) if Some(load) > reservations.goal_peak(link) => (for_load(load), Need::Traffic),
-            Some(load) => (for_load(load), Need::Reservations),
+        match load.goal() {
+            Some(goal) if Some(goal) > reservations.goal_peak(link) => {
+                (for_load(goal), why_needed(link, links, Need::Traffic))
+            }
+            Some(goal) => (for_load(goal), Need::Reservations),
             None => {
                 let is_open = |other| wanted.room(other).is_some();
                 let can_close = self.connectivity.can_spare(link, view.policy.keep_connected, is_open);
@@ -288,6 +326,16 @@ impl Provisioner {
                 links.tell((link, n), Event::Needed(need), clock);
             }
         }
+    }
+}
+
+/// The reason to give for a wake: what is measured on the link, if anything is.
+fn why_needed(link: LinkIx, links: &Links, otherwise: Need) -> Need {
+    let meters = links.meters();
+    match link.hops().into_iter().any(|hop| meters.allowance(hop).0 > 0) {
+        _ if meters.is_unknown(link) => Need::Doubt,
+        true => Need::Measured,
+        false => otherwise,
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::Load;
 use crate::control::cables::{Cable, Event, State};
 use crate::control::links::{Limit, Links};
 use crate::control::reservations::Reservations;
@@ -110,7 +111,8 @@ fn can_sleep(
     let limit =
         Limit::new(view, link, view.capacity_of(link, |n, cable| cable.is_up() && !cables.contains(&n)));
     if (1..view.network.link(link).min_links).contains(&(left as u32))
-        || !reservations.could_carry(link, limit)
+        || links.meters().awaits_sample(link)
+        || !(Load { link, links, reservations }).fits(limit)
     {
         return false;
     }

@@ -1,4 +1,4 @@
-//! Room for a route by moving a few other LSPs aside, where otherwise a cable would have to wake.
+//! Room for a route by moving one or two other LSPs aside, where otherwise a cable would have to wake.
 //!
 //! A move takes a second and a wake can take minutes. And a cable woken for a passing peak sleeps
 //! again, so each wake spared is two toggles.
@@ -14,6 +14,9 @@ use crate::planner::{Placer, Supply};
 
 /// Searches spent on one route. With more it would seldom be worth the moves.
 const TRIES: usize = 24;
+
+/// Sparing a wake is worth so many moves, and no more.
+const MOST_MOVED: usize = 2;
 
 /// Hops with more LSPs than this are left to the optimiser, as ranking them takes too long.
 const MOST_RANKED: u32 = 2_000;
@@ -35,7 +38,10 @@ impl Detours<'_> {
         self.prices.goal.add([route], bandwidth);
         let (mut aside, mut tries) = (Vec::new(), TRIES);
         let needs_wake = route.hops().any(|hop| Some(self.prices.goal.load(hop).0) > wanted.room(hop.link()));
-        if needs_wake && route.hops().all(|hop| self.clear(hop, &mut aside, &mut tries)) {
+        if needs_wake
+            && route.hops().all(|hop| self.clear(hop, &mut aside, &mut tries))
+            && aside.len() <= MOST_MOVED
+        {
             aside
         } else {
             Vec::new()
@@ -54,7 +60,7 @@ impl Detours<'_> {
                 && lsps.targets().get(slot).is_none()
                 && aside.iter().all(|(other, _)| *other != slot)
         };
-        let users = lsps.reservations().users(hop.link()).into_iter().filter(is_free);
+        let users = lsps.movable_users(hop.link()).filter(is_free);
         let at_rest = users.filter_map(|slot| Some((slot, lsps.get(slot)?))).filter(|(_, lsp)| {
             lsp.retiring.is_empty()
                 && lsp.reserved == lsp.lsp.bandwidth

@@ -82,7 +82,7 @@ impl Repair {
         if std::mem::take(&mut self.is_placer_stale) {
             self.placer = Placer::new(parts.links.view(), parts.power.wanted());
             // What the topology offers has changed, and with it the stretch limits.
-            let is_stretched = parts.links.view().policy.max_stretch.is_some();
+            let is_stretched = parts.links.view().policy.limits_stretch();
             let short = parts.lsps.iter().filter(|(_, lsp)| is_stretched || lsp.shortfall.is_some());
             self.queue.add_background(short.map(|(slot, _)| slot), parts.lsps);
         }
@@ -98,6 +98,12 @@ impl Repair {
 
     /// Records what an LSP lacks and why, and has it look again if that is for want of room.
     pub fn grade(&mut self, slot: Slot, Parts { links, lsps, power, .. }: &mut Parts) {
+        if lsps.is_fixed(slot) {
+            if lsps.grade_fixed(slot, links) {
+                self.queue.add_starved(slot);
+            }
+            return;
+        }
         let Some(lsp) = lsps.get(slot).filter(|lsp| !lsp.deleted) else { return };
         let (demand, has_target) = (lsp.lsp.demand(links.network()), lsps.targets().get(slot).is_some());
         let limit = self.placer.query(&demand).limit;
@@ -106,6 +112,7 @@ impl Repair {
         let reason = match &lsp.route {
             _ if has_target => Shortfall::Pending,
             Some(_) if lsp.reserved < lsp.lsp.bandwidth => Shortfall::Capacity,
+            Some(_) if !lsp.is_allowed(links.view()) => Shortfall::Forbidden,
             Some(route) if is_timely => self.placer.shortfall(&demand, route).unwrap_or(Shortfall::Capacity),
             Some(_) => Shortfall::Latency,
             None if lsps.may_be_late(slot) => self.placer.why_unplaced(&demand.late()),
@@ -115,12 +122,14 @@ impl Repair {
         };
         let could_do_better = lsp.route.as_ref().is_some_and(|route| {
             let placer = &mut self.placer;
+            let breaks_other_limit = is_timely && !placer.meets(&demand, route);
             let mut has_timely_path =
                 || placer.why_unplaced(&Demand { strict: false, ..demand }) == Shortfall::Capacity;
             !has_room(route, lsps, power.wanted())
+                || breaks_other_limit
                 || (!is_timely && (has_timely_path() || !placer.is_ideal(&demand.late(), route)))
         });
-        lsps.grade(slot, reason, limit.filter(|_| is_timely));
+        lsps.grade(slot, reason, [limit.filter(|_| is_timely), self.placer.active_stretch(&demand)]);
         let is_short = lsps.get(slot).is_some_and(|lsp| lsp.shortfall == Some(Shortfall::Capacity));
         if !has_target && (is_short || could_do_better) {
             self.queue.add_starved(slot);
@@ -131,6 +140,10 @@ impl Repair {
     fn replan(&mut self, slot: Slot, parts: &mut Parts) -> bool {
         let is_open = |lsp: &&LspPlan| !lsp.deleted && parts.lsps.targets().get(slot).is_none();
         let Some(lsp) = parts.lsps.get(slot).filter(is_open) else { return false };
+        if lsp.lsp.fixed {
+            self.grade(slot, parts);
+            return false;
+        }
         let demand = lsp.lsp.demand(parts.links.network());
         let mut is_sound = |route: &&Route| {
             has_room(route, parts.lsps, parts.power.wanted()) && self.placer.is_ideal(&demand, route)

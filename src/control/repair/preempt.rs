@@ -47,7 +47,7 @@ impl<'a> Shedding<'a> {
         let may_cut = |&slot: &Slot| {
             self.claimant.is_none_or(|own| slot != own && self.lsps.targets().get(slot).is_none())
         };
-        let users = self.lsps.reservations().users(hop.link()).into_iter().filter(may_cut);
+        let users = self.lsps.movable_users(hop.link()).filter(may_cut);
         let victims = users.filter_map(|slot| {
             let lsp = self.lsps.get(slot).filter(|lsp| lsp.reserved.0 > 0)?;
             let route =

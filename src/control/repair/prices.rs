@@ -1,8 +1,9 @@
 //! What a hop would cost one LSP, in disturbance to the network.
 
-use crate::control::links::Limit;
+use crate::control::links::{Limit, Links};
+use crate::control::meters::Meters;
 use crate::control::reservations::{ACTIVE_RANK, Reservations, WhatIf, outgrowth};
-use crate::model::{Hop, LspPlan, Rate};
+use crate::model::{Hop, LspPlan, MovePolicy, Rate};
 use crate::planner::{Ledger, Overlay, Supply};
 
 /// The price of a hop. Each tier outweighs any sensible detour at the tier below.
@@ -32,19 +33,33 @@ pub(super) struct Prices<'a> {
     lsp: &'a LspPlan,
     reservations: &'a Reservations,
     limits: &'a [Limit],
+    meters: &'a Meters,
     wanted: &'a Supply,
+    /// Whether measured traffic is no reason to leave a hop.
+    is_sticky: bool,
 }
 
 impl<'a> Prices<'a> {
     pub fn new(
         lsp: &'a LspPlan,
         reservations: &'a Reservations,
-        limits: &'a [Limit],
+        links: &'a Links,
         wanted: &'a Supply,
     ) -> Self {
+        let (limits, meters) = (links.limits(), links.meters());
         let (goal, traffic) = (reservations.goal(), reservations.traffic().what_if());
-        Self { goal, traffic, passage: reservations.traffic().passage(), lsp, reservations, limits, wanted }
-            .without(lsp)
+        Self {
+            goal,
+            traffic,
+            passage: reservations.traffic().passage(),
+            lsp,
+            reservations,
+            limits,
+            meters,
+            wanted,
+            is_sticky: links.view().policy.moves == MovePolicy::Repairs,
+        }
+        .without(lsp)
     }
 
     /// The same with one more LSP left out.
@@ -58,7 +73,7 @@ impl<'a> Prices<'a> {
     pub fn of(&self, hop: Hop, added: Rate) -> Option<u32> {
         let (link, reserved) = (hop.link(), self.goal.load(hop) + added);
         let most = Rate(self.wanted.most(link)?);
-        let load = reserved + self.outgrown(hop);
+        let load = reserved + self.outgrown(hop) + self.allowance(hop);
         if load > most {
             return (reserved <= self.ceiling(hop)?).then_some(tier::CROWDED);
         }
@@ -100,6 +115,16 @@ impl<'a> Prices<'a> {
     fn outgrown(&self, hop: Hop) -> Rate {
         let all = self.reservations.outgrown(hop);
         if all.0 > 0 && self.is_on(hop) { all - outgrowth(self.lsp, None) } else { all }
+    }
+
+    /// What is kept for a hop's measured traffic, less the LSP's own, which would follow it anywhere.
+    #[inline]
+    fn allowance(&self, hop: Hop) -> Rate {
+        match self.meters.allowance(hop) {
+            all if all.0 == 0 || !self.is_on(hop) => all,
+            _ if self.is_sticky => Rate(0),
+            _ => self.meters.allowance_without(hop, self.lsp.lsp.bandwidth - self.lsp.reserved),
+        }
     }
 
     /// The most that the goal load of a hop would fall if all others below `rank` left it.

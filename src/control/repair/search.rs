@@ -6,7 +6,7 @@ use super::prices::{Prices, tier};
 use crate::control::Slot;
 use crate::control::links::Links;
 use crate::control::lsps::Lsps;
-use crate::model::{Demand, LspPlan, Path, Rate, Route};
+use crate::model::{Demand, LspPlan, MovePolicy, Path, Rate, Route};
 use crate::planner::{Placer, Supply};
 use crate::routing::by_latency;
 
@@ -29,14 +29,17 @@ pub(super) struct Remedy {
 
 impl Search<'_> {
     pub fn find(mut self) -> Option<Remedy> {
-        let prices = Prices::new(self.lsp, self.lsps.reservations(), self.links.limits(), self.wanted);
-        let (demand, (route, cuts)) =
-            self.demands().into_iter().find_map(|demand| Some((demand, self.choose(&demand, &prices)?)))?;
+        let prices = Prices::new(self.lsp, self.lsps.reservations(), self.links, self.wanted);
+        let (demand, (route, cuts)) = self
+            .demands()
+            .into_iter()
+            .find_map(|demand| Some((demand, self.choose_or_relax(&demand, &prices)?)))?;
         let Self { links, lsps, wanted, placer, slot, lsp } = self;
         let bandwidth = Rate(demand.bandwidth);
         // After a failure there is no time for finesse, and no harm in more capacity.
         let is_whole = lsp.route.as_ref().is_some_and(|route| placer.is_ideal(&demand, route));
-        let detours = if is_whole && cuts.is_empty() && !lsps.targets().was_deadlocked(slot) {
+        let may_disturb = links.view().policy.moves == MovePolicy::All;
+        let detours = if may_disturb && is_whole && cuts.is_empty() && !lsps.targets().was_deadlocked(slot) {
             Detours { links, lsps, placer, claimant: slot, prices }.find(&route, bandwidth, wanted)
         } else {
             Vec::new()
@@ -51,7 +54,7 @@ impl Search<'_> {
             |hop, added| traffic.has_room(self.links.limits(), hop, Rate(added)).then_some(tier::FREE);
         self.demands().into_iter().filter(|demand| demand.bandwidth == bandwidth.0).find_map(|demand| {
             self.placer
-                .route(&demand, &traffic.steady, price)
+                .route(&demand.relaxed(), &traffic.steady, price)
                 .filter(|route| self.placer.admits(&demand, route))
         })
     }
@@ -82,40 +85,56 @@ impl Search<'_> {
         demands
     }
 
+    /// The limit on the active path is worth neither protection nor another LSP's paths.
+    fn choose_or_relax(&mut self, demand: &Demand, prices: &Prices) -> Option<(Route, Cuts)> {
+        if self.placer.query(demand).active_limit.is_none() {
+            return self.choose(demand, prices, true);
+        }
+        let timely = self.choose(demand, prices, false);
+        if timely.as_ref().is_some_and(|(route, _)| self.placer.is_ideal(demand, route)) {
+            return timely;
+        }
+        let relaxed = self.choose(&demand.relaxed(), prices, true);
+        timely.into_iter().chain(relaxed).min_by_key(|(route, _)| self.placer.overlap(demand, route))
+    }
+
     /// The most protected route there is room for, and of those the one that disturbs least.
-    fn choose(&mut self, demand: &Demand, prices: &Prices) -> Option<(Route, Cuts)> {
+    fn choose(&mut self, demand: &Demand, prices: &Prices, may_preempt: bool) -> Option<(Route, Cuts)> {
         let (network, current, placer) = (self.links.network(), self.lsp.route.as_ref(), &mut *self.placer);
         let (price, goal) = (|hop, added| prices.of(hop, Rate(added)), &prices.goal);
         // An LSP that has to be late is as little so as there is room for.
         let delay = |hop, added| {
             price(hop, added).map(|price| by_latency(network, hop).saturating_add(price & tier::CROWDED))
         };
-        let limit = placer.query(demand).limit;
-        let is_timely = |path: &Path| path.is_within(network, limit);
-        let anchor = (current.into_iter().flat_map(Route::paths))
-            .find(|path| is_timely(path) && path.iter().all(|&hop| price(hop, demand.bandwidth).is_some()));
+        let as_active = placer.query(demand).for_active();
+        let anchor = (current.into_iter().flat_map(Route::paths)).find(|path| {
+            placer.allows(as_active, path) && path.iter().all(|&hop| price(hop, demand.bandwidth).is_some())
+        });
+        // Saving a hop or two is not worth a move. Where only repairs are allowed, nor is saving a wake.
+        let is_sticky = self.links.view().policy.moves == MovePolicy::Repairs;
+        let worth_a_move = u64::from(if is_sticky { tier::CROWDED } else { tier::WAIT });
 
         let mut best = None;
         for attempt in 0..3 {
             let route = match attempt {
-                0 => current.filter(|route| route.paths().all(is_timely)).cloned(),
+                0 => current.filter(|route| placer.meets(demand, route)).cloned(),
                 1 => anchor.map(|path| placer.protect(demand, path.clone(), goal, price)),
                 _ if demand.is_late => placer.route(demand, goal, delay),
                 _ => placer.route(demand, goal, price),
             };
             let Some(route) = route.filter(|route| placer.admits(demand, route)) else { continue };
             let Some(cost) = Placer::cost(demand, &route, goal, price) else { continue };
-            if cost < tier::WAIT.into() && placer.is_ideal(demand, &route) {
+            if cost < worth_a_move && placer.is_ideal(demand, &route) {
                 return Some((route, Cuts::new()));
             }
-            // Saving a hop or two is not worth a move.
-            let score = (placer.overlap(demand, &route), cost / u64::from(tier::WAIT), attempt);
+            let score = (placer.overlap(demand, &route), cost / worth_a_move, attempt);
             if best.as_ref().is_none_or(|(best, _)| score < *best) {
                 best = Some((score, route));
             }
         }
         let best = best.map(|(_, route)| route);
-        let is_final = best.as_ref().is_some_and(|route| placer.is_ideal(demand, route))
+        let is_final = !may_preempt
+            || best.as_ref().is_some_and(|route| placer.is_ideal(demand, route))
             || self.lsps.targets().was_deadlocked(self.slot);
         let better =
             (!is_final).then(|| preempt::find(self.slot, demand, best.as_ref(), prices, placer, self.lsps));

@@ -1,9 +1,9 @@
 //! Changes to the inputs and loads, checked in full so that they can be applied whole.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use super::{Refusal, topology};
+use super::{Paths, Refusal, topology};
 use crate::control::faults::Drain;
 use crate::control::links::Links;
 use crate::control::lsps::Lsps;
@@ -25,6 +25,8 @@ pub(crate) struct Edits {
     pub delete_links: Vec<Id>,
     pub put_lsps: Vec<Lsp>,
     pub patch_lsps: Vec<LspPatch>,
+    /// By id, the paths of fixed LSPs that are put or patched. One that is left out keeps its own.
+    pub paths: HashMap<Id, Paths>,
     pub delete_lsps: Vec<Id>,
     pub policy: Option<Policy>,
     pub drain: Vec<Id>,
@@ -48,6 +50,9 @@ pub(crate) struct LspPatch {
     pub strict: Option<bool>,
     pub priority: Option<u8>,
     pub max_latency: Option<Option<Micros>>,
+    pub max_hops: Option<Option<u32>>,
+    pub exclude_groups: Option<Vec<Id>>,
+    pub fixed: Option<bool>,
 }
 
 /// A batch of edits or a load that has passed its checks.
@@ -58,7 +63,7 @@ pub(in crate::control) struct Change {
     /// The links that differ in it, if it keeps all indices.
     pub edited: Option<Vec<LinkIx>>,
     pub policy: Policy,
-    /// Each with the route that it was found on, which counts only if it is new.
+    /// Each with the route that it was found on, which counts only if it is new or fixed.
     pub puts: Vec<LspPlan>,
     pub deletes: Vec<Id>,
     pub drains: Vec<(LinkIx, Drain)>,
@@ -84,6 +89,9 @@ impl LspPatch {
             strict: self.strict.unwrap_or(old.strict),
             priority: self.priority.unwrap_or(old.priority),
             max_latency: self.max_latency.unwrap_or(old.max_latency),
+            max_hops: self.max_hops.unwrap_or(old.max_hops),
+            exclude_groups: self.exclude_groups.unwrap_or_else(|| old.exclude_groups.clone()),
+            fixed: self.fixed.unwrap_or(old.fixed),
         }
     }
 }
@@ -113,12 +121,16 @@ impl Inputs<'_> {
         }
         let drains =
             drain.into_iter().map(|link| (link, if edits.force { Drain::Forced } else { Drain::On }));
+        let needs_trial = !edits.force && self.may_cut(&network, edited.as_deref(), policy, &edits.put_lsps);
+        let place =
+            |(n, lsp): (usize, Lsp)| self.place(edits.paths.remove(&lsp.id), lsp, &network, || field(n));
+        let puts = edits.put_lsps.into_iter().enumerate().map(place).collect::<Result<_, _>>()?;
         self.guard(Change {
-            needs_trial: !edits.force && self.may_cut(&network, edited.as_deref(), policy, &edits.put_lsps),
+            needs_trial,
             network,
             edited,
             policy,
-            puts: edits.put_lsps.into_iter().map(LspPlan::unplaced).collect(),
+            puts,
             deletes: edits.delete_lsps,
             drains: drains.chain(undrain.into_iter().map(|link| (link, Drain::Off))).collect(),
         })
@@ -158,6 +170,29 @@ impl Inputs<'_> {
         })
     }
 
+    /// The plan with which a checked LSP is put: unplaced, unless it is fixed.
+    fn place(
+        &self,
+        given: Option<Paths>,
+        lsp: Lsp,
+        network: &Network,
+        field: impl Fn() -> String,
+    ) -> Result<LspPlan, Refusal> {
+        if !lsp.fixed && given.is_some() {
+            let fault = format!("LSP {} is not fixed, so the daemon chooses its paths", lsp.id);
+            return Err(Refusal::field(format!("{}.active", field()), fault));
+        }
+        if !lsp.fixed {
+            return Ok(LspPlan::unplaced(lsp));
+        }
+        let old = self.lsps.find(&lsp.id).map(|(_, old)| old).filter(|old| old.lsp.has_ends_of(&lsp));
+        match given.or_else(|| Some(Paths::of(old?.route.as_ref()?, self.links.network()))) {
+            // Its links were deleted by force.
+            None if old.is_some_and(|old| old.lsp.fixed) => Ok(LspPlan::unplaced(lsp)),
+            paths => paths.unwrap_or_default().place(lsp, network, &field()),
+        }
+    }
+
     fn lsps(&self) -> impl Iterator<Item = &LspPlan> + Clone {
         self.lsps.iter().map(|(_, lsp)| lsp)
     }
@@ -176,17 +211,19 @@ impl Inputs<'_> {
     fn may_cut(&self, network: &Network, edited: Option<&[LinkIx]>, policy: Policy, puts: &[Lsp]) -> bool {
         // Shared backups are sized for every kind of failure that any LSP asks to survive.
         let resizes_backups = self.lsps.reservations().sharing().is_some_and(|Sharing { nodes, srlgs }| {
-            puts.iter().any(|lsp| match lsp.protection {
-                Protection::Node => !nodes,
-                Protection::Srlg => !srlgs,
-                Protection::None | Protection::Link => false,
+            puts.iter().any(|lsp| {
+                (lsp.protection.covers_nodes() && !nodes) || (lsp.protection.covers_srlgs() && !srlgs)
             })
         });
+        let is_fixed = |lsp: &Lsp| self.lsps.find(&lsp.id).is_some_and(|(_, old)| old.lsp.fixed);
+        let hands_over = !self.lsps.reservations().fixed_slots().is_empty()
+            && puts.iter().any(|lsp| !lsp.fixed && is_fixed(lsp));
         let carries_alike = |&link: &LinkIx| {
             let (was, is) = (self.links.network().link(link), network.link(link));
             (&was.cables, was.min_links, &was.srlgs) == (&is.cables, is.min_links, &is.srlgs)
         };
         resizes_backups
+            || hands_over
             || policy != self.links.view().policy
             || !edited.is_some_and(|edited| edited.iter().all(carries_alike))
     }
@@ -200,13 +237,15 @@ impl Inputs<'_> {
         }
         let (map, deleted): (_, HashSet<&Id>) =
             (old.hops_in(&change.network), change.deletes.iter().collect());
-        for lsp in self.lsps() {
+        let given: HashSet<&Id> =
+            change.puts.iter().filter(|put| put.lsp.fixed).map(|put| &put.lsp.id).collect();
+        for lsp in self.lsps().filter(|lsp| !given.contains(&lsp.lsp.id)) {
             let Some(hop) = lsp.held().flat_map(Route::hops).find(|hop| map[hop.index()].is_none()) else {
                 continue;
             };
             let (link, id) = (old.link(hop.link()).id.clone(), lsp.lsp.id.clone());
             match lsp.deleted || deleted.contains(&id) {
-                true if self.clock.is_advisory() => {}
+                true if self.clock.is_advisory() || lsp.lsp.fixed => {}
                 true => return Err(Refusal::RemovalUnconfirmed { link, lsp: id }),
                 false => return Err(Refusal::LinkInUse { link, lsp: id }),
             }
@@ -238,15 +277,19 @@ impl Inputs<'_> {
                 format!("LSP {} is named twice in one change", lsp.id)
             });
             requested += u128::from(lsp.bandwidth.0);
-            match self.lsps.find(&lsp.id) {
-                Some((_, old))
-                    if !old.lsp.has_ends_of(lsp)
-                        && !self.clock.is_advisory()
-                        && old.held().next().is_some() =>
-                {
+            let old = self.lsps.find(&lsp.id).map(|(_, old)| old);
+            if old.is_none_or(|old| old.lsp.exclude_groups != lsp.exclude_groups) {
+                lsp.check_groups(network, Place::Lsp(n), &mut faults);
+            }
+            let is_executed = |old: &LspPlan| !self.clock.is_advisory() && !old.lsp.fixed;
+            match old {
+                Some(old) if is_executed(old) && !old.lsp.has_ends_of(lsp) && old.held().next().is_some() => {
                     return Err(Refusal::EndsChanged { field: field(n), lsp: lsp.id.clone() });
                 }
-                Some((_, old)) => {
+                Some(old) if is_executed(old) && lsp.fixed && !old.retiring.is_empty() => {
+                    return Err(Refusal::StillMoving { field: field(n), lsp: lsp.id.clone() });
+                }
+                Some(old) => {
                     requested -= if is_first && !old.deleted { old.lsp.bandwidth.0.into() } else { 0 }
                 }
                 None => count += 1,

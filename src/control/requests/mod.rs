@@ -2,11 +2,13 @@
 //! Nothing here changes anything.
 
 mod change;
+mod paths;
 mod refusal;
 mod report;
 mod topology;
 
 pub(super) use change::{Change, Inputs};
 pub(crate) use change::{Edits, LspPatch};
+pub(crate) use paths::Paths;
 pub(crate) use refusal::Refusal;
-pub(crate) use report::{Outcome, Report, Subject};
+pub(crate) use report::{Measurement, Outcome, Report, Subject};

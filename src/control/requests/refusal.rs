@@ -21,6 +21,8 @@ pub(crate) enum Refusal {
     Superseded { given: u64, elected: u64 },
     #[error("LSP {lsp} has paths between other nodes; delete it, and add it again once it is gone")]
     EndsChanged { field: String, lsp: Id },
+    #[error("the last move of LSP {lsp} is not confirmed yet; make it fixed once that is done")]
+    StillMoving { field: String, lsp: Id },
     #[error("link {link} carries LSP {lsp}; drain it first, or force the change")]
     LinkInUse { link: Id, lsp: Id },
     #[error(
@@ -65,7 +67,9 @@ impl Refusal {
     pub fn faults(&self) -> Vec<(String, String)> {
         let field = match self {
             Self::Invalid(faults) => return faults.clone(),
-            Self::Unknown { field, .. } | Self::EndsChanged { field, .. } => field.clone(),
+            Self::Unknown { field, .. }
+            | Self::EndsChanged { field, .. }
+            | Self::StillMoving { field, .. } => field.clone(),
             Self::NeverIssued { result, .. } => format!("results[{result}].command"),
             Self::Stale(_) => "if_input_version".to_owned(),
             Self::Superseded { .. } => "election_id".to_owned(),

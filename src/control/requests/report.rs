@@ -1,8 +1,8 @@
-//! What the network says it did: results of commands, and what is up or down.
+//! What the network says it did: results of commands, what is up or down, and what links carry.
 
 use super::{Inputs, Refusal};
 use crate::control::CommandId;
-use crate::model::{Element, Id};
+use crate::model::{Element, Hop, Id, Network, Rate, limits};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Report {
@@ -11,6 +11,16 @@ pub(crate) struct Report {
     pub results: Vec<Outcome>,
     /// Each element, and whether it is up.
     pub observations: Vec<(Element, bool)>,
+    pub measurements: Vec<Measurement>,
+}
+
+/// The load of one direction of a link.
+#[derive(Clone, Debug)]
+pub(crate) struct Measurement {
+    pub link: Id,
+    /// The node that sends it. For a one-way link it may be empty.
+    pub from: Id,
+    pub load: Rate,
 }
 
 /// How one command ended.
@@ -41,12 +51,12 @@ impl Report {
         Ok(())
     }
 
-    /// `next` is the first id that has not been published.
+    /// `next` is the first id that has not been published. Returns the hop of each measurement.
     pub(in crate::control) fn check(
         &self,
         Inputs { links, lsps, .. }: Inputs,
         next: CommandId,
-    ) -> Result<(), Refusal> {
+    ) -> Result<Vec<Hop>, Refusal> {
         let (network, registry) = (links.network(), lsps.registry());
         let cables = || network.links().iter().flat_map(|link| &link.cables).map(|cable| &cable.id);
         for (n, &Outcome { ref subject, command, .. }) in self.results.iter().enumerate() {
@@ -70,7 +80,14 @@ impl Report {
             }
         }
         let unknown = self.observations.iter().enumerate().find(|(_, (element, _))| !network.has(element));
-        let Some((n, (element, _))) = unknown else { return Ok(()) };
+        let Some((n, (element, _))) = unknown else {
+            return self
+                .measurements
+                .iter()
+                .enumerate()
+                .map(|(n, sample)| sample.check(network, n))
+                .collect();
+        };
         let field = format!("observations[{n}].element");
         Err(match element {
             Element::Link(id) => {
@@ -82,5 +99,30 @@ impl Report {
             Element::Srlg(id) => Refusal::unknown(field, "SRLG", id, network.srlgs()),
             Element::Cable(id) => Refusal::unknown(field, "cable", id, cables()),
         })
+    }
+}
+
+impl Measurement {
+    pub fn of(network: &Network, hop: Hop, load: Rate) -> Self {
+        Self {
+            link: network.link(hop.link()).id.clone(),
+            from: network.node(network.tail(hop)).id.clone(),
+            load,
+        }
+    }
+
+    /// `n` is its position in the report.
+    fn check(&self, network: &Network, n: usize) -> Result<Hop, Refusal> {
+        let field = |name| format!("measurements[{n}].{name}");
+        let link = network.find_link(&self.link).ok_or_else(|| {
+            Refusal::unknown(field("link"), "link", &self.link, network.links().iter().map(|link| &link.id))
+        })?;
+        if self.load > limits::RATE {
+            return Err(Refusal::field(
+                field("bps"),
+                format!("the load is above the limit of {}", limits::RATE),
+            ));
+        }
+        network.hop_from(link, &self.from).map_err(|fault| Refusal::field(field("from"), fault))
     }
 }

@@ -3,6 +3,7 @@
 
 mod traffic;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
@@ -12,7 +13,7 @@ pub(super) use traffic::{Obstacle, Traffic, WhatIf};
 use super::Slot;
 use super::links::{Limit, Links};
 use super::moves::Target;
-use crate::model::{Hop, LinkIx, LspPlan, Network, Path, Plan, Protection, Rate, Route, Shortfall, limits};
+use crate::model::{Hop, LinkIx, LspPlan, Network, Path, Plan, Rate, Route, Shortfall, limits};
 use crate::planner::{Ledger, Overlay, Sharing};
 
 /// Ranks order what gives way first: backups by priority, and above them active paths likewise.
@@ -24,10 +25,13 @@ pub(super) struct Reservations {
     traffic: Traffic,
     /// Each LSP's target, or its commanded route if it has none.
     goal: Ledger,
-    /// By hop and rank, the bandwidth in `goal`.
+    /// By hop and rank, the bandwidth in `goal` that could give way.
     ranks: Vec<[Rate; 2 * ACTIVE_RANK as usize]>,
     /// By hop.
     unreserved: Vec<Unreserved>,
+    /// By hop, how many fixed LSPs take it and their bandwidth. All totals include them.
+    fixed: Vec<(u32, Rate)>,
+    fixed_slots: BTreeSet<Slot>,
     /// How many LSPs have outgrown their goal. Mostly none has, and searches need not look.
     outgrowing: usize,
     /// By link, the hops of the optimiser's targets.
@@ -61,6 +65,8 @@ impl Reservations {
             goal: ledger,
             ranks: vec![Default::default(); 2 * links],
             unreserved: vec![Unreserved::default(); 2 * links],
+            fixed: vec![Default::default(); 2 * links],
+            fixed_slots: BTreeSet::new(),
             outgrowing: 0,
             awaited: vec![0; links],
             users: Vec::new(),
@@ -84,6 +90,7 @@ impl Reservations {
         self.goal.move_to(network);
         self.ranks.resize(2 * links, Default::default());
         self.unreserved.resize(2 * links, Unreserved::default());
+        self.fixed.resize(2 * links, Default::default());
         self.awaited.resize(links, 0);
         self.is_touched.resize(links, false);
     }
@@ -101,10 +108,19 @@ impl Reservations {
         self.goal.peak(link).map(Rate)
     }
 
-    /// The same with the growth for which no room was found.
-    pub fn demand(&self, link: LinkIx) -> Option<Rate> {
-        let hops = link.hops().into_iter().filter(|&hop| self.goal.lsps(hop) > 0);
-        hops.map(|hop| Rate(self.goal.load(hop)) + self.outgrown(hop)).max()
+    /// A hop's goal load with the growth for which no room was found, or `None` if no path is to be on it.
+    pub fn demand(&self, hop: Hop) -> Option<Rate> {
+        (self.goal.lsps(hop) > 0).then(|| Rate(self.goal.load(hop)) + self.outgrown(hop))
+    }
+
+    /// What fixed LSPs reserve on a hop, or `None` if none takes it.
+    pub fn fixed(&self, hop: Hop) -> Option<Rate> {
+        let (count, bandwidth) = self.fixed[hop.index()];
+        (count > 0).then_some(bandwidth)
+    }
+
+    pub fn fixed_slots(&self) -> &BTreeSet<Slot> {
+        &self.fixed_slots
     }
 
     pub fn outgrown(&self, hop: Hop) -> Rate {
@@ -122,8 +138,10 @@ impl Reservations {
     }
 
     /// Whether all that may be on a link, reserved or not, would fit within a limit.
-    pub fn could_carry(&self, link: LinkIx, limit: Limit) -> bool {
-        let load = |hop: Hop| Rate(self.traffic.passage().load(hop)) + self.unreserved[hop.index()].held;
+    pub fn could_carry(&self, link: LinkIx, limit: Limit, measured: impl Fn(Hop) -> Rate) -> bool {
+        let load = |hop: Hop| {
+            Rate(self.traffic.passage().load(hop)) + self.unreserved[hop.index()].held.max(measured(hop))
+        };
         self.traffic.fits(link, limit) && link.hops().into_iter().all(|hop| load(hop) <= limit.capacity)
     }
 
@@ -131,19 +149,21 @@ impl Reservations {
     /// `path` on which a cable is about to come up.
     pub fn awaits_wake(&self, lsp: &LspPlan, path: &Path, links: &Links) -> bool {
         path.iter().any(|&hop| {
-            let load = Rate(self.traffic.passage().active(hop)) + self.unreserved[hop.index()].active;
+            let unreserved = self.unreserved[hop.index()].active.max(links.meters().load(hop).unreserved);
+            let load = Rate(self.traffic.passage().active(hop)) + unreserved;
             load + lsp.lsp.bandwidth > links.limit(hop.link()).capacity
                 && links.is_waking(hop.link())
                 && !lsp.held().any(|route| route.active.contains(&hop))
         })
     }
 
-    pub fn is_overloaded(&self, link: LinkIx, limit: Limit) -> bool {
-        let is_outgrown = |hop| Rate(self.traffic.steady().load(hop)) + self.outgrown(hop) > limit.room;
-        limit.is_open()
-            && (!self.traffic.fits(link, limit)
-                || self.flow(link) > limit.capacity
-                || link.hops().into_iter().any(is_outgrown))
+    /// `measured` is the unreserved traffic that samples show, which includes any growth.
+    pub fn is_overloaded(&self, link: LinkIx, limit: Limit, measured: impl Fn(Hop) -> Rate) -> bool {
+        let is_outgrown =
+            |hop| Rate(self.traffic.steady().load(hop)) + self.outgrown(hop).max(measured(hop)) > limit.room;
+        !self.traffic.fits(link, limit)
+            || self.flow(link) > limit.capacity
+            || link.hops().into_iter().any(is_outgrown)
     }
 
     /// Whether a move of the optimiser has yet to take a link.
@@ -196,10 +216,14 @@ impl Reservations {
         } else {
             self.traffic.remove(lsp)
         }
-        if let Some(kind) =
-            [Protection::Node, Protection::Srlg].iter().position(|&kind| kind == lsp.lsp.protection)
+        let protection = lsp.lsp.protection;
+        for (count, asks) in
+            self.asking.iter_mut().zip([protection.covers_nodes(), protection.covers_srlgs()])
         {
-            self.asking[kind] = if ADD { self.asking[kind] + 1 } else { self.asking[kind] - 1 };
+            *count = if ADD { *count + usize::from(asks) } else { *count - usize::from(asks) };
+        }
+        if lsp.lsp.fixed {
+            self.book_fixed::<ADD>(slot, lsp);
         }
         let (excess, is_stuck) = (lsp.lsp.bandwidth - lsp.reserved, lsp.is_stuck());
         for hop in distinct_hops(lsp.held().filter(|_| excess.0 > 0 || is_stuck)) {
@@ -223,13 +247,9 @@ impl Reservations {
     pub fn book_goal<const ADD: bool>(&mut self, slot: Slot, lsp: &LspPlan, target: Option<&Target>) {
         let (route, bandwidth) =
             target.map_or((&lsp.route, lsp.reserved), |target| (&target.route, target.bandwidth));
-        if ADD {
-            self.goal.add(route, bandwidth.0)
-        } else {
-            self.goal.remove(route, bandwidth.0)
-        }
+        self.goal.book_lsp::<ADD>(lsp, route, bandwidth.0);
         let ranks = [ACTIVE_RANK + lsp.lsp.priority, lsp.lsp.priority];
-        for (path, rank) in route.iter().flat_map(Route::paths).zip(ranks) {
+        for (path, rank) in route.iter().filter(|_| !lsp.lsp.fixed).flat_map(Route::paths).zip(ranks) {
             path.iter()
                 .for_each(|hop| shift::<ADD>(&mut self.ranks[hop.index()][usize::from(rank)], bandwidth));
         }
@@ -252,6 +272,19 @@ impl Reservations {
             let bits = self.users[word].entry(hop.link()).or_default();
             *bits = if ADD { *bits | bit } else { *bits & !bit };
             self.touch(hop.link());
+        }
+    }
+
+    fn book_fixed<const ADD: bool>(&mut self, slot: Slot, lsp: &LspPlan) {
+        if ADD {
+            self.fixed_slots.insert(slot)
+        } else {
+            self.fixed_slots.remove(&slot)
+        };
+        for hop in distinct_hops(&lsp.route) {
+            let (count, bandwidth) = &mut self.fixed[hop.index()];
+            *count = if ADD { *count + 1 } else { *count - 1 };
+            shift::<ADD>(bandwidth, lsp.reserved);
         }
     }
 

@@ -55,19 +55,24 @@ impl Traffic {
     }
 
     pub fn add(&mut self, lsp: &LspPlan) {
-        self.steady.add(&lsp.route, lsp.reserved.0);
-        self.passage.add(lsp.held(), lsp.reserved.0);
+        self.steady.book_lsp::<true>(lsp, &lsp.route, lsp.reserved.0);
+        self.passage.book_lsp::<true>(lsp, lsp.held(), lsp.reserved.0);
     }
 
     pub fn remove(&mut self, lsp: &LspPlan) {
-        self.steady.remove(&lsp.route, lsp.reserved.0);
-        self.passage.remove(lsp.held(), lsp.reserved.0);
+        self.steady.book_lsp::<false>(lsp, &lsp.route, lsp.reserved.0);
+        self.passage.book_lsp::<false>(lsp, lsp.held(), lsp.reserved.0);
     }
 
     /// Whether all that is reserved on a link is within a limit: α of it now, and 100% in passing.
     pub fn fits(&self, link: LinkIx, limit: Limit) -> bool {
         self.passage.peak(link).is_none_or(|load| limit.is_open() && Rate(load) <= limit.capacity)
             && self.steady.peak(link).is_none_or(|load| Rate(load) <= limit.room)
+    }
+
+    /// What retiring active paths may still carry on a hop.
+    pub fn leaving(&self, hop: Hop) -> Rate {
+        Rate(self.passage.active(hop)) - Rate(self.steady.active(hop))
     }
 
     pub fn what_if(&self) -> WhatIf<'_> {

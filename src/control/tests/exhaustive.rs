@@ -202,7 +202,9 @@ impl State {
 
     fn report(&mut self, results: Vec<Outcome>, observations: Vec<(Element, bool)>) {
         let now = self.controller.clock.now;
-        self.controller.handle_report(Report { election_id: 1, results, observations }, now).unwrap();
+        self.controller
+            .handle_report(Report { election_id: 1, results, observations, ..Report::default() }, now)
+            .unwrap();
     }
 
     /// Steps the controller, hands the executor its commands, and checks that all is safe.

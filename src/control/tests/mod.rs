@@ -1,8 +1,10 @@
 //! The controller on a virtual clock, and the rig that the scenarios share.
 
+mod constraints;
 mod edits;
 mod exhaustive;
 mod lost_messages;
+mod measured;
 mod planning;
 mod rollback;
 mod simulation;
@@ -160,7 +162,9 @@ impl Rig {
 
     /// As an executor.
     fn report(&mut self, results: Vec<Outcome>, observations: Vec<(Element, bool)>) {
-        self.controller.handle_report(Report { election_id: 1, results, observations }, self.now).unwrap();
+        self.controller
+            .handle_report(Report { election_id: 1, results, observations, ..Report::default() }, self.now)
+            .unwrap();
         self.step();
     }
 

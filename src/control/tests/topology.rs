@@ -141,5 +141,5 @@ fn an_edit_of_a_link_writes_only_the_lsps_that_it_changes() {
         rig.run(100);
         assert_eq!(rig.plan().lsps.written_since(&old.lsps).count(), written);
     }
-    assert!(rig.lsp("ab").is_late());
+    assert!(rig.lsp("ab").is_over_latency_limit());
 }

@@ -69,6 +69,9 @@ fn join_twins(draft: &mut Draft) {
         joined.link.latency = joined.link.latency.max(second.link.latency);
         let risks = second.link.srlgs.iter().filter(|srlg| !draft.links[first].link.srlgs.contains(srlg));
         joined.link.srlgs.extend(risks.take(limits::MEMBERSHIPS + 1).cloned());
+        let groups =
+            second.link.groups.iter().filter(|group| !draft.links[first].link.groups.contains(group));
+        joined.link.groups.extend(groups.cloned());
         joined
     });
     draft.links = joined.collect();

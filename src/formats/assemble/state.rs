@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use crate::formats::draft::DraftRoute;
 use crate::formats::error::Faults;
 use crate::formats::text::Spot;
-use crate::model::{Id, Lsp, Network, Path, Plan, Route, Shortfall};
+use crate::model::{Id, Lsp, Network, Path, Plan, Route};
 
 /// `spots` holds each LSP's spot, by slot.
 pub(super) fn place(plan: &mut Plan, spots: &[Spot], routes: &HashMap<Spot, DraftRoute>) -> Faults {
@@ -20,7 +20,7 @@ pub(super) fn place(plan: &mut Plan, spots: &[Spot], routes: &HashMap<Spot, Draf
         let active = faults.keep(path("active", &given.active));
         let backup = (!given.backup.is_empty()).then(|| faults.keep(path("backup", &given.backup))).flatten();
         if let (Some(active), Some(planned)) = (active, &mut plan.lsps[slot]) {
-            planned.place(&network, Some(Route { active, backup }), Shortfall::Pending);
+            planned.place_as_found(&network, Some(Route { active, backup }));
         }
         if faults.is_full() {
             break;
@@ -33,7 +33,8 @@ fn resolve(plan: &Plan, lsp: &Lsp, ids: &[Id]) -> Result<Path, String> {
     let network = plan.network();
     let demand = lsp.demand(network);
     let path = Path::resolve(network, demand.source, demand.target, oriented(network, &lsp.source, ids))?;
-    let dark = path.links().find(|&link| !plan.link(link).cables.iter().any(|cable| cable.on));
+    // The links of a fixed LSP are woken for it.
+    let dark = path.links().find(|&link| !lsp.fixed && !plan.link(link).cables.iter().any(|cable| cable.on));
     dark.map_or(Ok(path), |link| Err(format!("link {} has no cable that is awake", network.link(link).id)))
 }
 

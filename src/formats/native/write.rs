@@ -35,11 +35,17 @@ pub(crate) fn write(plan: &Plan, syntax: Syntax) -> String {
 }
 
 fn policy(table: Table, policy: &Policy) -> String {
+    let Policy { moves, headroom, measurements, .. } = Policy::default();
     table
         .bare("max-utilization", Some(policy.max_utilization))
         .text("backup", Some(policy.backup.name()))
         .bare("keep-connected", Some(policy.keep_connected))
         .bare("max-stretch", policy.max_stretch)
+        .bare("max-active-stretch", policy.max_active_stretch)
+        .bare("max-hops", policy.max_hops)
+        .text("moves", (policy.moves != moves).then(|| policy.moves.name()))
+        .bare("headroom", (policy.headroom != headroom).then_some(policy.headroom))
+        .text("measurements", (policy.measurements != measurements).then(|| policy.measurements.name()))
         .end()
 }
 
@@ -62,6 +68,7 @@ fn link(table: Table, plan: &Plan, ix: LinkIx) -> String {
         .flag("one-way", link.one_way)
         .text("latency", link.latency)
         .names("srlgs", &link.srlgs)
+        .names("groups", &link.groups)
         .bare("max-utilization", link.max_utilization)
         .count("min-links", link.min_links)
         .count("floor", link.floor)
@@ -109,7 +116,10 @@ fn lsp(table: Table, network: &Network, LspPlan { lsp, route, .. }: &LspPlan) ->
         .text("protection", (lsp.protection != Protection::default()).then(|| lsp.protection.name()))
         .flag("strict", lsp.strict)
         .count("priority", lsp.priority.into())
-        .text("max-latency", lsp.max_latency);
+        .text("max-latency", lsp.max_latency)
+        .bare("max-hops", lsp.max_hops)
+        .names("exclude-groups", &lsp.exclude_groups)
+        .flag("fixed", lsp.fixed);
     let paths = route.iter().flat_map(|route| route.paths()).zip(["active", "backup"]);
     paths.fold(table, |table, (path, key)| table.names(key, path.ids(network))).end()
 }

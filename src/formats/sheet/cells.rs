@@ -34,21 +34,26 @@ impl<'a> Cells<'a> {
         unit: Option<Rate>,
         options: &ReadOptions,
     ) -> Result<Self, Fault> {
-        let mut cells = Self::of(sheet, columns::find(&sheet.header, fields, options)?, unit);
+        Ok(Self::with(sheet, columns::find(&sheet.header, fields, options)?, unit))
+    }
+
+    /// As [`Self::of`], and notes the columns that are left over.
+    pub fn with(sheet: &'a Sheet, columns: Vec<Column>, unit: Option<Rate>) -> Self {
+        let mut cells = Self::of(sheet, columns, unit);
         let is_unused = |index: &usize| cells.columns.iter().all(|column| column.index != *index);
         cells.notes.extend(sheet.header.ignored((0..sheet.header.cells.len()).filter(is_unused)));
-        Ok(cells)
+        cells
     }
 
     pub fn of(sheet: &'a Sheet, mut columns: Vec<Column>, unit: Option<Rate>) -> Self {
         let texts = |index: usize| sheet.rows.iter().map(move |row| row.cells[index].as_str());
         let numeric =
-            columns.iter().filter(|column| is_rate(column.field) || usual_unit(column.field).is_some());
+            columns.iter().filter(|column| column.field.is_rate() || usual_unit(column.field).is_some());
         let spelling =
             sheet.delimiter.map(|it| Spelling::of(numeric.flat_map(|column| texts(column.index)), it));
         let bare = |index| texts(index).filter_map(|text| plain(spelling, text).ok()?.parse::<f64>().ok());
 
-        let unlabelled = columns.iter().filter(|column| is_rate(column.field) && column.unit.is_none());
+        let unlabelled = columns.iter().filter(|column| column.field.is_rate() && column.unit.is_none());
         let largest = unlabelled.flat_map(|column| bare(column.index)).reduce(f64::max);
         let assumed = largest.map(|most| unit.unwrap_or(if most >= SURELY_BITS { Rate(1) } else { MBIT }));
         let mut notes = Vec::new();
@@ -56,10 +61,10 @@ impl<'a> Cells<'a> {
         if let Some(guess) = guess {
             notes.push(format!("assumed that bare rates are in {}; if not, give --unit", unit_name(guess)));
         }
-        let mut stated = columns.iter().filter(|column| is_rate(column.field));
+        let mut stated = columns.iter().filter(|column| column.field.is_rate());
         let stated = stated.find_map(|column| format!("1{}", column.unit.as_ref()?).parse().ok());
         for column in columns.iter_mut().filter(|column| column.unit.is_none()) {
-            if is_rate(column.field) {
+            if column.field.is_rate() {
                 column.unit = assumed.map(unit_name);
             } else if let Some(usual) =
                 usual_unit(column.field).filter(|_| bare(column.index).next().is_some())
@@ -87,11 +92,14 @@ impl<'a> Cells<'a> {
         self.column(field).map(|column| self.header.cells[column.index].as_str())
     }
 
-    /// The names as they stand, even one like `NA`.
+    /// A name as it stands, even one like `NA`.
+    pub fn name<'r>(&self, row: &'r Row, field: Field) -> Option<&'r str> {
+        self.column(field).map(|column| row.cells[column.index].as_str()).filter(|name| !name.is_empty())
+    }
+
     pub fn ends(&self, row: &Row) -> Result<[Id; 2], Fault> {
         let end = |field: Field| {
-            let name = self.column(field).map(|column| row.cells[column.index].as_str());
-            name.filter(|name| !name.is_empty()).map(Id::from).ok_or_else(|| {
+            self.name(row, field).map(Id::from).ok_or_else(|| {
                 let field = field.name();
                 row.spot.fault(format_args!(
                     "the row has no {field}; fill it in, or remove a row of totals or units"
@@ -105,15 +113,20 @@ impl<'a> Cells<'a> {
         self.column(field).map_or(Ok(None), |column| self.at(row, column))
     }
 
+    /// A cell that lists names. One more than `most` is kept, for the model's check to report.
+    pub fn names(&self, row: &Row, field: Field, most: usize) -> Result<Vec<Id>, Fault> {
+        let list = self.get::<Id>(row, field)?.unwrap_or_default();
+        let names = list.split([',', ';', '|']).map(str::trim).filter(|name| !name.is_empty());
+        Ok(names.take(most + 1).map(Id::from).collect())
+    }
+
     pub fn at<T: Scalar>(&self, row: &Row, column: &Column) -> Result<Option<T>, Fault> {
         let (heading, text) = (&self.header.cells[column.index], &row.cells[column.index]);
         if BLANKS.iter().any(|blank| blank.eq_ignore_ascii_case(text)) {
             return Ok(None);
         }
         let read = || {
-            if [Field::Id, Field::Link, Field::SourcePort, Field::TargetPort, Field::Srlgs]
-                .contains(&column.field)
-            {
+            if column.field.is_text() {
                 return T::from_text(text);
             }
             let text = plain(self.spelling, text)?;
@@ -130,10 +143,6 @@ impl<'a> Cells<'a> {
 
 fn plain(spelling: Option<Spelling>, text: &str) -> Result<String, String> {
     spelling.map_or_else(|| Ok(text.to_owned()), |spelling| spelling.plain(text))
-}
-
-fn is_rate(field: Field) -> bool {
-    matches!(field, Field::Capacity | Field::CableCapacity | Field::Bandwidth)
 }
 
 fn usual_unit(field: Field) -> Option<&'static str> {

@@ -27,6 +27,13 @@ pub(super) enum Field {
     Strict,
     Priority,
     MaxLatency,
+    Groups,
+    MaxHops,
+    ExcludeGroups,
+    Time,
+    Load,
+    Inbound,
+    Outbound,
 }
 
 /// A field found in a header.
@@ -58,6 +65,13 @@ impl Named for Field {
         ("strict", Self::Strict),
         ("priority", Self::Priority),
         ("max-latency", Self::MaxLatency),
+        ("groups", Self::Groups),
+        ("max-hops", Self::MaxHops),
+        ("exclude-groups", Self::ExcludeGroups),
+        ("time", Self::Time),
+        ("load", Self::Load),
+        ("in", Self::Inbound),
+        ("out", Self::Outbound),
     ];
 }
 
@@ -68,6 +82,20 @@ const NODE: &str = "node router device host hostname switch site city pop end en
 const PORT: &str = "port interface if intf iface ifname endport endinterface";
 
 impl Field {
+    pub fn is_rate(self) -> bool {
+        use Field::*;
+        matches!(self, Capacity | CableCapacity | Bandwidth | Load | Inbound | Outbound)
+    }
+
+    /// Whether its cells hold text, in which nothing is a number.
+    pub fn is_text(self) -> bool {
+        use Field::*;
+        matches!(
+            self,
+            Id | Source | Target | Link | SourcePort | TargetPort | Srlgs | Groups | ExcludeGroups | Time
+        )
+    }
+
     /// The headings it goes by, without case, punctuation or unit.
     fn spellings(self) -> &'static str {
         match self {
@@ -90,6 +118,13 @@ impl Field {
             Self::Strict => "strict",
             Self::Priority => "priority prio",
             Self::MaxLatency => "maxlatency maxdelay latencylimit",
+            Self::Groups => "groups admingroups affinities",
+            Self::MaxHops => "maxhops hoplimit",
+            Self::ExcludeGroups => "excludegroups excludeany",
+            Self::Time => "time timestamp date datetime ts",
+            Self::Load => "load traffic rate throughput value",
+            Self::Inbound => "in rx inbound trafficin",
+            Self::Outbound => "out tx outbound trafficout",
             Self::Source | Self::Target | Self::SourcePort | Self::TargetPort => "",
         }
     }
@@ -109,7 +144,9 @@ impl Field {
             Self::SourcePort => end(NEAR, PORT),
             Self::TargetPort => end(FAR, PORT),
             Self::Capacity if heading == "linkspeedraw" => return Some(Some("bit/s".to_owned())),
-            Self::Bandwidth | Self::Capacity if heading.ends_with("bps") && self.unit(heading).is_some() => {
+            Self::Bandwidth | Self::Capacity | Self::Load
+                if heading.ends_with("bps") && self.unit(heading).is_some() =>
+            {
                 return Some(self.unit(heading));
             }
             _ => false,
@@ -127,7 +164,7 @@ impl Field {
     /// Reads the folded end of a heading as a unit of this field.
     fn unit(self, word: &str) -> Option<String> {
         let known: &[&str] = match self {
-            Self::Capacity | Self::CableCapacity | Self::Bandwidth => {
+            _ if self.is_rate() => {
                 let (prefix, rest) = word.split_at(usize::from(word.starts_with(['k', 'm', 'g', 't'])));
                 let named = ["bps", "bit", "bits", "bitss", "bs"].contains(&rest);
                 let short = !prefix.is_empty() && ["", "b", "be"].contains(&rest);

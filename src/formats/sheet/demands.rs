@@ -9,9 +9,9 @@ use crate::formats::error::{Fault, Faults};
 use crate::formats::scalar::priority;
 use crate::formats::text::{Source, Spot};
 use crate::formats::{ReadError, ReadOptions};
-use crate::model::{Id, Lsp, Rate};
+use crate::model::{Id, Lsp, Rate, limits};
 
-const FIELDS: [Field; 8] = [
+const FIELDS: [Field; 10] = [
     Field::Id,
     Field::Source,
     Field::Target,
@@ -20,6 +20,8 @@ const FIELDS: [Field; 8] = [
     Field::Strict,
     Field::Priority,
     Field::MaxLatency,
+    Field::MaxHops,
+    Field::ExcludeGroups,
 ];
 
 const EXPECTED: &str = "demands in CSV need a header: either like `source,target,bandwidth`, or for a \
@@ -60,6 +62,9 @@ fn lsp(cells: &Cells<'_>, row: &Row) -> Result<(Spot, Lsp), Fault> {
         strict: cells.get(row, Field::Strict)?.unwrap_or_default(),
         priority: priority(cells.get(row, Field::Priority)?),
         max_latency: cells.get(row, Field::MaxLatency)?,
+        max_hops: cells.get(row, Field::MaxHops)?,
+        exclude_groups: cells.names(row, Field::ExcludeGroups, limits::LINK_GROUPS)?,
+        fixed: false,
     };
     Ok((row.spot, lsp))
 }

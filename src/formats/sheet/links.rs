@@ -16,7 +16,7 @@ use crate::model::{Cable, Id, Link, Rate, limits};
 /// The fields that name things, which a graph's edges have by other means.
 const NAMING: [Field; 6] =
     [Field::Id, Field::Source, Field::Target, Field::Link, Field::SourcePort, Field::TargetPort];
-const MEASURING: [Field; 8] = [
+const MEASURING: [Field; 9] = [
     Field::Capacity,
     Field::CableCapacity,
     Field::Cables,
@@ -24,6 +24,7 @@ const MEASURING: [Field; 8] = [
     Field::WakeTime,
     Field::Latency,
     Field::Srlgs,
+    Field::Groups,
     Field::MinLinks,
 ];
 
@@ -102,12 +103,11 @@ fn link(cells: &Cells<'_>, row: &Row, by_cable: bool) -> Result<DraftLink, Fault
         cable.source_port = cells.get(row, Field::SourcePort)?;
         cable.target_port = cells.get(row, Field::TargetPort)?;
     }
-    let srlgs = cells.get::<Id>(row, Field::Srlgs)?.unwrap_or_default();
-    let srlgs = srlgs.split([',', ';', '|']).map(str::trim).filter(|name| !name.is_empty());
     let link = Link {
         cables: vec![cable; count],
         latency: cells.get(row, Field::Latency)?,
-        srlgs: srlgs.take(limits::MEMBERSHIPS + 1).map(Id::from).collect(),
+        srlgs: cells.names(row, Field::Srlgs, limits::MEMBERSHIPS)?,
+        groups: cells.names(row, Field::Groups, limits::LINK_GROUPS)?,
         min_links: cells.get(row, Field::MinLinks)?.unwrap_or(0),
         ..Link::new(id.unwrap_or_default(), source, target)
     };
@@ -183,9 +183,11 @@ fn absorb(bundle: &mut DraftLink, row: DraftLink) {
         }
         link.cables.push(cable);
     }
-    for srlg in more.srlgs {
-        if link.srlgs.len() <= limits::MEMBERSHIPS && !link.srlgs.contains(&srlg) {
-            link.srlgs.push(srlg);
+    for (known, more) in [(&mut link.srlgs, more.srlgs), (&mut link.groups, more.groups)] {
+        for name in more {
+            if known.len() <= limits::MEMBERSHIPS && !known.contains(&name) {
+                known.push(name);
+            }
         }
     }
     link.latency = link.latency.max(more.latency);

@@ -80,6 +80,10 @@ fn a_listed_set_of_nodes_catches_a_misspelt_end() {
 fn embellished(seed: u64, name: &str, [x, y]: [f64; 2]) -> Plan {
     let rng = &mut fastrand::Rng::with_seed(seed);
     let plain = testing::random(rng, Size { nodes: 4, links: 6, lsps: 5 });
+    let mut plain = testing::constrain(rng, &plain);
+    plain.policy.headroom = crate::model::Ratio(rng.u64(1_000_000..3_000_000));
+    plain.policy.measurements =
+        rng.choice([MeasurementPolicy::Optional, MeasurementPolicy::Required]).unwrap();
     let (mut nodes, mut links) = (plain.network().nodes().to_vec(), plain.network().links().to_vec());
     nodes[0].position = Some(Position::Plane { x, y });
     nodes[1].position = Some(Position::Geographic { longitude: x % 180.0, latitude: y % 90.0 });
@@ -108,7 +112,8 @@ fn embellished(seed: u64, name: &str, [x, y]: [f64; 2]) -> Plan {
         let demand = planned.lsp.demand(&network);
         let mut paths = testing::all_paths(&network, demand.source, demand.target).into_iter();
         let route = paths.next().map(|active| Route { active, backup: paths.next() });
-        planned.place(&network, route, Shortfall::Pending);
+        planned.lsp.fixed = route.is_some() && rng.bool();
+        planned.place_as_found(&network, route);
     }
     plan
 }

@@ -26,6 +26,8 @@ pub(super) fn check(nodes: &[Node], links: &[Link], groups: &[PowerGroup]) -> Re
     );
     sizes.require_at_most(groups.len(), limits::GROUPS, Place::Whole, "power groups");
     sizes.require_at_most(srlgs.len(), limits::GROUPS, Place::Whole, "SRLGs");
+    let link_groups: HashSet<&Id> = links.iter().flat_map(|link| &link.groups).collect();
+    sizes.require_at_most(link_groups.len(), limits::LINK_GROUPS, Place::Whole, "link groups");
     sizes.or(())?;
 
     let mut checker = Checker::default();
@@ -83,7 +85,8 @@ impl<'a> Checker<'a> {
         self.refer(&link.id, "node", &link.target, place, "target");
         let count = link.cables.len();
         let capacity: u128 = link.cables.iter().map(|cable| u128::from(cable.capacity.0)).sum();
-        let text: usize = link.cables.iter().flat_map(names).chain(&link.srlgs).map(|name| name.len()).sum();
+        let all_names = link.cables.iter().flat_map(names).chain(&link.srlgs).chain(&link.groups);
+        let text: usize = all_names.map(|name| name.len()).sum();
         let mut require = |holds, field, fault: std::fmt::Arguments<'_>| {
             self.faults.require(holds, place, field, || format!("link {} {fault}", link.id))
         };
@@ -109,6 +112,11 @@ impl<'a> Checker<'a> {
             format_args!("is in more than {} SRLGs", limits::MEMBERSHIPS),
         );
         require(
+            link.groups.len() <= limits::LINK_GROUPS,
+            "groups",
+            format_args!("is in more than {} link groups", limits::LINK_GROUPS),
+        );
+        require(
             link.latency.is_none_or(|time| time <= limits::TIME),
             "latency",
             format_args!("has a latency above {}", limits::TIME),
@@ -127,6 +135,9 @@ impl<'a> Checker<'a> {
         require(in_range, "max_utilization", format_args!("needs a utilisation limit above 0 and at most 1"));
         for srlg in &link.srlgs {
             self.faults.require_name(srlg, place, "srlgs");
+        }
+        for group in &link.groups {
+            self.faults.require_name(group, place, "groups");
         }
         for cable in &link.cables {
             self.cable(link, cable, place);

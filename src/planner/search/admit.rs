@@ -6,6 +6,7 @@ use std::cmp::Reverse;
 
 use super::Search;
 use super::choices::{Standard, UNPLACED};
+use super::task::Delay;
 use crate::model::{Path, Route};
 use crate::planner::Freedom;
 
@@ -22,7 +23,7 @@ impl Search<'_> {
         self.traffic.commit();
         self.serve_all(wanting);
         self.board.keep_reserve();
-        if !self.negotiate(tuning::ADMISSION_PATIENCE, tuning::ADMISSION_UNTIL) {
+        if !self.negotiate(tuning::ADMISSION_PATIENCE, tuning::ADMISSION_UNTIL) && !self.fit_by_slowing() {
             self.traffic.undo();
             self.ration();
             self.is_rationed = (0..self.task.requests.len()).any(|lsp| self.better_route(lsp).is_some());
@@ -34,12 +35,14 @@ impl Search<'_> {
     pub(super) fn place(&mut self, lsp: usize, route: Option<&Route>) {
         let Some(route) = route else { return self.traffic.put(lsp, UNPLACED) };
         let demand = &self.task.requests[lsp].demand;
-        let is_bare = route.backup.is_none() && !self.scout.placer.is_ideal(demand, route);
+        let is_bare = route.backup.is_none() && !self.scout.placer.is_ideal(&demand.relaxed(), route);
         let overlap = if is_bare { Standard::BARE } else { self.traffic.gauge.of(route, demand.protection) };
-        let late = route.paths().any(|path| self.is_late(lsp, path));
-        self.traffic.set_standard(lsp, Standard { overlap, late });
-        let active = self.traffic.learn(lsp, &route.active);
-        let backup = route.backup.as_ref().map_or(active, |backup| self.traffic.learn(lsp, backup));
+        let is_late = route.paths().any(|path| self.judge(lsp, path) == Some(Delay::Late));
+        let delay = if is_late { Delay::Late } else { self.judge(lsp, &route.active).unwrap_or_default() };
+        self.traffic.set_standard(lsp, Standard { overlap, delay });
+        let mut learn = |path| self.traffic.learn(lsp, path).expect("no LSP is given a forbidden path");
+        let active = learn(&route.active);
+        let backup = route.backup.as_deref().map_or(active, learn);
         self.traffic.put(lsp, [active, backup]);
     }
 
@@ -58,8 +61,34 @@ impl Search<'_> {
         now.is_none_or(|now| placer.overlap(demand, &best) <= placer.overlap(demand, &now)).then_some(best)
     }
 
-    fn is_late(&self, lsp: usize, path: &Path) -> bool {
-        self.task.requests[lsp].limit.is_some_and(|limit| self.scout.placer.delay(path) > limit.0)
+    fn judge(&self, lsp: usize, path: &Path) -> Option<Delay> {
+        self.task.requests[lsp].judge(self.task.network(), path)
+    }
+
+    /// Lets active paths pass the limit on their stretch, since protection comes first. Returns whether
+    /// all then fit. Those that have not made use of it are held to the limit again.
+    fn fit_by_slowing(&mut self) -> bool {
+        if self.task.start.policy().max_active_stretch.is_none() {
+            return false;
+        }
+        let lsps = 0..self.task.requests.len();
+        for lsp in lsps.clone() {
+            let standard = self.traffic.lsps[lsp].standard();
+            self.traffic.set_standard(lsp, Standard { delay: standard.delay.max(Delay::Slow), ..standard });
+        }
+        self.forgive();
+        let fits = self.negotiate(tuning::ADMISSION_PATIENCE, tuning::ADMISSION_UNTIL);
+        for lsp in lsps.filter(|_| fits) {
+            let (now, standard) = (self.traffic.lsps[lsp].now, self.traffic.lsps[lsp].standard());
+            self.traffic.set_standard(lsp, Standard { delay: Delay::Timely, ..standard });
+            // Two dedicated paths reserve alike, so the quicker one can lead.
+            let turned = self.traffic.ledger.sharing().is_none().then_some([now[1], now[0]]);
+            match [now].into_iter().chain(turned).find(|&pick| self.traffic.lsps[lsp].allows(pick)) {
+                Some(pick) => self.traffic.put(lsp, pick),
+                None => self.traffic.set_standard(lsp, standard),
+            }
+        }
+        fits
     }
 
     /// Places an LSP on what still works of its route at the start. Returns whether that is ideal.
@@ -68,7 +97,9 @@ impl Search<'_> {
         let demand = &self.task.requests[lsp].demand;
         let mut paths = old.paths().filter(|path| {
             path.links().all(|link| self.cables.supply.most(link).is_some())
-                && (self.task.start.revision() > 0 || !self.is_late(lsp, path))
+                && self
+                    .judge(lsp, path)
+                    .is_some_and(|delay| self.task.start.revision() > 0 || delay < Delay::Late)
         });
         let route =
             paths.next().map(|active| Route { active: active.clone(), backup: paths.next().cloned() });

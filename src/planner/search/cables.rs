@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use super::task::Task;
-use crate::model::LinkIx;
+use crate::model::{LinkIx, LinkState};
 use crate::planner::{Freedom, Supply};
 
 #[derive(Clone)]
@@ -65,6 +65,8 @@ impl<'a> Cables<'a> {
         let mut before = std::mem::take(&mut self.before);
         before.clear();
         before.extend(self.positions(link).map(|cable| self.supply.is_on(link, cable)));
+        // Fixed paths stay booked on a link that is down, where no cable would help them.
+        let load = load.filter(|_| self.task.start.link(link).state == LinkState::Up);
         self.supply.fit(link, load.map(|load| self.supply.capacity_for(link, load)), freedom);
         for (cable, &was_on) in before.iter().enumerate() {
             if self.supply.is_on(link, cable) != was_on {

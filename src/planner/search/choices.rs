@@ -4,6 +4,7 @@
 //! Protection and latency are settled when a path is learned, so every LSP is rerouted alike.
 
 use super::gauge::Gauge;
+use super::task::Delay;
 use crate::model::{Hop, Protection, Route};
 use crate::routing::Overlap;
 
@@ -21,8 +22,8 @@ pub(super) const UNPLACED: Pick = [u8::MAX; 2];
 pub(super) struct Standard {
     /// Bridges are not counted.
     pub overlap: Overlap,
-    /// Whether paths beyond the latency limit will do, as nothing better was found.
-    pub late: bool,
+    /// The slowest active path that will do. It is more than timely only if nothing better was found.
+    pub delay: Delay,
 }
 
 #[derive(Clone)]
@@ -46,7 +47,7 @@ struct Known {
     /// The set of paths with which it meets the standard. It is in it if it does so alone.
     partners: u32,
     used: u32,
-    late: bool,
+    delay: Delay,
 }
 
 impl Standard {
@@ -105,7 +106,12 @@ impl Choices {
     }
 
     pub fn allows(&self, [active, backup]: Pick) -> bool {
-        self.paths.get(usize::from(active)).is_some_and(|path| path.partners >> backup & 1 == 1)
+        self.may_lead(active) && self.paths[usize::from(active)].partners >> backup & 1 == 1
+    }
+
+    /// Whether a path is quick enough to be the active one. Of two partners, one always is.
+    pub fn may_lead(&self, path: u8) -> bool {
+        self.paths.get(usize::from(path)).is_some_and(|path| path.delay <= self.standard.delay)
     }
 
     pub fn standard(&self) -> Standard {
@@ -133,7 +139,7 @@ impl Choices {
     pub fn learn(
         &mut self,
         hops: &[Hop],
-        late: bool,
+        delay: Delay,
         limit: usize,
         protection: Protection,
         gauge: &mut Gauge,
@@ -147,7 +153,7 @@ impl Choices {
                 self.hops.reserve_exact(2 * hops.len());
             }
             self.hops.extend_from_slice(hops);
-            let known = Known { start, end: self.hops.len() as u32, partners: 0, used: 0, late };
+            let known = Known { start, end: self.hops.len() as u32, partners: 0, used: 0, delay };
             match self.paths.get_mut(usize::from(at)) {
                 Some(place) => *place = known,
                 None => {
@@ -177,12 +183,12 @@ impl Choices {
 
     fn match_up(&mut self, at: u8, protection: Protection, gauge: &mut Gauge) {
         gauge.mark(self.path(at), protection);
-        let is_usable = |path: &Known| self.standard.late || !path.late;
-        let usable = is_usable(&self.paths[usize::from(at)]);
+        let (own, most) = (self.paths[usize::from(at)].delay, self.standard.delay);
+        let is_timely = |other: Delay| own.min(other) <= most && own.max(other) <= most.max(Delay::Slow);
         let mut partners = 0;
         for (n, other) in self.paths.iter_mut().enumerate() {
             let hops = &self.hops[other.start as usize..other.end as usize];
-            let suits = u32::from(usable && is_usable(other) && gauge.overlap(hops) <= self.standard.overlap);
+            let suits = u32::from(is_timely(other.delay) && gauge.overlap(hops) <= self.standard.overlap);
             other.partners = other.partners & !(1 << at) | suits << at;
             partners |= suits << n;
         }

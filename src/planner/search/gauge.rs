@@ -1,6 +1,6 @@
 //! Counts the risks that two paths have in common, bridges apart, without allocating.
 
-use crate::model::{Hop, Network, Protection, Route};
+use crate::model::{Hop, Network, NodeIx, Protection, Route};
 use crate::routing::Overlap;
 
 /// Measures what paths have in common with one marked path.
@@ -8,18 +8,18 @@ use crate::routing::Overlap;
 pub(super) struct Gauge<'a> {
     network: &'a Network,
     bridges: &'a [bool],
-    protection: Protection,
     /// By link: the turn in which it was last marked.
     marks: Vec<u64>,
     turn: u64,
-    /// The inner nodes or the SRLGs of the marked path.
-    others: Vec<u32>,
+    /// The inner nodes and the SRLGs of the marked path, as far as they count.
+    nodes: Vec<NodeIx>,
+    srlgs: Vec<u32>,
 }
 
 impl<'a> Gauge<'a> {
     pub fn new(network: &'a Network, bridges: &'a [bool]) -> Self {
         let marks = vec![0; bridges.len()];
-        Self { network, bridges, protection: Protection::None, marks, turn: 0, others: Vec::new() }
+        Self { network, bridges, marks, turn: 0, nodes: Vec::new(), srlgs: Vec::new() }
     }
 
     /// What the two paths of a route have in common, bridges apart.
@@ -29,17 +29,19 @@ impl<'a> Gauge<'a> {
     }
 
     pub fn mark(&mut self, path: &[Hop], protection: Protection) {
-        (self.protection, self.turn) = (protection, self.turn + 1);
-        self.others.clear();
-        match protection {
-            Protection::None => return,
-            Protection::Link => {}
-            Protection::Node => self.others.extend(path[1..].iter().map(|&hop| self.network.tail(hop).0)),
-            Protection::Srlg => {
-                self.others.extend(path.iter().flat_map(|hop| self.network.srlgs_of(hop.link())));
-                self.others.sort_unstable();
-                self.others.dedup();
-            }
+        self.turn += 1;
+        self.nodes.clear();
+        self.srlgs.clear();
+        if protection == Protection::None {
+            return;
+        }
+        if protection.covers_nodes() {
+            self.nodes.extend(path[1..].iter().map(|&hop| self.network.tail(hop)));
+        }
+        if protection.covers_srlgs() {
+            self.srlgs.extend(path.iter().flat_map(|hop| self.network.srlgs_of(hop.link())));
+            self.srlgs.sort_unstable();
+            self.srlgs.dedup();
         }
         for link in path.iter().map(|hop| hop.link().index()).filter(|&link| !self.bridges[link]) {
             self.marks[link] = self.turn;
@@ -48,13 +50,11 @@ impl<'a> Gauge<'a> {
 
     /// What a path has in common with the marked one.
     pub fn overlap(&self, path: &[Hop]) -> Overlap {
-        let runs = |hop: &Hop, risk: &u32| match self.protection {
-            Protection::Node => self.network.tail(*hop).0 == *risk,
-            _ => self.network.srlgs_of(hop.link()).contains(risk),
-        };
+        let passes = |node: &&NodeIx| path.iter().any(|&hop| self.network.tail(hop) == **node);
+        let runs = |srlg: &&u32| path.iter().any(|hop| self.network.srlgs_of(hop.link()).contains(srlg));
         Overlap {
             links: path.iter().filter(|hop| self.marks[hop.link().index()] == self.turn).count(),
-            others: self.others.iter().filter(|risk| path.iter().any(|hop| runs(hop, risk))).count(),
+            others: self.nodes.iter().filter(passes).count() + self.srlgs.iter().filter(runs).count(),
         }
     }
 }

@@ -9,11 +9,12 @@
 //! | methods | `descend`, `melt`, `anneal` with its moves `chain` and `group` |
 //! | testing a change | `cuts`, `attempt`, `repair`, `tidy` |
 //! | routing one LSP | `reroute` among its `choices`, which `scout` adds to |
-//! | state | `task`, `state`, `cables`, `traffic`, and at last `result` |
+//! | state | `task` with its `base`, `state`, `cables`, `traffic`, and at last `result` |
 
 mod admit;
 mod anneal;
 mod attempt;
+mod base;
 mod cables;
 mod chain;
 mod choices;
@@ -44,9 +45,10 @@ use task::Task;
 /// There is a plan unless the monitor cancels it.
 pub(super) fn plan(start: &Plan, options: &Options, pace: Pace) -> Option<Plan> {
     let go_on = || (!pace.monitor.is_cancelled()).then_some(());
-    let supply = Supply::new(start);
+    let mut supply = Supply::new(start);
     let mut placer = Placer::new(start, &supply);
-    let task = Task::new(start, &supply, &mut placer, options.churn);
+    let base = base::Base::new(start, &mut supply, &mut placer, options.margin);
+    let task = Task::new(start, base, &supply, &mut placer, options.churn);
     let board = team::Board::new(pace);
     go_on()?;
     let first = Search::new(&task, &board, supply, placer, options.seed);

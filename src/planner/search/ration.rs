@@ -83,7 +83,14 @@ impl Search<'_> {
 
     /// Serves one LSP in the room that is left. With `partly`, any gain in protection will do.
     fn fit_in(&mut self, lsp: usize, rank: Rank, partly: bool) -> bool {
-        let (demand, now) = (&self.task.requests[lsp].demand, self.route(lsp));
+        let demand = self.task.requests[lsp].demand;
+        let may_relax = self.task.start.policy().max_active_stretch.is_some();
+        self.fit_in_as(&demand, lsp, rank, partly)
+            || (may_relax && self.fit_in_as(&demand.relaxed(), lsp, rank, partly))
+    }
+
+    fn fit_in_as(&mut self, demand: &Demand, lsp: usize, rank: Rank, partly: bool) -> bool {
+        let now = self.route(lsp);
         self.traffic.book::<false>(lsp);
         let (placer, traffic, supply) = (&mut self.scout.placer, &self.traffic, &self.cables.supply);
         let price = |hop: Hop, added| {

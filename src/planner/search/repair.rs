@@ -116,9 +116,9 @@ impl Search<'_> {
         lane.fine = (lane.fine * (1.0 + (growth - 1.0) * (0.5 + self.rng.f64()))).min(tuning::MOST_FINE);
     }
 
-    /// A survey knows nothing of nodes, SRLGs, latency or sharing, and the search that does is dear.
+    /// A survey knows nothing of nodes, SRLGs, limits or sharing, and the search that does is dear.
     pub(super) fn consult_now_and_then(&mut self, lsp: usize) {
-        let is_plain = self.traffic.ledger.sharing().is_none() && self.task.requests[lsp].is_plain();
+        let is_plain = self.traffic.ledger.sharing().is_none() && self.task.requests[lsp].limits.is_none();
         if !is_plain && self.rng.f64() < tuning::CONSULTED {
             self.scout.consult(&mut self.traffic, lsp, &mut self.rng);
         }

@@ -143,6 +143,9 @@ impl Rerouter {
                 choices.partners(path).for_each(|other| contest.enter([path, other], cost([path, other])));
             }
         }
+        if contest.pick != choices.now && !choices.may_lead(contest.pick[0]) {
+            contest.pick.reverse();
+        }
     }
 
     /// What a shared backup costs depends on its active path, so only a few of those are tried.
@@ -155,12 +158,12 @@ impl Rerouter {
         let order = &mut order[..choices.spans().len()];
         order.sort_unstable_by(|&a, &b| costs[usize::from(a)].total_cmp(&costs[usize::from(b)]));
         let usual = [choices.now[0], choices.home[0]];
-        let others = order
-            .iter()
-            .copied()
-            .filter(|&path| !usual.contains(&path) && choices.partners(path).any(is_open));
+        let others = order.iter().copied().filter(|&path| {
+            !usual.contains(&path) && choices.may_lead(path) && choices.partners(path).any(is_open)
+        });
         let usual = usual.into_iter().take(if usual[0] == usual[1] { 1 } else { 2 });
-        for active in usual.chain(others.take(tuning::ACTIVES_TRIED)).filter(|&path| is_open(path)) {
+        let actives = usual.chain(others.take(tuning::ACTIVES_TRIED));
+        for active in actives.filter(|&path| is_open(path) && choices.may_lead(path)) {
             self.risks.clear();
             ledger.list_risks(choices.path(active), &mut self.risks);
             let price =

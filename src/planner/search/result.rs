@@ -19,17 +19,29 @@ impl Search<'_> {
             self.order_paths(lsp);
             lsp_in_slot[self.task.requests[lsp].slot] = Some(lsp as u32);
         }
-        finish::assemble(self.task.start, &self.cables.supply, &mut self.scout.placer, |slot| {
-            let choices = &self.traffic.lsps[lsp_in_slot[slot]? as usize];
+        let (start, base) = (self.task.start, &self.task.base);
+        let mut plan = finish::assemble(start, &self.cables.supply, &mut self.scout.placer, |slot| {
+            let Some(lsp) = lsp_in_slot[slot] else { return base.routes.get(&slot).cloned() };
+            let choices = &self.traffic.lsps[lsp as usize];
             choices.route(choices.now)
-        })
+        });
+        for link in start.network().link_ixs() {
+            let room = start.policy().utilization_of(start.network().link(link)).of(plan.capacity(link));
+            if base.reserved.peak(link) > Some(room) && plan.capacity(link) > 0 {
+                plan.link_mut(link).overloaded = true;
+            }
+        }
+        plan
     }
 
     fn order_paths(&mut self, lsp: usize) {
         let choices = &mut self.traffic.lsps[lsp];
         let turned = [choices.now[1], choices.now[0]];
         let [backup, active] = turned.map(|path| self.scout.placer.delay(choices.path(path)));
-        if choices.now == choices.home || (active <= backup && turned != choices.home) {
+        if choices.now == choices.home
+            || !choices.may_lead(turned[0])
+            || (active <= backup && turned != choices.home)
+        {
             return;
         }
         if self.traffic.ledger.sharing().is_some() {

@@ -5,7 +5,7 @@ use fastrand::Rng;
 
 use super::choices::Standard;
 use super::reroute::Tariff;
-use super::task::Task;
+use super::task::{Delay, Task};
 use super::traffic::{Lane, Traffic};
 use crate::model::{Hop, Protection};
 use crate::planner::Placer;
@@ -84,7 +84,8 @@ impl Scout {
 
     /// Teaches one LSP its cheapest route under every rule of the model and at its own prices.
     pub fn consult(&mut self, traffic: &mut Traffic, lsp: usize, rng: &mut Rng) {
-        let demand = &traffic.task.requests[lsp].demand;
+        let (demand, standard) = (traffic.task.requests[lsp].demand, traffic.lsps[lsp].standard());
+        let demand = &if standard.delay == Delay::Timely { demand } else { demand.relaxed() };
         let (tariff, salt, before) =
             (Tariff::new(traffic, demand.bandwidth, 0.0), rng.u32(..) | 1, self.placer.work());
         traffic.book::<false>(lsp);
@@ -92,7 +93,7 @@ impl Scout {
             let lane = &traffic.lanes[hop.index()];
             quote(lane, tariff.shared(lane, (demand.bandwidth - added) as f64), hop, salt)
         };
-        let route = match traffic.lsps[lsp].standard().overlap {
+        let route = match standard.overlap {
             Standard::BARE => self.placer.single(demand, price),
             _ => self.placer.route(demand, &traffic.ledger, price),
         };

@@ -88,9 +88,10 @@ impl<'a> Search<'a> {
     /// Each LSP that is placed, and whether its paths share no link but bridges.
     pub fn served(&self) -> impl Iterator<Item = (Demand, bool)> + Clone {
         let all = self.task.requests.iter().map(|request| request.demand).zip(&self.traffic.lsps);
-        all.filter(|(_, choices)| choices.now != UNPLACED).map(|(demand, choices)| {
+        let placed = all.filter(|(_, choices)| choices.now != UNPLACED).map(|(demand, choices)| {
             (demand, demand.protection != Protection::None && choices.standard().overlap.links == 0)
-        })
+        });
+        placed.chain(self.task.base.served.iter().copied())
     }
 
     pub fn work(&self) -> u64 {

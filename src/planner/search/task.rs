@@ -2,12 +2,15 @@
 
 use std::cmp::Reverse;
 
-use crate::model::{Demand, LinkIx, Micros, Network, Plan, Protection, Route};
+use super::base::Base;
+use crate::model::{Demand, Hop, LinkIx, Micros, Network, Plan, Protection, Route};
+use crate::planner::finish::is_left_alone;
 use crate::planner::{Churn, Placer, Supply, gcd};
-use crate::routing::Graph;
+use crate::routing::{Graph, Query};
 
 pub(super) struct Task<'a> {
     pub start: &'a Plan,
+    pub base: Base,
     /// Largest first. The search knows an LSP by its position here.
     pub requests: Vec<Request>,
     /// The LSPs again, those of one source together.
@@ -37,16 +40,40 @@ pub(super) struct Request {
     pub slot: usize,
     /// `strict` is unset for an LSP that is already carried.
     pub demand: Demand,
-    pub limit: Option<Micros>,
+    /// Absent where any two link-disjoint paths will do, or any one.
+    pub limits: Option<Box<Query>>,
+}
+
+/// How a path stands to the limits on its LSP's latency.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Delay {
+    #[default]
+    Timely,
+    /// It is too slow to be the active path.
+    Slow,
+    /// It is too slow for either.
+    Late,
 }
 
 impl<'a> Task<'a> {
-    pub fn new(start: &'a Plan, supply: &Supply, placer: &mut Placer, churn: Option<Churn>) -> Self {
+    pub fn new(
+        start: &'a Plan,
+        base: Base,
+        supply: &Supply,
+        placer: &mut Placer,
+        churn: Option<Churn>,
+    ) -> Self {
         let network = start.network();
-        let requests = start.slots().filter(|(_, lsp)| !lsp.deleted).map(|(slot, lsp)| {
+        let free = start.slots().filter(|&(slot, lsp)| {
+            !(lsp.deleted || is_left_alone(start, lsp) || base.routes.contains_key(&slot))
+        });
+        let requests = free.map(|(slot, lsp)| {
             let mut demand = lsp.lsp.demand(network);
             demand.strict &= start.revision() == 0 || lsp.route.is_none();
-            Request { slot, demand, limit: placer.query(&demand).limit }
+            let query = placer.query(&demand);
+            let is_plain = query == query.unconstrained()
+                && matches!(demand.protection, Protection::None | Protection::Link);
+            Request { slot, demand, limits: (!is_plain).then(|| Box::new(query)) }
         });
         let mut requests: Vec<_> = requests.collect();
         requests.sort_by_key(|request| Reverse(request.demand.bandwidth));
@@ -60,10 +87,17 @@ impl<'a> Task<'a> {
         priced.sort_by(f64::total_cmp);
         let mut by_source: Vec<u32> = (0..requests.len() as u32).collect();
         by_source.sort_by_key(|&lsp| requests[lsp as usize].demand.source);
+        let base_loads = network.link_ixs().flat_map(LinkIx::hops).map(|hop| base.ledger.load(hop));
         Self {
             start,
             by_source,
-            quantum: requests.iter().fold(0, |all, request| gcd(all, request.demand.bandwidth)).max(1),
+            quantum: requests
+                .iter()
+                .map(|request| request.demand.bandwidth)
+                .chain(base_loads)
+                .fold(0, gcd)
+                .max(1),
+            base,
             mean_bandwidth: requests.iter().map(|request| request.demand.bandwidth).sum::<u64>() as f64
                 / requests.len().max(1) as f64,
             graph: Graph::of_hops(network, working.flat_map(LinkIx::hops)),
@@ -107,9 +141,19 @@ impl<'a> Task<'a> {
 }
 
 impl Request {
-    /// Whether any two link-disjoint paths will do, or any one.
-    pub fn is_plain(&self) -> bool {
-        self.limit.is_none() && matches!(self.demand.protection, Protection::None | Protection::Link)
+    /// `None` if the path has too many hops or takes an excluded group.
+    pub fn judge(&self, network: &Network, path: &[Hop]) -> Option<Delay> {
+        let Some(query) = &self.limits else { return Some(Delay::Timely) };
+        let is_barred = query.max_hops.is_some_and(|most| path.len() > most as usize)
+            || path.iter().any(|hop| network.is_in_any(hop.link(), query.excluded));
+        let delay =
+            Micros(path.iter().filter_map(|hop| network.latency(hop.link())).map(|time| time.0).sum());
+        let is_over = |limit: Option<Micros>| limit.is_some_and(|limit| delay > limit);
+        (!is_barred).then(|| match (is_over(query.limit), is_over(query.active_limit)) {
+            (true, _) => Delay::Late,
+            (false, true) => Delay::Slow,
+            (false, false) => Delay::Timely,
+        })
     }
 }
 

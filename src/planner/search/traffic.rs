@@ -67,7 +67,7 @@ impl<'a> Traffic<'a> {
         Self {
             task,
             lsps: vec![Choices::new(); lsps],
-            ledger: Ledger::new(task.start),
+            ledger: task.base.ledger.clone(),
             gauge: Gauge::new(task.network(), &task.bridges),
             lanes: vec![Lane { toll: 2.0 * Lane::CLOSED, ..Lane::default() }; hops],
             moved: 0,
@@ -83,27 +83,22 @@ impl<'a> Traffic<'a> {
         }
     }
 
-    /// Opens a link with this room and toll, or closes it.
+    /// Opens a link with this room and toll, or closes it. Load that cannot move is no overload.
     pub fn set_link(&mut self, link: LinkIx, room: Option<u64>, toll: f64) {
         for hop in self.task.network().hops(link) {
             let lane = &mut self.lanes[hop.index()];
             (lane.room, lane.toll) = room.map_or((0, 2.0 * Lane::CLOSED), |room| (room as i64, toll));
+            lane.room = lane.room.max(self.task.base.ledger.load(hop) as i64);
             lane.free = lane.free_at(self.ledger.load(hop));
         }
     }
 
-    /// Adds a path to an LSP's choices, and returns its position there.
-    pub fn learn(&mut self, lsp: usize, path: &[Hop]) -> u8 {
+    /// Adds a path to an LSP's choices unless it is forbidden, and returns its position there.
+    pub fn learn(&mut self, lsp: usize, path: &[Hop]) -> Option<u8> {
         let request = &self.task.requests[lsp];
-        let late = request.limit.is_some_and(|limit| {
-            path.iter()
-                .filter_map(|hop| self.task.network().latency(hop.link()))
-                .map(|time| time.0)
-                .sum::<u64>()
-                > limit.0
-        });
         self.work += 20 + self.lsps[lsp].hops().len() as u64;
-        self.lsps[lsp].learn(path, late, self.path_limit, request.demand.protection, &mut self.gauge)
+        let delay = request.judge(self.task.network(), path)?;
+        Some(self.lsps[lsp].learn(path, delay, self.path_limit, request.demand.protection, &mut self.gauge))
     }
 
     pub fn set_standard(&mut self, lsp: usize, standard: Standard) {

@@ -68,6 +68,7 @@ impl Supply {
     /// Whether the cables now on give `capacity` and meet the link's floor and min-links.
     pub fn gives(&self, link: LinkIx, capacity: Option<u64>) -> bool {
         let (spec, bundle) = (self.network.link(link), &self.bundles[link.index()]);
+        let capacity = capacity.max(bundle.least);
         let is_open = capacity.is_some() || bundle.count > 0;
         let least = if is_open { spec.min_links.max(spec.floor) } else { spec.floor };
         bundle.count >= least.min(bundle.working)

@@ -4,8 +4,8 @@ use fastrand::Rng;
 use proptest::prelude::*;
 
 use super::*;
-use crate::model::testing::{Size, random};
-use crate::model::{Backup, Hop, LinkIx, Network, NodeIx, Path, Protection, Shortfall};
+use crate::model::testing::{Size, all_paths, constrain, random, random_fixed};
+use crate::model::{Backup, Hop, LinkIx, Lsp, Network, NodeIx, Path, Policy, Protection, Route, Shortfall};
 
 #[derive(Clone, Copy, Debug)]
 enum Failure {
@@ -29,8 +29,8 @@ impl Failure {
         match self {
             Self::Nothing => true,
             Self::Link(_) => protection != Protection::None,
-            Self::Node(_) => protection == Protection::Node,
-            Self::Srlg(_) => protection == Protection::Srlg,
+            Self::Node(_) => matches!(protection, Protection::Node | Protection::NodeSrlg),
+            Self::Srlg(_) => matches!(protection, Protection::Srlg | Protection::NodeSrlg),
         }
     }
 }
@@ -56,6 +56,16 @@ fn assert_survives(plan: &Plan, failure: Failure) {
     }
     for (hop, flow) in (0..).map(Hop).zip(flow) {
         let (Some(flow), link) = (flow, network.link(hop.link())) else { continue };
+        // Fixed LSPs are not turned away, and may ask for more than a link has.
+        let is_full = link
+            .cables
+            .iter()
+            .zip(&plan.link(hop.link()).cables)
+            .all(|(spec, cable)| cable.on || spec.capacity.0 == 0);
+        let takes_it = |lsp: &&LspPlan| lsp.route.iter().flat_map(Route::hops).any(|other| other == hop);
+        if is_full && plan.lsps().filter(takes_it).all(|lsp| lsp.lsp.fixed || lsp.lsp.bandwidth.0 == 0) {
+            continue;
+        }
         let up = link.cables.iter().zip(&plan.link(hop.link()).cables).filter(|(_, cable)| cable.is_up());
         let capacity = up.clone().map(|(cable, _)| cable.capacity.0).sum();
         assert!(capacity > 0 && up.count() as u32 >= link.min_links, "link {} is not powered", link.id);
@@ -63,12 +73,67 @@ fn assert_survives(plan: &Plan, failure: Failure) {
     }
 }
 
-pub(super) fn assert_survives_everything(plan: &Plan) {
-    let network = plan.network();
+fn failures(network: &Network) -> impl Iterator<Item = Failure> + Clone {
     let nodes = (0..network.nodes().len() as u32).map(|node| Failure::Node(NodeIx(node)));
     let srlgs = (0..network.srlgs().len() as u32).map(Failure::Srlg);
-    let all = network.link_ixs().map(Failure::Link).chain(nodes).chain(srlgs).chain([Failure::Nothing]);
-    all.for_each(|failure| assert_survives(plan, failure));
+    network.link_ixs().map(Failure::Link).chain(nodes).chain(srlgs).chain([Failure::Nothing])
+}
+
+pub(super) fn assert_survives_everything(plan: &Plan) {
+    failures(plan.network()).for_each(|failure| assert_survives(plan, failure));
+}
+
+/// By brute force, the working paths within an LSP's hop limit and off its excluded groups.
+fn allowed_paths(plan: &Plan, lsp: &LspPlan) -> Vec<Path> {
+    let (network, demand) = (plan.network(), lsp.lsp.demand(plan.network()));
+    let limits = [lsp.lsp.max_hops, plan.policy().max_hops];
+    let is_allowed = |link| {
+        plan.capacity_of(link, |_, _| true) > 0
+            && network.link(link).groups.iter().all(|group| !lsp.lsp.exclude_groups.contains(group))
+    };
+    let mut paths = all_paths(network, demand.source, demand.target);
+    paths.retain(|path| {
+        path.links().all(is_allowed) && limits.iter().flatten().all(|&most| path.len() <= most as usize)
+    });
+    paths
+}
+
+/// Holds what an LSP got, and what it is said to lack, against every pair of paths.
+fn assert_nothing_missed(plan: &Plan, lsp: &LspPlan) {
+    let (network, id, mut paths) = (plan.network(), &lsp.lsp.id, allowed_paths(plan, lsp));
+    assert!(
+        lsp.route.iter().flat_map(Route::paths).all(|path| paths.contains(path)),
+        "{id} is on a forbidden path"
+    );
+    paths.retain(|path| path.is_within(network, lsp.lsp.max_latency));
+    let demand = lsp.lsp.demand(network);
+    let is_end =
+        |failure| matches!(failure, Failure::Node(node) if [demand.source, demand.target].contains(&node));
+    let covered = failures(network).filter(|&it| it.is_covered_by(lsp.lsp.protection) && !is_end(it));
+    let has_backup = |a: &Path| {
+        let cutting: Vec<Failure> = covered.clone().filter(|it| it.cuts(network, a)).collect();
+        let mut backups = paths.iter().filter(|b| b.is_within(network, lsp.latency_limit));
+        backups.any(|b| cutting.iter().all(|it| !it.cuts(network, b)))
+    };
+    if matches!(lsp.shortfall, Some(reason) if reason != Shortfall::Capacity) {
+        assert!(!paths.iter().any(has_backup), "{id} is said to have no pair: {:?}", lsp.shortfall);
+        assert!(paths.is_empty() || lsp.route.is_some() || lsp.lsp.strict, "{id} is said to have no path");
+    }
+    let (Some(stretch), Some(route)) = (plan.policy().max_active_stretch, &lsp.route) else { return };
+    // The limit is relative to the shortest path, whatever its hops.
+    let unlimited = LspPlan { lsp: Lsp { max_hops: None, ..lsp.lsp.clone() }, ..lsp.clone() };
+    let free = Plan { policy: Policy { max_hops: None, ..plan.policy }, ..plan.clone() };
+    let Some(shortest) =
+        allowed_paths(&free, &unlimited).iter().filter_map(|path| path.latency(network)).min()
+    else {
+        return;
+    };
+    let is_timely = |path: &Path| path.latency(network).unwrap().0 <= stretch.of(shortest.0);
+    assert_eq!(lsp.is_late(network), !is_timely(&route.active), "{id} is counted wrongly");
+    if plan.lsps().all(|lsp| lsp.lsp.bandwidth.0 == 0) && lsp.is_late(network) {
+        let is_ideal = |a: &Path| is_timely(a) && a.is_within(network, lsp.latency_limit) && has_backup(a);
+        assert!(!paths.iter().any(is_ideal), "{id} is late for nothing");
+    }
 }
 
 pub(super) fn draw(rng: &mut Rng) -> Plan {
@@ -86,6 +151,31 @@ proptest! {
         let plan = plan(&start, &Options { seed, ..options(work) }, &NoClock).unwrap();
         assert_survives_everything(&plan);
         prop_assert!(plan.lsps().all(|lsp| lsp.shortfall != Some(Shortfall::Pending)));
+    }
+
+    #[test]
+    fn constraints_and_fixed_lsps_hold_through_every_failure_and_no_pair_is_missed(seed: u64, work in 0..400u64, is_roomy: bool) {
+        let rng = &mut Rng::with_seed(seed);
+        let size = Size { nodes: rng.usize(2..8), links: rng.usize(1..15), lsps: rng.usize(0..16) };
+        let plain = random(rng, size);
+        let mut start = constrain(rng, &plain);
+        for n in 0..rng.usize(..3) {
+            random_fixed(rng, &format!("f{n}"), &start.network.clone()).into_iter().for_each(|lsp| start.lsps.push(Some(lsp)));
+        }
+        for slot in (0..start.lsps.len()).filter(|_| is_roomy) {
+            let lsp = start.lsps[slot].as_mut().unwrap();
+            (lsp.lsp.bandwidth.0, lsp.reserved.0) = (0, 0);
+        }
+        let plan = plan(&start, &Options { seed, ..options(work) }, &NoClock).unwrap();
+        assert_survives_everything(&plan);
+        for (was, is) in start.lsps().zip(plan.lsps()) {
+            if is.lsp.fixed {
+                prop_assert_eq!(&was.route, &is.route);
+            } else {
+                prop_assert!(!is_roomy || is.shortfall != Some(Shortfall::Capacity));
+                assert_nothing_missed(&plan, is);
+            }
+        }
     }
 
     #[test]

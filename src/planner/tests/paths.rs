@@ -1,9 +1,10 @@
 //! Small networks whose right plan is known.
 
 use super::*;
-use crate::model::testing::{bare_policy, found, link, links, lsp, network, spell};
+use crate::model::testing::{bare_policy, found, link, links, lsp, network, path, spell};
 use crate::model::{
-    Backup, Link, Lsp, Micros, Network, Node, Policy, Power, PowerGroup, Protection, Rate, Ratio, Shortfall,
+    Backup, Link, Lsp, Micros, Network, Node, Policy, Power, PowerGroup, Protection, Rate, Ratio, Route,
+    Shortfall,
 };
 
 /// The plans of every planner that needs no feature.
@@ -165,4 +166,16 @@ fn the_papers_planners_name_what_they_do_not_model() {
         refusal.contains("gs1 does not model node protection (LSP ab), min-links (link ab)"),
         "{refusal}"
     );
+}
+
+#[test]
+fn a_fixed_lsp_past_the_limit_flags_its_link_and_leaves_room_only_for_an_empty_lsp() {
+    let single = |id, bandwidth| Lsp { protection: Protection::None, ..lsp(id, bandwidth) };
+    let lsps = vec![Lsp { fixed: true, ..single("ab", 11) }, single("ab2", 0), single("ab3", 1)];
+    let mut start = found(links("ab", 1, 10), lsps);
+    let (network, fixed) = (start.network.clone(), start.lsps[0].as_mut().unwrap());
+    fixed.place_as_found(&network, Some(Route::single(path(&network, "ab", "ab"))));
+    let plan = search(&start);
+    assert_eq!(["ab", "ab2", "ab3"].map(|id| paths(&plan, id).len()), [1, 1, 0]);
+    assert!(plan.links[0].overloaded);
 }

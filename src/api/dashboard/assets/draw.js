@@ -92,10 +92,11 @@ export function drawMap(root, frame, { nodes, links }, points, choice, lsp) {
   const names = named.slice(0, 2 * CROWD).map(placeName);
   const asleep = others.filter(({ link }) => link.state !== "on").map(placeChip);
 
-  const most = links.reduce((most, link) => Math.max(most, link.reserved), 1);
+  const load = (/** @type {Link} */ link) => Math.max(link.reserved, link.measured ?? 0);
+  const most = links.reduce((most, link) => Math.max(most, load(link)), 1);
   const wires = curves.map(({ link, d }) => {
     const width =
-      link.state === "failed" ? 2.5 : (isDense ? 0.8 : 1.4) + (isDense ? 3.5 : 5) * (link.reserved / most);
+      link.state === "failed" ? 2.5 : (isDense ? 0.8 : 1.4) + (isDense ? 3.5 : 5) * (load(link) / most);
     return svg(
       "g",
       about("link", link),
@@ -133,10 +134,11 @@ export function drawMap(root, frame, { nodes, links }, points, choice, lsp) {
 }
 
 /** @param {Link} link */
-function describe({ id, state, cables, reserved, requested, capacity }) {
+function describe({ id, state, cables, reserved, requested, measured, capacity }) {
   const on = cables.filter((look) => look === "on").length;
   const asked = requested > reserved ? `, ${rate(requested)} asked for` : "";
-  return `${id}, ${state}: ${on} of ${cables.length} cables on, ${rate(reserved)} of ${rate(capacity)} reserved${asked}`;
+  const seen = measured === null ? "" : `, ${rate(measured)} measured`;
+  return `${id}, ${state}: ${on} of ${cables.length} cables on, ${rate(reserved)} of ${rate(capacity)} reserved${asked}${seen}`;
 }
 
 /** Gives each link its line. Links between the same routers bow apart. @param {Link[]} links @param {Point[]} points @returns {Curve[]} */

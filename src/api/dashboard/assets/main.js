@@ -79,7 +79,7 @@ const find = oneAtATime(async () => {
   showResults(text, network, text ? await get("search", text).catch(() => undefined) : undefined);
 });
 
-/** Asks for the map only when the plan has changed, and for nothing while the page is hidden. */
+/** Asks for the map only when the plan or its loads may have changed, and for nothing while the page is hidden. */
 async function poll() {
   let lostAt = 0;
   for (; ; await new Promise((resume) => setTimeout(resume, POLL_MS))) {
@@ -89,10 +89,9 @@ async function poll() {
       const pulse = await get("pulse");
       showPulse(pulse);
       const hasPlan = pulse.store && pulse.status.health !== "HEALTH_STANDBY";
-      if (
-        hasPlan &&
-        (lostAt || pulse.store !== network?.store || pulse.status.plan.revision !== network.revision)
-      ) {
+      const { revision, summary } = pulse.status.plan;
+      const isOld = lostAt || pulse.store !== network?.store || revision !== network.revision;
+      if (hasPlan && (isOld || summary.linksMeasured)) {
         network = /** @type {Network} */ (await get("map"));
         map.show(network);
         showNetwork(network);

@@ -25,15 +25,15 @@ export const pip = (look) =>
   );
 
 /** @param {Link} link */
-export const needsAttention = ({ state, cables }) =>
-  !["on", "asleep"].includes(state) || cables.includes("failed");
+export const needsAttention = ({ state, cables, isUnknown }) =>
+  !["on", "asleep"].includes(state) || cables.includes("failed") || isUnknown;
 
 /** A link that is failed or drained as a whole lends that look to its cables that are on. @param {Link} link */
 export const looks = ({ cables, state }) =>
   cables.map((look) => (look !== "asleep" && (state === "failed" || state === "drained") ? state : look));
 
 /**
- * A mark for each cable over a gauge of the link's load, with its corner at the origin.
+ * A mark for each cable over gauges of the link's load, with its corner at the origin.
  * @param {Link} link @returns {{ size: Point, draw: () => Element[] }}
  */
 export function chip(link) {
@@ -47,11 +47,14 @@ export function chip(link) {
     word,
   ].filter(Boolean);
   const width = Math.max(isCounted ? 0 : columns * PITCH + 5, ...lines.map((line) => line.length * 6 + 10));
-  const height = rows * PITCH + lines.length * 11 + (link.capacity ? 9 : 5);
+  /** @type {[kind: string, load: number][]} */
+  const loads = link.capacity ? [["used", link.requested]] : [];
+  if (link.capacity && link.measured !== null) loads.unshift(["measured", link.measured]);
+  const height = rows * PITCH + lines.length * 11 + 5 + 4 * loads.length;
   const left = (width - columns * PITCH + 3) / 2;
-  /** @param {string} kind @param {number} share */
-  const gauge = (kind, share) =>
-    svg("path", { class: kind, d: `M3 ${height - 4}h${(width - 6) * Math.min(1, share)}` });
+  /** @param {string} kind @param {number} share @param {number} n counted from the bottom */
+  const gauge = (kind, share, n) =>
+    svg("path", { class: kind, d: `M3 ${height - 4 - 4 * n}h${(width - 6) * Math.min(1, share)}` });
   const draw = () => [
     svg("rect", { width, height, rx: 3 }),
     ...[...new Set(isCounted ? [] : cables)].map((look) => {
@@ -63,7 +66,10 @@ export function chip(link) {
       });
     }),
     ...lines.map((line, n) => svg("text", { x: width / 2, y: rows * PITCH + 12 + n * 11 }, line)),
-    ...(link.capacity ? [gauge("gauge", 1), gauge("gauge used", link.requested / link.capacity)] : []),
+    ...loads.flatMap(([kind, load], n) => [
+      gauge("gauge", 1, n),
+      gauge(`gauge ${kind}`, load / link.capacity, n),
+    ]),
   ];
   return { size: [width, height], draw };
 }
@@ -88,6 +94,7 @@ export function legend() {
       html("li", {}, pip(look), look === "on" ? "cable on" : look),
     ),
     line("share asked for", "", ["gauge", 20], ["gauge used", 12]),
+    line("measured", "", ["gauge", 20], ["gauge measured", 12]),
     line("wider: more load", "on", ["wire", 19]),
     line("link asleep", "asleep", ["wire", 20]),
     line("active", "", ["trace", 20]),

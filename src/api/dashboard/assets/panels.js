@@ -28,6 +28,9 @@ const SHORTFALLS = {
   SHORTFALL_CAPACITY: "no room",
   SHORTFALL_PENDING: "pending",
   SHORTFALL_REFUSED: "refused",
+  SHORTFALL_CONSTRAINTS: "hops or groups",
+  SHORTFALL_FORBIDDEN: "forbidden path",
+  SHORTFALL_FIXED: "fixed",
 };
 
 /** @param {string} text @param {string} look @param {boolean} isStale whether the rest may be out of date */
@@ -50,8 +53,11 @@ export function showPulse({ status, history, now }) {
   else if (plan.wakeAll) showHealth("Every cable is held awake", "warn", false);
   else if (isConfirmed && !status.executorPresent) showHealth("No executor: nothing sleeps", "warn", false);
   else showHealth("Serving", "on", false);
+  const { meanAddedDelayUs: mean, worstAddedDelayUs: worst, lspsTotal, lspsFixed } = plan.summary;
+  const millis = (/** @type {string} */ micros) => `${(Number(micros) / 1000).toFixed(1)} ms`;
   fill(byId("facts"), [
     `Revision ${plan.revision} · ${isConfirmed ? "confirmed" : "advisory"} rollout · ${plan.optimized ? "optimised" : "optimising"}`,
+    mean && worst && lspsTotal > lspsFixed ? ` · adds ${millis(mean)} of delay, ${millis(worst)} at worst` : "",
   ]);
   fill(byId("totals"), totals(plan.summary, status.cablesIdle, cost));
   fill(byId("cost-title"), [inWatts ? "Power, out of all on" : "Cables on, out of all"]);
@@ -80,6 +86,7 @@ function totals(summary, idle, cost) {
     lspsLate: late,
     lspsMoving: moving,
     lspsOverdue: overdue,
+    lspsFixed: fixed,
   } = summary;
   /** @param {number} part @param {number} whole */
   const outOf = (part, whole) => html("span", {}, number(part), html("small", {}, ` of ${number(whole)}`));
@@ -120,7 +127,7 @@ function totals(summary, idle, cost) {
     tile(
       "LSPs protected as asked",
       outOf(lspsTotal - lspsUnplaced - lspsExposed, lspsTotal),
-      some({ unplaced: lspsUnplaced, exposed: lspsExposed, late, moving, overdue }) || "none exposed",
+      some({ unplaced: lspsUnplaced, exposed: lspsExposed, late, moving, overdue, fixed }) || "none exposed",
       lspsUnplaced ? "failed" : lspsExposed || late || overdue ? "warn" : "",
     ),
   ];
@@ -133,7 +140,7 @@ export function showNetwork(network) {
   fill(byId("faults"), faults.length ? linkList("Links that need attention", faults, network) : []);
   fill(
     byId("short"),
-    lspList("Short of protection or bandwidth", network.short, "None. Every LSP has all that it asked for."),
+    lspList("Short of what they asked for", network.short, "None. Every LSP has all that it asked for."),
   );
 }
 
@@ -174,6 +181,7 @@ export function showDetail(choice, { reasons, link, lsps }, network) {
         "p",
         { class: "quiet" },
         `${ends(drawn, network)} · ${rate(drawn.reserved)} reserved, ${rate(drawn.active)} of it active`,
+        drawn.measured === null ? "" : ` · ${rate(drawn.measured)} measured`,
       ),
     html("ul", { class: "reasons" }, ...reasons.map((reason) => html("li", {}, reason))),
     ...(lsps
@@ -203,11 +211,12 @@ const ends = (link, network) => link.ends.map((end) => network.nodes[end].id).jo
 function linkList(title, links, network) {
   const rows = links.slice(0, LISTED).map((link) => {
     const isHurt = link.state === "on" && link.cables.includes("failed");
+    const isUnknown = link.state === "on" && link.isUnknown;
     return row(
       address("link", link.id),
-      isHurt ? "failed" : link.state,
+      isHurt ? "failed" : isUnknown ? "warn" : link.state,
       html("span", {}, `${link.id} `, html("small", {}, ends(link, network))),
-      html("b", {}, isHurt ? "cable failed" : link.state),
+      html("b", {}, isHurt ? "cable failed" : isUnknown ? "not measured" : link.state),
     );
   });
   return list(title, tally(rows.length, links.length), rows, "No match.");
@@ -215,12 +224,13 @@ function linkList(title, links, network) {
 
 /** @param {string} title @param {Lsps} lsps @param {string} none */
 function lspList(title, { first, total }, none) {
-  const rows = first.map(({ id, active, shortfall, bandwidthBps }) =>
+  const rows = first.map(({ id, active, shortfall, late, bandwidthBps }) =>
     row(
       address("lsp", id),
       active ? "warn" : "failed",
       html("span", {}, id),
       shortfall && html("b", {}, (active ? "" : "unplaced: ") + (SHORTFALLS[shortfall] ?? shortfall)),
+      late && !shortfall ? html("b", {}, "late") : "",
       html("small", {}, rate(bandwidthBps)),
     ),
   );

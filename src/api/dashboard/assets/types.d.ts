@@ -22,6 +22,10 @@ interface Link {
   /** What its LSPs ask for, which they send whether or not it is reserved. */
   requested: number;
   active: number;
+  /** The last sample, if the link is measured. */
+  measured: number | null;
+  /** Whether all its cables are on for want of a sample. */
+  isUnknown: boolean;
 }
 
 interface Lsp {
@@ -30,6 +34,7 @@ interface Lsp {
   target: string;
   bandwidthBps: string;
   shortfall?: string;
+  late?: boolean;
   active?: { links: string[] };
   backup?: { links: string[] };
 }
@@ -69,6 +74,10 @@ interface Summary {
   lspsMoving: number;
   lspsLate: number;
   lspsOverdue: number;
+  lspsFixed: number;
+  linksMeasured: number;
+  meanAddedDelayUs?: string;
+  worstAddedDelayUs?: string;
 }
 
 interface Status {

@@ -2,9 +2,12 @@
 //!
 //! After every event the promises are checked against what the model network really holds, not
 //! against what the controller believes. `CABLESLEEP_SEEDS=40..400` runs those seeds, and
-//! `CABLESLEEP_TRACE=1` prints each revision.
+//! `CABLESLEEP_TRACE=1` prints each revision. Odd seeds have constraints and fixed LSPs, and two
+//! seeds in three have undeclared traffic and a collector.
 
+mod collector;
 mod executor;
+mod foreign;
 mod operator;
 mod promises;
 mod rest;
@@ -13,11 +16,13 @@ mod world;
 use fastrand::Rng;
 
 use super::quick_proposal;
-use crate::control::{Controller, Edits, Proposal, Refusal, Report, Rollout, Settings};
+use crate::control::{Controller, Edits, Measurement, Proposal, Refusal, Report, Rollout, Settings};
 use crate::daemon::{Archive, Recorder};
 use crate::model::testing::{self, Size};
-use crate::model::{Element, LinkIx, Micros, Network, Plan, Ratio};
+use crate::model::{Element, LinkIx, Micros, Network, Plan, Rate, Ratio};
+use collector::Collector;
 use executor::Executor;
+use foreign::LoadAuditor;
 use promises::Auditor;
 use world::World;
 
@@ -25,6 +30,7 @@ use world::World;
 const DISTURBANCES_PER_STORM: usize = 400;
 const STORMS: usize = 5;
 const CALM: Micros = Micros::from_secs(900);
+const TRICKLE: Rate = Rate(1);
 const SIZE: Size = Size { nodes: 7, links: 14, lsps: 16 };
 
 macro_rules! ensure {
@@ -56,6 +62,10 @@ enum Sabotage {
     TrustSilence,
     /// The controller waits for hours before it offers a command again.
     SlowRepeats,
+    /// The controller takes any measured load for a trickle.
+    IgnoreLoads,
+    /// The controller trusts a sample for hours.
+    TrustOldSamples,
 }
 
 struct Simulation {
@@ -70,7 +80,10 @@ struct Simulation {
     store: Archive,
     world: World,
     executor: Executor,
+    collector: Collector,
     auditor: Auditor,
+    load_auditor: LoadAuditor,
+    is_constrained: bool,
     thinking: Option<(Micros, Proposal)>,
     /// Whether a change that is not published yet was forced.
     is_forced: bool,
@@ -83,7 +96,15 @@ impl Simulation {
     fn new(seed: u64, sabotage: Option<Sabotage>) -> Self {
         let mut rng = Rng::with_seed(seed);
         let mut found = testing::random(&mut rng, SIZE);
+        let is_constrained = seed % 2 == 1;
+        if is_constrained {
+            found = testing::constrain(&mut rng, &found);
+        }
+        let collector =
+            Collector::new(found.network.link_ixs().filter(|_| !seed.is_multiple_of(3) && rng.u8(..4) > 0));
         let promised = Settings {
+            measurement_timeout: collector::PERIOD + collector::LATE,
+            trickle: TRICKLE,
             rollout: Rollout::Confirmed,
             sleep_hold: Micros::from_secs(20),
             wake_grace: Micros::from_secs(15),
@@ -100,6 +121,8 @@ impl Simulation {
             }
             Some(Sabotage::TrustSilence) => Settings { executor_timeout: hours, ..promised },
             Some(Sabotage::SlowRepeats) => Settings { recovery_hold: hours, max_hold: hours, ..promised },
+            Some(Sabotage::IgnoreLoads) => Settings { trickle: Rate(9_999), ..promised },
+            Some(Sabotage::TrustOldSamples) => Settings { measurement_timeout: hours, ..promised },
             _ => promised,
         };
         let world = World::new(found.network.clone());
@@ -124,6 +147,9 @@ impl Simulation {
             world,
             executor: Executor::new(sabotage),
             auditor: Auditor::new(promised, &found),
+            collector,
+            load_auditor: LoadAuditor::new(promised),
+            is_constrained,
             thinking: None,
             is_forced: false,
             events: 0,
@@ -138,24 +164,27 @@ impl Simulation {
     /// A storm, then a calm in which everything has to mend.
     fn run(&mut self) -> Result<(), String> {
         self.step()?;
-        self.executor.is_calm = false;
+        (self.executor.is_calm, self.collector.is_calm) = (false, false);
         for _ in 0..DISTURBANCES_PER_STORM {
             let pause = Micros(self.rng.u64(0..3_000_000) * u64::from(self.rng.bool()));
             self.run_until(self.now + pause)?;
             self.disturb()?;
+            if self.rng.u8(..4) == 0 {
+                self.collector.disturb(self.now, &mut self.rng, &mut self.world);
+            }
             // Events that come together are planned together.
             if self.rng.u8(..4) > 0 {
                 self.step()?;
             }
         }
-        self.executor.is_calm = true;
+        (self.executor.is_calm, self.collector.is_calm) = (true, true);
         self.world.broken().into_iter().try_for_each(|element| self.mend(element))?;
         let undrain = self.plan().network.links().iter().map(|link| link.id.clone()).collect();
         self.change(Edits { undrain, wake_all: Some(false), ..Edits::default() });
         loop {
             self.run_until(self.now + CALM)?;
             let ignored = self.executor.ignored.take();
-            rest::check(self.plan(), &self.world, ignored.as_ref())?;
+            rest::check(&self.controller.loads().over(self.plan()), &self.world, ignored.as_ref())?;
             if ignored.is_none() {
                 return Ok(());
             }
@@ -166,7 +195,12 @@ impl Simulation {
         let mut instants = 0;
         loop {
             let thought = self.thinking.as_ref().map(|(due, _)| *due);
-            let due = [self.controller.next_step(), Some(self.executor.next_due()), thought];
+            let due = [
+                self.controller.next_step(),
+                Some(self.executor.next_due()),
+                self.collector.next_due(),
+                thought,
+            ];
             let next = due.into_iter().flatten().min().filter(|&next| next <= end);
             instants = if next <= Some(self.now) { instants + 1 } else { 0 };
             ensure!(instants < 1_000, "promise 9: the controller is busy for ever");
@@ -186,7 +220,26 @@ impl Simulation {
                 self.events += 1;
             }
             self.step()?;
+            self.collect()?;
         }
+    }
+
+    /// Reports the samples that are due, of the links that the plan lists.
+    fn collect(&mut self) -> Result<(), String> {
+        let (plan, mut measurements) = (&self.controller.published().plan, Vec::new());
+        for sample in self.collector.act(self.now, &mut self.rng, &self.world, plan) {
+            let mut hops = plan.network.link_ixs().flat_map(LinkIx::hops);
+            let Some(hop) = hops.find(|&hop| self.world.hop(hop) == sample.hop) else { continue };
+            self.load_auditor.note_sample(self.now, plan, hop, sample);
+            measurements.push(Measurement::of(plan.network(), hop, sample.load));
+        }
+        if measurements.is_empty() {
+            return Ok(());
+        }
+        self.events += 1;
+        let report = Report { measurements, ..Report::default() };
+        self.controller.handle_report(report, self.now).map_err(|refusal| refusal.to_string())?;
+        self.step()
     }
 
     fn step(&mut self) -> Result<(), String> {
@@ -211,9 +264,11 @@ impl Simulation {
             }
             self.follow(&old, &revision.plan)?;
             self.auditor.check_revision(self.now, &old, &revision, &self.world)?;
+            self.load_auditor.check_revision(&old, &revision.plan)?;
             self.executor.receive(self.now, &mut self.rng, &old, &revision.plan, &self.world);
         }
         self.auditor.check_state(self.now, &self.controller.published().plan, &self.world)?;
+        self.load_auditor.check_state(self.now, &self.controller.published().plan, &self.world)?;
         if self.thinking.is_none() && self.controller.wants_optimizing() {
             let due = self.now + Micros(self.rng.u64(1..20_000_000));
             self.thinking = Some((due, quick_proposal(self.controller.job(), self.rng.u64(..))));
@@ -253,11 +308,12 @@ impl Simulation {
         match rng.u16(..400) {
             0 => self.change(Edits { reconcile: true, ..Edits::default() }),
             1..240 => {
-                let edits = operator::daily_edits(rng, &plan);
+                let edits = operator::daily_edits(rng, &plan, self.is_constrained);
                 self.change(edits);
             }
             240..250 => self.restructure(|this, plan| {
-                let edits = operator::structural_edits(&mut this.rng, plan, &this.inventory);
+                let edits =
+                    operator::structural_edits(&mut this.rng, plan, &this.inventory, this.is_constrained);
                 (edits.force, this.controller.handle_change(edits, this.now))
             })?,
             250..254 => self.restructure(|this, plan| {
@@ -354,6 +410,7 @@ impl Simulation {
             .resume(self.settings, self.now)
             .map_err(|violation| format!("promise 1: {violation}"))?;
         self.auditor.note_restart();
+        self.load_auditor.note_restart(self.now);
         self.thinking = None;
         self.step()
     }
@@ -390,6 +447,8 @@ fn a_promise_broken_on_purpose_is_caught() {
         (NoHolds, 5),
         (TrustSilence, 8),
         (SlowRepeats, 9),
+        (IgnoreLoads, 10),
+        (TrustOldSamples, 10),
     ] {
         let is_caught = |seed| {
             simulate(seed, Some(sabotage))

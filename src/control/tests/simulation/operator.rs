@@ -3,20 +3,34 @@
 use fastrand::Rng;
 
 use super::SIZE;
-use crate::control::Edits;
+use crate::control::{Edits, Paths};
 use crate::model::testing;
-use crate::model::{Id, Link, Lsp, Micros, Network, Plan, Rate};
+use crate::model::{Id, Link, Lsp, LspPlan, Micros, Network, Plan, Rate};
 
 /// New, resized and deleted LSPs, drains and wake-all.
-pub fn daily_edits(rng: &mut Rng, plan: &Plan) -> Edits {
+pub fn daily_edits(rng: &mut Rng, plan: &Plan, is_constrained: bool) -> Edits {
     let id = format!("d{}", rng.usize(..SIZE.lsps + 8));
     let known = lsps(plan).find(|lsp| *lsp.id == id);
     let link = rng.choice(plan.network.links()).map(|link| link.id.clone());
     let mut edits = Edits::default();
     match (rng.u8(..63), known) {
+        (0..4, _) if is_constrained => {
+            let id = format!("f{}", rng.u8(..3));
+            match testing::random_fixed(rng, &id, plan.network()) {
+                Some(LspPlan { lsp, route: Some(route), .. }) if rng.u8(..3) > 0 => {
+                    edits.paths.insert(lsp.id.clone(), Paths::of(&route, plan.network()));
+                    edits.put_lsps.push(lsp);
+                }
+                _ => edits.delete_lsps.push(id.into()),
+            }
+        }
+        (8..14, known) if is_constrained => {
+            let lsp = known.unwrap_or_else(|| testing::random_lsp(rng, &id, SIZE.nodes));
+            edits.put_lsps.push(testing::constrain_lsp(rng, lsp, plan.network()));
+        }
         (0..8, Some(lsp)) => edits.delete_lsps.push(lsp.id),
         // Past the room of most links.
-        (8..11, Some(lsp)) => edits.put_lsps.push(Lsp { bandwidth: Rate(rng.u64(20..90)), ..lsp }),
+        (14..17, Some(lsp)) => edits.put_lsps.push(Lsp { bandwidth: Rate(rng.u64(20..90)), ..lsp }),
         (0..50, Some(lsp)) => edits.put_lsps.push(Lsp { bandwidth: Rate(rng.u64(0..=12)), ..lsp }),
         (0..50, None) => edits.put_lsps.push(testing::random_lsp(rng, &id, SIZE.nodes)),
         (50..52, _) => {
@@ -31,13 +45,16 @@ pub fn daily_edits(rng: &mut Rng, plan: &Plan) -> Edits {
 }
 
 /// A change of the policy or the topology. `inventory` has every link that there is.
-pub fn structural_edits(rng: &mut Rng, plan: &Plan, inventory: &Network) -> Edits {
+pub fn structural_edits(rng: &mut Rng, plan: &Plan, inventory: &Network, is_constrained: bool) -> Edits {
     let mut edits = Edits { force: rng.u8(..3) == 0, ..Edits::default() };
     let is_listed = |link: &Link| plan.network.links().iter().any(|other| is_same(other, link));
     let missing: Vec<&Link> = inventory.links().iter().filter(|link| !is_listed(link)).collect();
     let link = rng.choice(plan.network.links()).cloned();
     match (rng.u8(..13), link) {
-        (0..2, _) => edits.policy = Some(testing::random(rng, SIZE).policy),
+        (0..2, _) => {
+            let other = testing::random(rng, SIZE);
+            edits.policy = Some(if is_constrained { testing::constrain(rng, &other) } else { other }.policy);
+        }
         (2, Some(link)) => {
             // With or without the LSPs on it.
             let ix = plan.network.find_link(&link.id);
@@ -90,7 +107,13 @@ pub fn reload(rng: &mut Rng, plan: &Plan) -> Plan {
     let mut lsps: Vec<Lsp> = lsps(plan).filter(|_| rng.u8(..12) > 0).collect();
     lsps.iter_mut().take(rng.usize(..4)).for_each(|lsp| lsp.bandwidth = Rate(rng.u64(0..=12)));
     let network = Network::new(network.nodes().to_vec(), links, network.power_groups().to_vec()).unwrap();
-    Plan::new(network, lsps, plan.policy).unwrap()
+    lsps.iter_mut().for_each(|lsp| lsp.exclude_groups.retain(|group| network.link_groups().contains(group)));
+    let mut found = Plan::new(network, lsps, plan.policy).unwrap();
+    for was in plan.lsps().filter(|lsp| lsp.lsp.fixed) {
+        let Some((slot, _)) = found.slots().find(|(_, is)| is.lsp.id == was.lsp.id) else { continue };
+        found.lsps[slot].as_mut().unwrap().place_as_found(plan.network(), was.route.clone());
+    }
+    found
 }
 
 fn lsps(plan: &Plan) -> impl Iterator<Item = Lsp> {

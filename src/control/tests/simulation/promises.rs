@@ -7,13 +7,15 @@
 //! 5. Recoveries and sleeps wait out a hold, which flaps lengthen.
 //! 8. In doubt, wake.
 //! 9. Nothing waits for ever.
+//!
+//! Promise 10 has a module of its own.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::ensure;
 use super::world::World;
 use crate::control::{Revision, Settings, Subject};
-use crate::model::{Backup, CableState, Element, Id, LinkIx, LinkState, LspPlan, Micros, Plan, Route};
+use crate::model::{Backup, CableState, Element, Id, LinkIx, LinkState, LspPlan, Micros, Path, Plan, Route};
 use crate::verify::verify;
 
 /// Under the simulation's settings: the longest deadline, and the longest hold after a refusal.
@@ -153,6 +155,13 @@ impl Auditor {
                     "promise 5: {id} is put on {name} within its hold"
                 );
             }
+            let is_new = |path: &&Path| path.ids(new.network()).any(|id| !held.contains(&id));
+            for path in is.route.iter().flat_map(Route::paths).filter(is_new) {
+                ensure!(
+                    is.lsp.may_take(path, new.network(), new.policy()),
+                    "promise 1: {id} is put on a forbidden path"
+                );
+            }
             let is_owed =
                 is_cut && new.policy.backup == Backup::Dedicated && new.input_version == old.input_version;
             let Some(route) = was.and_then(|was| was.route.as_ref()).filter(|_| is_owed) else { continue };
@@ -208,7 +217,7 @@ impl Auditor {
     }
 
     pub fn check_state(&mut self, now: Micros, plan: &Plan, world: &World) -> Result<(), String> {
-        for lsp in plan.lsps() {
+        for lsp in plan.lsps().filter(|lsp| !lsp.lsp.fixed) {
             let (id, mut links) =
                 (&lsp.lsp.id, lsp.route.iter().flat_map(Route::hops).map(|hop| world.place(hop.link())));
             let is_dead = |link| world.capacity(link) == 0 && self.excused.contains(&link);

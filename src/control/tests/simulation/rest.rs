@@ -1,15 +1,15 @@
 //! After a long calm, the network is as the plan says, and nothing is left to mend or to save.
 
-use super::ensure;
 use super::world::World;
+use super::{TRICKLE, ensure};
 use crate::model::testing::all_paths;
-use crate::model::{Backup, Id, LinkIx, LinkState, LspPlan, Plan, Protection, Route, Shortfall};
+use crate::model::{Backup, Hop, Id, LinkIx, LinkState, LspPlan, Plan, Protection, Route, Shortfall};
 use crate::planner::Ledger;
 
 /// `ignored` is an LSP for which the executor still does nothing. It may hold up its own links.
 pub fn check(plan: &Plan, world: &World, ignored: Option<&Id>) -> Result<(), String> {
     let stuck = plan.lsps().find(|lsp| Some(&lsp.lsp.id) == ignored && !lsp.retiring.is_empty());
-    for lsp in plan.lsps().filter(|&lsp| Some(lsp) != stuck) {
+    for lsp in plan.lsps().filter(|&lsp| Some(lsp) != stuck && !lsp.lsp.fixed) {
         let (id, route) = (&lsp.lsp.id, lsp.route.as_ref().map(|route| world.route(route)));
         ensure!(
             lsp.retiring.is_empty() && world.installed.get(id) == route.as_ref(),
@@ -55,7 +55,9 @@ fn check_service(plan: &Plan, lsp: &LspPlan) -> Result<(), String> {
     ledger.remove(&lsp.route, lsp.reserved.0);
     let mut paths = all_paths(plan.network(), demand.source, demand.target);
     paths.retain(|path| {
-        path.iter().all(|&hop| Some(ledger.load(hop) + demand.bandwidth) <= room(plan, hop.link(), None))
+        let load = |hop| ledger.load(hop) + plan.allowance(hop).0 + demand.bandwidth;
+        lsp.lsp.may_take(path, plan.network(), plan.policy())
+            && path.iter().all(|&hop| Some(load(hop)) <= room(plan, hop.link(), None))
     });
     let was_dropped = lsp.route.is_none() && lsp.command > 0 && !demand.strict;
     ensure!(!was_dropped || paths.is_empty(), "promise 5: {id} is not carried though there is room");
@@ -74,9 +76,29 @@ fn check_cables(plan: &Plan, world: &World, link: LinkIx, stuck: Option<&LspPlan
             plan.lsps().filter(|lsp| lsp.route.iter().flat_map(Route::hops).any(|other| other == hop));
         on_it.map(|lsp| lsp.lsp.bandwidth.0 - lsp.reserved.0).sum::<u64>()
     };
-    let asked = link.hops().map(|hop| ledger.load(hop) + unreserved(hop)).into_iter().max();
+    let (flows, measured) = (world.flows(plan), |hop| plan.measured(hop).unwrap_or_default());
+    for hop in link.hops().into_iter().filter(|&hop| plan.measured(hop).is_some() && stuck.is_none()) {
+        let real = flows[world.hop(hop).index()].saturating_sub(ledger.active(hop));
+        ensure!(
+            !state.is_load_unknown()
+                && (measured(hop).unreserved.0 == real || real <= TRICKLE.0 || plan.capacity(link) == 0),
+            "promise 10: {} is thought to carry {:?} beside its LSPs, and not {real}",
+            spec.id,
+            measured(hop)
+        );
+    }
+    let beside = |more: &dyn Fn(Hop) -> u64| {
+        link.hops().map(|hop| ledger.load(hop) + unreserved(hop) + more(hop)).into_iter().max()
+    };
+    let (asked, kept) = (
+        beside(&|hop| measured(hop).unreserved.0.saturating_sub(unreserved(hop))),
+        beside(&|hop| plan.allowance(hop).0),
+    );
+    // The margin stands while any such traffic is measured.
+    let has_margin = plan.network.link_ixs().flat_map(LinkIx::hops).any(|hop| plan.allowance(hop).0 > 0);
+    let kept = kept.map(|kept| kept + if has_margin { kept / 10 + 1 } else { 0 });
     let is_open = room(plan, link, Some(usize::MAX));
-    let is_outgrown = ledger.peak(link).is_some() && asked > is_open;
+    let is_outgrown = is_open.is_some() && asked > is_open;
     // Its next paths are not in the plan, so while it falls short it may hold up any link. After a
     // rollback, neither are those that it has.
     let is_held_up = stuck.is_some_and(|lsp| {
@@ -95,7 +117,7 @@ fn check_cables(plan: &Plan, world: &World, link: LinkIx, stuck: Option<&LspPlan
         let would_help = !cable.on && spec_of_cable.capacity.0 > 0 && is_outgrown;
         ensure!(is_held_up || !would_help, "promise 8: {id} sleeps on a link that is past its limit");
         let is_spare =
-            cable.on && !spec_of_cable.pinned && on > spec.floor && room(plan, link, Some(n)) >= asked;
+            cable.on && !spec_of_cable.pinned && on > spec.floor && room(plan, link, Some(n)) >= kept;
         ensure!(is_held_up || !is_spare, "promise 5: {id} is left on for nothing");
     }
     Ok(())

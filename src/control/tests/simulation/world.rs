@@ -20,6 +20,8 @@ pub struct World {
     /// By link: whether it is cut, and its cables that are broken.
     faults: Vec<(bool, BTreeSet<usize>)>,
     pub installed: BTreeMap<Id, Route>,
+    /// By hop, the traffic that belongs to no LSP. It is there while its link is open.
+    pub undeclared: Vec<u64>,
     /// By link of the latest plan.
     places: Vec<LinkIx>,
 }
@@ -29,6 +31,7 @@ impl World {
         let (dark, broken, installed, places) = Default::default();
         Self {
             faults: vec![Default::default(); network.links().len()],
+            undeclared: vec![0; 2 * network.links().len()],
             network,
             dark,
             broken,
@@ -46,11 +49,12 @@ impl World {
         self.places[link.index()]
     }
 
+    pub fn hop(&self, hop: Hop) -> Hop {
+        self.place(hop.link()).hops()[hop.index() % 2]
+    }
+
     pub fn route(&self, route: &Route) -> Route {
-        let path = |path: &Path| {
-            let hops = path.iter().map(|hop| self.place(hop.link()).hops()[hop.index() % 2]);
-            Path::from(&*hops.collect::<Vec<_>>())
-        };
+        let path = |path: &Path| Path::from(&*path.iter().map(|&hop| self.hop(hop)).collect::<Vec<_>>());
         Route { active: path(&route.active), backup: route.backup.as_ref().map(path) }
     }
 
@@ -139,7 +143,9 @@ impl World {
 
     /// The same once every command of `plan` has been carried out.
     pub fn commanded_loads(&self, plan: &Plan) -> Vec<Option<u64>> {
-        let routes = |lsp: &LspPlan| lsp.route.iter().map(|route| self.route(route)).collect();
+        let routes = |lsp: &LspPlan| {
+            lsp.route.iter().filter(|_| !lsp.lsp.fixed).map(|route| self.route(route)).collect()
+        };
         self.peaks(plan, plan.policy.backup, |lsp| (routes(lsp), lsp.reserved.0))
     }
 
@@ -149,6 +155,21 @@ impl World {
         self.peaks(plan, Backup::Shared, |lsp| {
             (self.installed.get(&lsp.lsp.id).into_iter().cloned().collect(), lsp.lsp.bandwidth.0)
         })
+    }
+
+    /// By hop, all that a counter would see. Fixed LSPs are installed by their owner.
+    pub fn flows(&self, plan: &Plan) -> Vec<u64> {
+        let mut flows = self.undeclared.clone();
+        for lsp in plan.lsps() {
+            let fixed = lsp.route.as_ref().filter(|_| lsp.lsp.fixed).map(|route| self.route(route));
+            for route in fixed.iter().chain(self.installed.get(&lsp.lsp.id)) {
+                route.active.iter().for_each(|hop| flows[hop.index()] += lsp.lsp.bandwidth.0);
+            }
+        }
+        for link in self.network.link_ixs().filter(|&link| self.capacity(link) == 0) {
+            link.hops().into_iter().for_each(|hop| flows[hop.index()] = 0);
+        }
+        flows
     }
 
     fn peaks(

@@ -1,0 +1,100 @@
+//! Measured load: how soon a surge wakes a cable, and what a steady feed of samples costs.
+
+use std::time::{Duration, Instant};
+
+use cablesleep::proto as pb;
+
+use crate::flood::{CABLE, ring};
+use crate::support::Daemon;
+use crate::{Seen, report, wait};
+
+const SURGES: usize = 200;
+
+const NODES: usize = 2_500;
+/// Each node has so many links to those after it, which makes 10,000 directions.
+const SPANS: [usize; 2] = [1, 50];
+const INTERVAL: Duration = Duration::from_secs(10);
+const ROUNDS: u32 = 6;
+
+fn samples(measurements: Vec<pb::Measurement>) -> pb::ReportRequest {
+    pb::ReportRequest { measurements, ..Default::default() }
+}
+
+/// Overfills one link after another that has a cable asleep, until none is left.
+pub async fn surges(daemon: &Daemon, seen: &mut Seen) {
+    let (mut client, mut times) = (daemon.client(), Vec::new());
+    let plan = daemon.plan().await;
+    for link in plan
+        .network()
+        .link_ixs()
+        .filter(|&link| plan.link(link).cables.iter().any(|cable| !cable.on))
+        .take(SURGES)
+    {
+        let spec = plan.network().link(link);
+        let bps = Some(spec.cables.iter().map(|cable| cable.capacity.0).sum());
+        let surge =
+            samples(vec![pb::Measurement { link: spec.id.to_string(), from: spec.source.to_string(), bps }]);
+        let (on, started) = (seen.borrow().1.cables_on, Instant::now());
+        let revision = client.report(surge).await.unwrap().into_inner().revision;
+        wait(seen, revision, |_| true).await;
+        // The optimiser may have woken the link since.
+        times.extend((seen.borrow().1.cables_on > on).then(|| started.elapsed()));
+        tokio::time::sleep(Duration::from_millis(20)).await;
+    }
+    report("a measured surge: wake published", times);
+}
+
+/// The daemon's share of a core on a made-up network with no LSPs: idle, and under a sample of every
+/// direction in each interval.
+pub async fn feed() {
+    let daemon = Daemon::start("control.measurement-timeout = '1h'", &[]);
+    let network = ring(NODES, SPANS, 4);
+    daemon.load(network.clone()).await.unwrap();
+    let ends = |link: &pb::Link| [&link.source, &link.target].map(|from| (link.id.clone(), from.clone()));
+    // Each direction has its usual load, and varies by 5% about it.
+    let directions: Vec<_> =
+        network.links.iter().flat_map(ends).map(|end| (end, fastrand::u64(..CABLE))).collect();
+    let send = |part: &[((String, String), u64)]| {
+        let sample = |((link, from), usual): &((String, String), u64)| pb::Measurement {
+            link: link.clone(),
+            from: from.clone(),
+            bps: Some(usual / 100 * fastrand::u64(95..=105)),
+        };
+        samples(part.iter().map(sample).collect())
+    };
+    let mut client = daemon.client();
+    client.report(send(&directions)).await.unwrap();
+    tokio::time::sleep(INTERVAL).await;
+    for (what, reports) in
+        [("baseline: no samples", 0), ("in one report", 1), ("in a report for each router", NODES)]
+    {
+        let (before, revision, started) = (cpu_seconds(&daemon), daemon.metric("revision"), Instant::now());
+        let mut clock = tokio::time::interval(INTERVAL / reports.max(1) as u32);
+        for _ in 0..ROUNDS {
+            for part in directions.chunks(directions.len() / reports.max(1)).take(reports) {
+                clock.tick().await;
+                client.report(send(part)).await.unwrap();
+            }
+        }
+        tokio::time::sleep_until((started + INTERVAL * ROUNDS).into()).await;
+        let share = 100.0 * (cpu_seconds(&daemon) - before) / started.elapsed().as_secs_f64();
+        let revisions = daemon.metric("revision") - revision;
+        println!(
+            "{} directions every {INTERVAL:?}, {what}: {share:.2}% of a core, {revisions} revisions",
+            directions.len()
+        );
+    }
+}
+
+/// User and system time, which Linux gives in hundredths of a second.
+fn cpu_seconds(daemon: &Daemon) -> f64 {
+    let stat = std::fs::read_to_string(format!("/proc/{}/stat", daemon.pid().as_raw_nonzero())).unwrap();
+    stat.rsplit(") ")
+        .next()
+        .unwrap()
+        .split(' ')
+        .skip(11)
+        .take(2)
+        .map(|ticks| ticks.parse::<f64>().unwrap() / 100.0)
+        .sum()
+}

@@ -1,0 +1,98 @@
+//! The flags that set the policy, and `policy`, which sends them to a daemon.
+
+use std::process::ExitCode;
+
+use clap::Args;
+
+use super::change::Sender;
+use super::{Failure, word};
+use crate::formats::ReadOptions;
+use crate::model::{Backup, MeasurementPolicy, MovePolicy, Ratio};
+use crate::proto as pb;
+use crate::wire::encode;
+
+#[derive(Args, Clone, Default)]
+#[command(next_help_heading = "Policy")]
+pub struct PolicyArgs {
+    /// The share of powered capacity that may be reserved; 0.8 until it is set
+    #[arg(long, value_name = "SHARE")]
+    max_utilization: Option<Ratio>,
+    /// How backups reserve capacity: dedicated (until it is set) or shared
+    #[arg(long, value_name = "MODE", value_parser = word::<Backup>)]
+    backup: Option<Backup>,
+    /// Disjoint powered paths kept between all routers, LSPs or not; 2 until it is set
+    #[arg(long, value_name = "K")]
+    keep_connected: Option<u32>,
+    /// Limit each path's latency to this times that of the LSP's quickest pair; 0 lifts the limit
+    #[arg(long, value_name = "FACTOR")]
+    max_stretch: Option<Ratio>,
+    /// Limit the active path's latency to this times that of the shortest path; 0 lifts the limit
+    #[arg(long, value_name = "FACTOR")]
+    max_active_stretch: Option<Ratio>,
+    /// The most links on any path; 0 lifts the limit
+    #[arg(long, value_name = "N")]
+    max_hops: Option<u32>,
+    /// What an LSP may be moved for: all (until it is set), or only repairs
+    #[arg(long, value_name = "WHICH", value_parser = word::<MovePolicy>)]
+    moves: Option<MovePolicy>,
+    /// Keep cables on for this times the measured traffic that no LSP has reserved; 2 until it is set
+    #[arg(long, value_name = "FACTOR")]
+    headroom: Option<Ratio>,
+    /// Measured loads are: optional (until it is set), required before a cable sleeps, or ignored
+    #[arg(long, value_name = "MODE", value_parser = word::<MeasurementPolicy>)]
+    measurements: Option<MeasurementPolicy>,
+}
+
+/// Change the policy of a running daemon. `status` shows it
+#[derive(Args)]
+#[command(
+    mut_group("PolicyArgs", |flags| flags.required(true)),
+    after_help = "Examples:\n  cablesleep policy --max-utilization 0.7 --dry-run\n  cablesleep policy --moves repairs"
+)]
+pub struct PolicyCommand {
+    /// Make the change even if the cables that are up cannot hold all paths after it
+    #[arg(long)]
+    force: bool,
+    #[command(flatten)]
+    sender: Sender,
+    #[command(flatten)]
+    policy: PolicyArgs,
+}
+
+impl PolicyArgs {
+    pub fn options(&self) -> ReadOptions {
+        ReadOptions {
+            max_utilization: self.max_utilization,
+            backup: self.backup,
+            keep_connected: self.keep_connected,
+            max_stretch: self.max_stretch,
+            max_active_stretch: self.max_active_stretch,
+            max_hops: self.max_hops,
+            moves: self.moves,
+            headroom: self.headroom,
+            measurements: self.measurements,
+            ..ReadOptions::default()
+        }
+    }
+
+    fn message(&self) -> pb::Policy {
+        pb::Policy {
+            max_utilization: self.max_utilization.map(Ratio::as_f64),
+            backup: self.backup.map(encode::backup).unwrap_or_default().into(),
+            keep_connected: self.keep_connected,
+            max_stretch: self.max_stretch.map(Ratio::as_f64),
+            max_active_stretch: self.max_active_stretch.map(Ratio::as_f64),
+            max_hops: self.max_hops,
+            moves: self.moves.map(encode::moves).unwrap_or_default().into(),
+            headroom: self.headroom.map(Ratio::as_f64),
+            measurements: self.measurements.map(encode::measurements).unwrap_or_default().into(),
+        }
+    }
+}
+
+impl PolicyCommand {
+    pub async fn run(self) -> Result<ExitCode, Failure> {
+        let policy = Some(self.policy.message());
+        self.sender.edit(pb::Edits { policy, force: self.force, ..Default::default() }, None).await
+    }
+}

@@ -1,0 +1,76 @@
+//! Traffic that nobody declared, and a collector whose samples are late, wrong or stop.
+//! Indices here are the model network's.
+
+use std::collections::BTreeMap;
+
+use fastrand::Rng;
+
+use super::world::World;
+use crate::model::{Hop, LinkIx, Micros, Plan, Rate};
+
+pub const PERIOD: Micros = Micros::from_secs(10);
+/// A sample comes at most so late.
+pub const LATE: Micros = Micros::from_secs(25);
+
+#[derive(Clone, Copy, Debug)]
+pub struct Sample {
+    pub hop: Hop,
+    pub load: Rate,
+    /// Whether it is right, and on time.
+    pub is_true: bool,
+}
+
+pub struct Collector {
+    /// The links that it covers, and until when it says nothing of each.
+    silent_until: BTreeMap<LinkIx, Micros>,
+    next_round: Micros,
+    under_way: BTreeMap<Micros, Vec<Sample>>,
+    pub is_calm: bool,
+}
+
+impl Collector {
+    pub fn new(links: impl Iterator<Item = LinkIx>) -> Self {
+        let silent_until = links.map(|link| (link, Micros(0))).collect();
+        Self { silent_until, next_round: PERIOD, under_way: BTreeMap::new(), is_calm: false }
+    }
+
+    pub fn next_due(&self) -> Option<Micros> {
+        let round = (!self.silent_until.is_empty()).then_some(self.next_round);
+        round.into_iter().chain(self.under_way.keys().next().copied()).min()
+    }
+
+    /// A surge, its end, or a silence. Routers send nothing to a link that is closed.
+    pub fn disturb(&mut self, now: Micros, rng: &mut Rng, world: &mut World) {
+        let Some(&link) = rng.choice(self.silent_until.keys()) else { return };
+        let hop = rng.choice(Vec::from_iter(world.network.hops(link))).unwrap();
+        match rng.u8(..20) {
+            0 => self.silent_until.values_mut().for_each(|until| *until = now + Micros::from_secs(60)),
+            1..3 => drop(self.silent_until.insert(link, now + Micros::from_secs(rng.u64(0..200)))),
+            3..11 => world.undeclared[hop.index()] = 0,
+            11..13 if world.capacity(link) > 0 => world.undeclared[hop.index()] = rng.u64(15..70),
+            _ if world.capacity(link) > 0 => world.undeclared[hop.index()] = rng.u64(0..12),
+            _ => {}
+        }
+    }
+
+    /// The samples that arrive now.
+    pub fn act(&mut self, now: Micros, rng: &mut Rng, world: &World, plan: &Plan) -> Vec<Sample> {
+        if now >= self.next_round {
+            self.next_round = now + PERIOD;
+            let flows = world.flows(plan);
+            let links = self.silent_until.iter().filter(|(_, until)| **until <= now);
+            for hop in links.flat_map(|(&link, _)| world.network.hops(link)) {
+                let load = flows[hop.index()];
+                let (delay, said) = match if self.is_calm { 9 } else { rng.u8(..60) } {
+                    0 => (Micros(0), 0),
+                    1 => (Micros(0), rng.u64(..200)),
+                    2 | 3 => (Micros(rng.u64(1..LATE.0)), load),
+                    _ => (Micros(0), load),
+                };
+                let sample = Sample { hop, load: Rate(said), is_true: (delay.0, said) == (0, load) };
+                self.under_way.entry(now + delay).or_default().push(sample);
+            }
+        }
+        self.under_way.extract_if(..=now, |_, _| true).flat_map(|(_, samples)| samples).collect()
+    }
+}
