@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""hide_new_fields.py OLD NEW prints NEW, less the fields and values that generated types have gained since OLD.
+"""hide_new_fields.py OLD NEW prints NEW, less the fields and values that generated types gained since OLD.
 
 Both are rustdoc's JSON. cargo-semver-checks can allow those only in every type of a crate.
 """
@@ -17,7 +17,9 @@ def messages(crate: dict[str, Any]) -> dict[str, list[int]]:
         inner = item["inner"]
         if inner.keys() & {"struct", "enum"} and item["span"]["filename"].endswith("/out/cablesleep.v1.rs"):
             path = "::".join(crate["paths"][key]["path"]).partition("::proto::")[2]
-            found[path] = inner["enum"]["variants"] if "enum" in inner else inner["struct"]["kind"]["plain"]["fields"]
+            found[path] = (
+                inner["enum"]["variants"] if "enum" in inner else inner["struct"]["kind"]["plain"]["fields"]
+            )
     return found
 
 

@@ -57,7 +57,9 @@ export function showPulse({ status, history, now }) {
   const millis = (/** @type {string} */ micros) => `${(Number(micros) / 1000).toFixed(1)} ms`;
   fill(byId("facts"), [
     `Revision ${plan.revision} · ${isConfirmed ? "confirmed" : "advisory"} rollout · ${plan.optimized ? "optimised" : "optimising"}`,
-    mean && worst && lspsTotal > lspsFixed ? ` · adds ${millis(mean)} of delay, ${millis(worst)} at worst` : "",
+    mean && worst && lspsTotal > lspsFixed
+      ? ` · adds ${millis(mean)} of delay, ${millis(worst)} at worst`
+      : "",
   ]);
   fill(byId("totals"), totals(plan.summary, status.cablesIdle, cost));
   fill(byId("cost-title"), [inWatts ? "Power, out of all on" : "Cables on, out of all"]);
