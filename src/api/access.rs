@@ -64,7 +64,7 @@ enum Proof {
 /// Who made a request.
 #[derive(Clone)]
 pub(super) struct Caller {
-    user: Option<(String, Role)>,
+    user: Option<(String, Vec<Role>)>,
     address: Option<SocketAddr>,
 }
 
@@ -150,7 +150,7 @@ pub(super) async fn guard(
         tls.map(TlsConnectInfo::get_ref).or(request.extensions().get()).and_then(TcpConnectInfo::remote_addr);
     let chain = tls.and_then(TlsConnectInfo::peer_certs);
     let user = gate.identify(&request, chain.as_ref().and_then(|chain| chain.first()));
-    let caller = Caller { user: user.map(|user| (user.name.clone(), user.role)), address };
+    let caller = Caller { user: user.map(|user| (user.name.clone(), user.roles.clone())), address };
     let content_type = request.headers().get(header::CONTENT_TYPE).and_then(|kind| kind.to_str().ok());
     let is_grpc = request.version() == Version::HTTP_2 && content_type.is_some_and(is_grpc_type);
 
@@ -167,10 +167,16 @@ pub(super) async fn guard(
         (Some(Access::Roles(_)), None) if !gate.0.is_empty() => {
             (Code::Unauthenticated, StatusCode::UNAUTHORIZED, "send a known token or client certificate")
         }
-        (Some(Access::Roles(roles)), Some(user)) if !roles.contains(&user.role) => {
-            let needed: Vec<_> = roles.iter().map(|role| format!("{role:?}")).collect();
-            refusal = format!("this needs the role {}, and yours is {:?}", needed.join(" or "), user.role)
-                .to_lowercase();
+        (Some(Access::Roles(roles)), Some(user)) if !roles.iter().any(|role| user.roles.contains(role)) => {
+            let names = |roles: &[Role], word| {
+                Vec::from_iter(roles.iter().map(|role| format!("{role:?}"))).join(word)
+            };
+            refusal = format!(
+                "this needs the role {}, and yours is {}",
+                names(roles, " or "),
+                names(&user.roles, " and ")
+            )
+            .to_lowercase();
             (Code::PermissionDenied, StatusCode::FORBIDDEN, refusal.as_str())
         }
         (Some(Access::Roles(_)), None)
@@ -227,9 +233,9 @@ impl Caller {
         tracing::warn!(caller = %self, path, "call denied");
     }
 
-    /// Whether the caller is known, and has this role.
-    pub fn is(&self, role: Role) -> bool {
-        self.user.as_ref().is_some_and(|(_, has)| *has == role)
+    /// Whether the caller has this role. With no users, everyone has all.
+    pub fn has(&self, role: Role) -> bool {
+        self.user.as_ref().is_none_or(|(_, roles)| roles.contains(&role))
     }
 }
 

@@ -86,7 +86,8 @@ impl CablesleepService for Service {
     async fn watch(&self, request: Request<pb::WatchRequest>) -> Answer<Self::WatchStream> {
         self.answer("Watch", async {
             // A viewer must not be able to wake every cable.
-            let is_trusted = !caller(&request)?.is(Role::Viewer);
+            let caller = caller(&request)?;
+            let is_trusted = caller.has(Role::Operator) || caller.has(Role::Executor);
             let watcher = self.0.watch(request.into_inner().cursor, is_trusted)?;
             // tonic ends the stream at its first error.
             Ok(stream::unfold(watcher, async |mut watcher| {
@@ -194,7 +195,7 @@ impl CablesleepService for Service {
     async fn report(&self, request: Request<pb::ReportRequest>) -> Answer<pb::ReportResponse> {
         let (caller, report) = (caller(&request)?, request.into_inner());
         self.answer("Report", async {
-            if caller.is(Role::Operator) && report.election_id > 0 {
+            if !caller.has(Role::Executor) && report.election_id > 0 {
                 caller.note_denial(&self.0, &format!("/{}/Report", super::SERVICE));
                 return Err(Status::permission_denied("only an executor may give an election id"));
             }

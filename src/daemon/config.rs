@@ -3,7 +3,8 @@
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
-use serde::Deserialize;
+use serde::de::Error;
+use serde::{Deserialize, Deserializer};
 
 use crate::control::Settings;
 use crate::formats::text;
@@ -55,7 +56,8 @@ pub(crate) struct Tls {
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub(crate) struct User {
     pub name: String,
-    pub role: Role,
+    #[serde(rename = "role", alias = "roles", deserialize_with = "one_or_more")]
+    pub roles: Vec<Role>,
     pub token_file: Option<PathBuf>,
     /// A DNS name in the user's client certificate.
     pub certificate_name: Option<String>,
@@ -231,6 +233,19 @@ impl Config {
     pub fn url(&self, address: SocketAddr) -> String {
         format!("{}://{address}", if self.tls.is_some() { "https" } else { "http" })
     }
+}
+
+/// A role, or a list of them.
+fn one_or_more<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<Role>, D::Error> {
+    let roles = match toml::Value::deserialize(from)? {
+        toml::Value::Array(roles) if roles.is_empty() => return Err(D::Error::custom("a user needs a role")),
+        toml::Value::Array(roles) => roles,
+        role => vec![role],
+    };
+    roles
+        .into_iter()
+        .map(|role| Role::deserialize(role).map_err(|error| D::Error::custom(error.message())))
+        .collect()
 }
 
 /// The keys that the environment sets, with their values. Clients and Kubernetes have variables of
