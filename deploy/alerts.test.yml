@@ -71,3 +71,16 @@ tests:
           - exp_labels: { severity: warning, job: cablesleep, instance: leader }
             exp_annotations:
               summary: The store went back to an earlier state. Send again the changes that were made since.
+
+  - name: a router that the executor cannot see is named
+    interval: 1m
+    input_series:
+      - series: cablesleep_executor_router_up{router="ams"}
+        values: 1 0 0 0 0
+    alert_rule_test:
+      - { eval_time: 2m, alertname: CablesleepRouterUnseen, exp_alerts: [] }
+      - eval_time: 4m
+        alertname: CablesleepRouterUnseen
+        exp_alerts:
+          - exp_labels: { severity: critical, router: ams }
+            exp_annotations: { summary: "The executor cannot see ams, so the cables that sleep there cannot be woken." }

@@ -100,3 +100,25 @@ groups:
         labels: { severity: info }
         annotations:
           summary: Every cable has been held awake for a day. `cablesleep wake-all off` ends that.
+
+  - name: cablesleep-executor
+    rules:
+      - alert: CablesleepExecutorNotFollowing
+        expr: cablesleep_executor_following == 0 or cablesleep_executor_journal_failing == 1
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: The executor has lost the daemon or cannot write its journal, so no cable goes to sleep.
+
+      - alert: CablesleepRouterUnseen
+        expr: cablesleep_executor_router_up == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "The executor cannot see {{ $labels.router }}, so the cables that sleep there cannot be woken."
+
+      - alert: CablesleepExecutorRefuses
+        expr: increase(cablesleep_executor_refusals_total[1h]) > 0
+        labels: { severity: info }
+        annotations:
+          summary: The executor has refused commands. Its log says why, and so does `cablesleep executor check`.

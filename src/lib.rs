@@ -5,6 +5,7 @@ mod api;
 mod cli;
 mod control;
 mod daemon;
+mod executor;
 pub mod formats;
 pub mod model;
 pub mod planner;

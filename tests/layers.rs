@@ -3,8 +3,10 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-const LAYERS: [&str; 11] =
-    ["model", "verify", "formats", "routing", "planner", "control", "wire", "store", "daemon", "api", "cli"];
+const LAYERS: [&str; 12] = [
+    "model", "verify", "formats", "routing", "planner", "control", "wire", "executor", "store", "daemon",
+    "api", "cli",
+];
 
 /// The layers before this one know nothing of the world outside.
 const FIRST_WITH_IO: usize = 6;
@@ -27,8 +29,12 @@ fn no_layer_imports_a_later_one_and_the_core_has_no_clock_or_socket() {
         let rank =
             LAYERS.iter().position(|layer| *layer == name).unwrap_or_else(|| panic!("{name} is no layer"));
         // The verifier must share no logic with what it checks.
-        let allowed =
-            if ["verify", "formats", "routing"].contains(&name) { &LAYERS[..1] } else { &LAYERS[..rank] };
+        let allowed = match name {
+            "verify" | "formats" | "routing" => &LAYERS[..1],
+            // It is a client of the public API like any other.
+            "executor" => &["model", "wire"],
+            _ => &LAYERS[..rank],
+        };
         for file in sources(&folder) {
             let text = fs::read_to_string(&file).unwrap();
             let code: Vec<&str> = text.lines().filter(|line| !line.trim_start().starts_with("//")).collect();
@@ -48,7 +54,8 @@ fn no_layer_imports_a_later_one_and_the_core_has_no_clock_or_socket() {
                     .any(|part| part.as_os_str() == "tests" || part.as_os_str() == "tests.rs");
                 assert!(barred.is_none() || is_test, "{} imports {barred:?}", file.display());
             }
-            let outside = OUTSIDE.iter().find(|word| rank < FIRST_WITH_IO && code.contains(**word));
+            let is_core = rank < FIRST_WITH_IO || file.starts_with(src.join("executor/rules"));
+            let outside = OUTSIDE.iter().find(|word| is_core && code.contains(**word));
             assert!(outside.is_none(), "{} uses {outside:?}", file.display());
         }
     }

@@ -68,7 +68,8 @@ pub async fn feed() {
     for (what, reports) in
         [("baseline: no samples", 0), ("in one report", 1), ("in a report for each router", NODES)]
     {
-        let (before, revision, started) = (cpu_seconds(&daemon), daemon.metric("revision"), Instant::now());
+        let (before, revision, started) =
+            (cpu_seconds(daemon.pid()), daemon.metric("revision"), Instant::now());
         let mut clock = tokio::time::interval(INTERVAL / reports.max(1) as u32);
         for _ in 0..ROUNDS {
             for part in directions.chunks(directions.len() / reports.max(1)).take(reports) {
@@ -77,7 +78,7 @@ pub async fn feed() {
             }
         }
         tokio::time::sleep_until((started + INTERVAL * ROUNDS).into()).await;
-        let share = 100.0 * (cpu_seconds(&daemon) - before) / started.elapsed().as_secs_f64();
+        let share = 100.0 * (cpu_seconds(daemon.pid()) - before) / started.elapsed().as_secs_f64();
         let revisions = daemon.metric("revision") - revision;
         println!(
             "{} directions every {INTERVAL:?}, {what}: {share:.2}% of a core, {revisions} revisions",
@@ -87,8 +88,8 @@ pub async fn feed() {
 }
 
 /// User and system time, which Linux gives in hundredths of a second.
-fn cpu_seconds(daemon: &Daemon) -> f64 {
-    let stat = std::fs::read_to_string(format!("/proc/{}/stat", daemon.pid().as_raw_nonzero())).unwrap();
+pub fn cpu_seconds(pid: rustix::process::Pid) -> f64 {
+    let stat = std::fs::read_to_string(format!("/proc/{}/stat", pid.as_raw_nonzero())).unwrap();
     stat.rsplit(") ")
         .next()
         .unwrap()

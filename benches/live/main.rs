@@ -5,14 +5,17 @@
 //! cargo bench --bench live -- [--etcd] [--sustain SECONDS] FILE INPUT...
 //! cargo bench --bench live -- --flood [BINARY]
 //! cargo bench --bench live -- --samples
+//! cargo bench --bench live -- --routers
 //! ```
 //!
 //! `--etcd` starts a cluster of three. The baselines are a call that does no work, a flush to the
 //! store's disk, planning the whole network afresh, and reading a switch-over that is stored already.
-//! `--flood` runs [`flood`] instead, on this build or on another, and `--samples` runs [`loads::feed`].
+//! `--flood` runs [`flood`] instead, on this build or on another. `--samples` runs [`loads::feed`], and
+//! `--routers` runs [`routers`].
 
 mod flood;
 mod loads;
+mod routers;
 #[path = "../../tests/support/mod.rs"]
 mod support;
 
@@ -24,6 +27,7 @@ use std::time::{Duration, Instant};
 
 use cablesleep::model::{Lsp, Plan};
 use cablesleep::proto::{self as pb, watch_response::Event};
+use rustix::process::Pid;
 use support::{Client, Daemon, change, link_report, put};
 use tokio::sync::watch;
 
@@ -48,6 +52,9 @@ async fn main() {
     }
     if arguments.first().is_some_and(|word| word == "--samples") {
         return loads::feed().await;
+    }
+    if arguments.first().is_some_and(|word| word == "--routers") {
+        return routers::run().await;
     }
     let cluster = arguments
         .iter()
@@ -213,8 +220,12 @@ async fn failures(daemon: &Daemon, seen: &mut Seen) {
 }
 
 fn resident_megabytes(daemon: &Daemon) -> u64 {
-    let status = std::fs::read_to_string(format!("/proc/{}/status", daemon.pid().as_raw_nonzero()));
-    let read = |line: &str| line.strip_prefix("VmRSS:")?.trim().strip_suffix(" kB")?.parse::<u64>().ok();
+    megabytes(daemon.pid(), "VmRSS:")
+}
+
+fn megabytes(pid: Pid, key: &str) -> u64 {
+    let status = std::fs::read_to_string(format!("/proc/{}/status", pid.as_raw_nonzero()));
+    let read = |line: &str| line.strip_prefix(key)?.trim().strip_suffix(" kB")?.parse::<u64>().ok();
     status.unwrap_or_default().lines().find_map(read).unwrap_or(0) / 1_000
 }
 

@@ -19,7 +19,12 @@ class Driver(Protocol):
     """Every call must be harmless to repeat. All come from one thread."""
 
     def power(self, link: Link, cable: Cable) -> None:
-        """Start waking a cable if `cable.on`, and else take it out of its bundle and shut it.
+        """Start waking a cable if `cable.on`, and else put it to sleep.
+
+        To sleep: stop forwarding on it at both ends, wait for longer than the link's delay, and then
+        shut it. Shutting it first loses the packets in flight. If one end fails, put the other back.
+        To wake: enable both ends, and forward again only once both are up and distributing.
+        Refuse to enable a port that someone else disabled.
 
         After a sleep, `observe` must not call the cable up until a later wake has finished.
         """
@@ -34,10 +39,15 @@ class Driver(Protocol):
         """The LSPs that this driver has set up, in this run or an earlier one."""
 
     def observe(self) -> Mapping[Part, bool]:
-        """What is up now. A cable is up when it carries traffic. Leave out what is not known."""
+        """What is up now. Leave out what is not known.
+
+        A cable is up when both ends are up, distributing and forwarding. LACP alone is no proof, as a
+        port that is shut can go on showing its last state. A link has not failed just because its LAG
+        is down while too few members are awake for its `min-links`.
+        """
 
     def wake_all(self) -> None:
-        """Start waking every cable. This has to work when no plan has ever been seen."""
+        """Start waking every cable that this driver put to sleep. It must work with no plan at hand."""
 
 
 class LoggingDriver:

@@ -5,14 +5,14 @@ use std::time::{Duration, Instant};
 
 use clap::Args;
 use futures_util::stream::{FuturesUnordered, StreamExt};
-use tonic::metadata::AsciiMetadataValue;
-use tonic::service::interceptor::InterceptedService;
-use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
+use tonic::transport::{Certificate, ClientTlsConfig, Endpoint, Identity};
 use tonic::{Code, Status};
 
 use super::Failure;
 use crate::model::Plan;
 use crate::proto::cablesleep_service_client::CablesleepServiceClient;
+use crate::wire::client::{Bearer, root_cause};
+pub use crate::wire::client::{Client, describe, is_passing};
 use crate::{Replica, proto as pb};
 
 /// One daemon gets this long to say how it is.
@@ -22,8 +22,6 @@ const PING: Duration = Duration::from_secs(2);
 /// Longer than a failover takes.
 const PATIENCE: Duration = Duration::from_secs(10);
 const PAUSE: Duration = Duration::from_millis(100);
-
-pub type Client = CablesleepServiceClient<InterceptedService<Channel, Bearer>>;
 
 #[derive(Args, Clone)]
 #[command(next_help_heading = "Connection")]
@@ -52,9 +50,6 @@ pub struct Remote {
     key: Option<PathBuf>,
 }
 
-#[derive(Clone)]
-pub struct Bearer(Option<AsciiMetadataValue>);
-
 /// The inputs were not at the version that a request was made for.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
@@ -67,14 +62,12 @@ pub struct Found {
     pub status: pb::GetStatusResponse,
 }
 
-impl tonic::service::Interceptor for Bearer {
-    fn call(&mut self, mut request: tonic::Request<()>) -> Result<tonic::Request<()>, Status> {
-        self.0.clone().map(|token| request.metadata_mut().insert("authorization", token));
-        Ok(request)
-    }
-}
-
 impl Remote {
+    /// Fails if the addresses or the files are of no use. It makes no call.
+    pub fn check(&self) -> Result<(), Failure> {
+        self.server.iter().try_for_each(|url| self.ask(url.clone()).map(drop))
+    }
+
     /// The daemon that leads. If none does, a degraded one, which still has a plan to show.
     pub async fn connect(&self) -> Result<Found, Failure> {
         let deadline = Instant::now() + PATIENCE;
@@ -236,22 +229,9 @@ pub async fn collect<T>(answer: tonic::Response<tonic::Streaming<T>>) -> Result<
     answer.into_inner().collect::<Vec<_>>().await.into_iter().collect()
 }
 
-/// Whether the daemon or the connection went away, rather than refused.
-pub fn is_passing(status: &Status) -> bool {
-    status.code() == Code::Unavailable || std::error::Error::source(status).is_some()
-}
-
-pub fn describe(status: &Status) -> String {
-    std::error::Error::source(status).map_or_else(|| status.message().to_owned(), root_cause)
-}
-
 /// Makes a request safe to repeat.
 pub fn request_id() -> String {
     format!("{:032x}", fastrand::u128(..) ^ std::time::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_nanos()))
-}
-
-fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {
-    std::iter::successors(Some(error), |error| error.source()).last().unwrap_or(error).to_string()
 }
 
 fn read(file: &Path) -> Result<String, String> {

@@ -9,6 +9,7 @@ use clap::{Args, ValueEnum};
 use super::Failure;
 use super::input::InputArgs;
 use crate::formats::{self, Syntax};
+use crate::model::Plan;
 
 /// Convert a network file to cablesleep's own format
 ///
@@ -21,6 +22,15 @@ use crate::formats::{self, Syntax};
 pub struct Convert {
     /// The network file
     file: PathBuf,
+    #[command(flatten)]
+    destination: Destination,
+    #[command(flatten)]
+    input: InputArgs,
+}
+
+/// Where a network file goes.
+#[derive(Args)]
+pub struct Destination {
     /// Write to this file, and not to standard output
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -30,8 +40,6 @@ pub struct Convert {
     /// The syntax to write [default: json for an output file named so, else toml]
     #[arg(long, value_enum)]
     format: Option<Format>,
-    #[command(flatten)]
-    input: InputArgs,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -42,13 +50,20 @@ enum Format {
 
 impl Convert {
     pub fn run(self) -> Result<ExitCode, Failure> {
+        self.destination.write(&self.input.read(&self.file)?)?;
+        Ok(ExitCode::SUCCESS)
+    }
+}
+
+impl Destination {
+    pub fn write(&self, plan: &Plan) -> Result<(), Failure> {
         let extension = self.output.as_deref().and_then(Path::extension);
         let syntax = match self.format {
             Some(Format::Json) => Syntax::Json,
             None if extension.is_some_and(|it| it.eq_ignore_ascii_case("json")) => Syntax::Json,
             Some(Format::Toml) | None => Syntax::Toml,
         };
-        let text = formats::write(&self.input.read(&self.file)?, syntax);
+        let text = formats::write(plan, syntax);
         match &self.output {
             None => io::stdout().write_all(text.as_bytes())?,
             Some(path) if path.is_file() && !self.force => {
@@ -59,6 +74,6 @@ impl Convert {
                     .map_err(|error| format!("cannot write {}: {error}", path.display()))?;
             }
         }
-        Ok(ExitCode::SUCCESS)
+        Ok(())
     }
 }

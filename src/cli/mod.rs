@@ -6,6 +6,7 @@ mod client;
 mod convert;
 mod demo;
 mod edit;
+mod executor;
 mod export;
 mod input;
 mod inspect;
@@ -14,6 +15,7 @@ mod lsp;
 mod output;
 mod plan;
 mod policy;
+mod process;
 mod progress;
 mod replay;
 mod report;
@@ -48,6 +50,7 @@ enum Command {
     Export(export::Export),
     Replay(replay::Replay),
     Serve(serve::Serve),
+    Executor(executor::ExecutorCommand),
     Status(inspect::Status),
     Show(inspect::Show),
     Watch(watch::Watch),
@@ -97,6 +100,7 @@ pub fn run_command_line() -> ExitCode {
         Command::Export(command) => command.run(),
         Command::Replay(command) => command.run(),
         Command::Serve(command) => command.run(),
+        Command::Executor(command) => block_on(command.run()),
         Command::Status(command) => block_on(command.run()),
         Command::Show(command) => block_on(command.run()),
         Command::Watch(command) => block_on(command.run()),

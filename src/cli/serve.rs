@@ -1,21 +1,20 @@
 //! `serve`: the daemon, from its first log line to a clean stop.
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, Write};
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::Args;
-use tracing_subscriber::filter::{LevelFilter, Targets};
-use tracing_subscriber::prelude::*;
+use tracing_subscriber::filter::LevelFilter;
 
 use super::input::InputArgs;
 use super::settings::StoreArgs;
-use super::{Failure, output};
+use super::{Failure, output, process};
 use crate::api::Listeners;
 use crate::control::Rollout;
-use crate::daemon::{Config, Daemon, LogFormat, Seed, Started};
+use crate::daemon::{Config, Daemon, Seed, Started};
 use crate::formats;
 use crate::wire::encode;
 
@@ -85,10 +84,10 @@ pub fn run(
     seed: Option<(String, Seed)>,
     alongside: impl AsyncFnOnce(Daemon),
 ) -> Result<ExitCode, Failure> {
-    start_log(&config);
+    process::start_log(config.log.level.parse().unwrap_or(LevelFilter::INFO), config.log.format);
     let runtime = tokio::runtime::Runtime::new()?;
     let outcome = runtime.block_on(async {
-        let stop = stop_signal()?;
+        let stop = process::stop_signal()?;
         let listeners = Listeners::bind(&config).await?;
         let (grpc, http) = listeners.addresses()?;
         let (name, seed) = seed.unzip();
@@ -161,39 +160,4 @@ fn greet(
     };
     writeln!(out, "Rollout    {rollout}")?;
     io::stdout().write_all(&out)
-}
-
-fn start_log(config: &Config) {
-    let level = config.log.level.parse().unwrap_or(LevelFilter::INFO);
-    // Libraries log whole requests at their lower levels, credentials included.
-    let filter = Targets::new().with_target("cablesleep", level).with_default(level.min(LevelFilter::WARN));
-    let layer = tracing_subscriber::fmt::layer()
-        .with_writer(io::stderr)
-        .with_target(false)
-        .log_internal_errors(false);
-    let layer = match config.log.format {
-        LogFormat::Text => layer.with_ansi(io::stderr().is_terminal()).boxed(),
-        LogFormat::Json => layer.json().flatten_event(true).boxed(),
-    };
-    tracing_subscriber::registry().with(layer.with_filter(filter)).init();
-}
-
-/// Ends at SIGTERM or Ctrl-C. It listens from the call on, not from the first poll.
-#[cfg(unix)]
-fn stop_signal() -> io::Result<impl Future<Output = ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-    // A limit on file size must read as a full disk, and not end the process.
-    let _ = signal(SignalKind::from_raw(signal_hook::consts::SIGXFSZ))?;
-    Ok(async move {
-        tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
-        }
-    })
-}
-
-#[cfg(not(unix))]
-fn stop_signal() -> io::Result<impl Future<Output = ()>> {
-    Ok(async { drop(tokio::signal::ctrl_c().await) })
 }

@@ -33,3 +33,4 @@ pub(crate) use downloads::{Download, Form};
 pub(crate) use handle::{Daemon, Failure, Request, Submission};
 pub(crate) use hub::{Health, IDS_NAMED};
 pub(crate) use lifecycle::{Seed, Started, open_store};
+pub(crate) use watchdog::Systemd;

@@ -64,13 +64,13 @@ impl Daemon {
 }
 
 /// The service manager, if the environment names one.
-struct Systemd {
+pub(crate) struct Systemd {
     #[cfg_attr(not(unix), expect(dead_code))]
     told: Instant,
 }
 
 impl Systemd {
-    fn ready() -> Self {
+    pub fn ready() -> Self {
         #[cfg(unix)]
         if let Err(error) = sd_notify::notify(&[sd_notify::NotifyState::Ready]) {
             tracing::warn!(%error, "cannot reach systemd at NOTIFY_SOCKET");
@@ -78,7 +78,7 @@ impl Systemd {
         Self { told: Instant::now() }
     }
 
-    fn keep_alive(&mut self) {
+    pub fn keep_alive(&mut self) {
         #[cfg(unix)]
         if sd_notify::watchdog_enabled().is_some_and(|limit| self.told.elapsed() >= limit / 4) {
             self.told = Instant::now();

@@ -1,5 +1,6 @@
 //! The model as protocol buffers: one schema for gRPC, JSON and the store.
 
+pub(crate) mod client;
 pub(crate) mod decode;
 pub(crate) mod encode;
 mod json;

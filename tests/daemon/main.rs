@@ -11,6 +11,7 @@ mod commands;
 mod dashboard;
 mod durability;
 mod etcd;
+mod executor;
 mod failover;
 mod live;
 mod load;

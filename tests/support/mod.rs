@@ -3,6 +3,8 @@
 #![allow(dead_code)]
 
 pub mod etcd;
+pub mod executor;
+pub mod routers;
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
@@ -155,13 +157,8 @@ impl Daemon {
         run_in(self.folder.path(), &[arguments, &["--server", &self.url]].concat())
     }
 
-    /// The status code and the body of a plain HTTP request.
     pub fn get(&self, path: &str, headers: &str) -> (u16, String) {
-        let mut socket = std::net::TcpStream::connect(self.http.trim_start_matches("http://")).unwrap();
-        write!(socket, "GET {path} HTTP/1.0\r\n{headers}\r\n").unwrap();
-        let mut answer = String::new();
-        socket.read_to_string(&mut answer).unwrap();
-        (answer[9..12].parse().unwrap(), answer.split_once("\r\n\r\n").unwrap().1.to_owned())
+        get(&self.http, path, headers)
     }
 
     pub fn metric(&self, name: &str) -> f64 {
@@ -271,6 +268,15 @@ pub async fn eventually<T>(mut ask: impl AsyncFnMut() -> Option<T>) -> T {
         assert!(tokio::time::Instant::now() < deadline, "it never came about");
         tokio::time::sleep(Duration::from_millis(10)).await;
     }
+}
+
+/// The status code and the body of a plain HTTP request.
+pub fn get(url: &str, path: &str, headers: &str) -> (u16, String) {
+    let mut socket = std::net::TcpStream::connect(url.trim_start_matches("http://")).unwrap();
+    write!(socket, "GET {path} HTTP/1.0\r\n{headers}\r\n").unwrap();
+    let mut answer = String::new();
+    socket.read_to_string(&mut answer).unwrap();
+    (answer[9..12].parse().unwrap(), answer.split_once("\r\n\r\n").unwrap().1.to_owned())
 }
 
 pub fn run_in(folder: &Path, arguments: &[&str]) -> Output {

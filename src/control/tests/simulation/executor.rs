@@ -8,6 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use fastrand::Rng;
 
 use super::Sabotage;
+use super::builtin::Builtin;
 use super::promises::Auditor;
 use super::world::{self, World};
 use crate::control::{CommandId, Outcome, Report, Subject};
@@ -37,23 +38,39 @@ pub struct Executor {
     pub is_calm: bool,
     /// An LSP whose commands it neither carries out nor answers.
     pub ignored: Option<Id>,
+    /// If set, it switches and observes the cables.
+    pub builtin: Option<Builtin>,
 }
 
 impl Executor {
-    pub fn new(sabotage: Option<Sabotage>) -> Self {
-        Self { sabotage, ..Self::default() }
+    pub fn new(sabotage: Option<Sabotage>, builtin: Option<Builtin>) -> Self {
+        Self { sabotage, builtin, ..Self::default() }
     }
 
     pub fn next_due(&self) -> Micros {
+        self.builtin.iter().map(|builtin| builtin.next_due).fold(self.next_task(), Micros::min)
+    }
+
+    fn next_task(&self) -> Micros {
         let task = self.tasks.first_key_value().map_or(self.heartbeat, |((due, _), _)| *due);
         task.min(self.heartbeat).max(self.away_until)
     }
 
     pub fn vanish(&mut self, now: Micros, rng: &mut Rng, world: &mut World) {
         self.away_until = now + Micros::from_secs(rng.u64(0..90));
-        if rng.bool() {
+        if let Some(builtin) = &mut self.builtin {
+            builtin.disturb(now, rng);
+        } else if rng.bool() {
             world.dark.clear();
             (self.is_all_awake, self.heartbeat) = (true, now);
+        }
+    }
+
+    /// Something broke or was mended.
+    pub fn notice(&mut self, now: Micros, world: &mut World) {
+        if let Some(builtin) = &mut self.builtin {
+            builtin.mirror(now, world);
+            builtin.alert(now);
         }
     }
 
@@ -62,7 +79,8 @@ impl Executor {
     }
 
     pub fn may_shut(&self, cable: &Id) -> bool {
-        self.tasks.values().any(|task| matches!(task, Task::Switch(id, _, false) if id == cable))
+        self.builtin.is_some()
+            || self.tasks.values().any(|task| matches!(task, Task::Switch(id, _, false) if id == cable))
     }
 
     /// Links were removed by force, so the paths over them can no longer be set up.
@@ -86,7 +104,10 @@ impl Executor {
                 _ => true,
             });
         }
-        self.switch_all(now, rng, new, new.revision);
+        match &mut self.builtin {
+            Some(builtin) => builtin.alert(now),
+            None => self.switch_all(now, rng, new, new.revision),
+        }
         for lsp in new.lsps().filter(|lsp| lsp.command == new.revision) {
             let (id, route) = (lsp.lsp.id.clone(), lsp.route.as_ref().map(|route| world.route(route)));
             if self.sabotage == Some(Sabotage::EarlyMove) {
@@ -110,7 +131,12 @@ impl Executor {
         plan: &Plan,
         auditor: &Auditor,
     ) -> Result<Option<Report>, String> {
-        if now < self.next_due() {
+        if let Some(builtin) = self.builtin.as_mut().filter(|builtin| now >= builtin.next_due) {
+            if self.is_calm {
+                builtin.calm();
+            }
+            return builtin.act(now, world, plan);
+        } else if now < self.next_task() {
             return Ok(None);
         }
         let mut report = Report { election_id: 1, ..Report::default() };
@@ -177,7 +203,8 @@ impl Executor {
     }
 
     fn observe(&self, cable: &Id, world: &World) -> Option<(Element, bool)> {
-        self.sabotage.is_none().then(|| (Element::Cable(cable.clone()), world.is_up(world.find_cable(cable))))
+        (self.sabotage.is_none() && self.builtin.is_none())
+            .then(|| (Element::Cable(cable.clone()), world.is_up(world.find_cable(cable))))
     }
 
     /// Takes up the cables' commands from an id on.

@@ -5,6 +5,7 @@
 //! `CABLESLEEP_TRACE=1` prints each revision. Odd seeds have constraints and fixed LSPs, and two
 //! seeds in three have undeclared traffic and a collector.
 
+mod builtin;
 mod collector;
 mod executor;
 mod foreign;
@@ -18,8 +19,10 @@ use fastrand::Rng;
 use super::quick_proposal;
 use crate::control::{Controller, Edits, Measurement, Proposal, Refusal, Report, Rollout, Settings};
 use crate::daemon::{Archive, Recorder};
+use crate::executor::rules::testing::with_ports;
 use crate::model::testing::{self, Size};
 use crate::model::{Element, LinkIx, Micros, Network, Plan, Rate, Ratio};
+use builtin::Builtin;
 use collector::Collector;
 use executor::Executor;
 use foreign::LoadAuditor;
@@ -93,12 +96,15 @@ struct Simulation {
 }
 
 impl Simulation {
-    fn new(seed: u64, sabotage: Option<Sabotage>) -> Self {
+    fn new(seed: u64, sabotage: Option<Sabotage>, is_builtin: bool) -> Self {
         let mut rng = Rng::with_seed(seed);
         let mut found = testing::random(&mut rng, SIZE);
         let is_constrained = seed % 2 == 1;
         if is_constrained {
             found = testing::constrain(&mut rng, &found);
+        }
+        if is_builtin {
+            found.network = with_ports(&found.network).into();
         }
         let collector =
             Collector::new(found.network.link_ixs().filter(|_| !seed.is_multiple_of(3) && rng.u8(..4) > 0));
@@ -145,7 +151,7 @@ impl Simulation {
             recorder,
             store,
             world,
-            executor: Executor::new(sabotage),
+            executor: Executor::new(sabotage, is_builtin.then(|| Builtin::new(&found.network))),
             auditor: Auditor::new(promised, &found),
             collector,
             load_auditor: LoadAuditor::new(promised),
@@ -344,6 +350,7 @@ impl Simulation {
                 };
                 self.world.set_broken(&element, true);
                 self.auditor.note_fault(&element, &plan, &self.world);
+                self.executor.notice(self.now, &mut self.world);
                 self.observe(Vec::from_iter(
                     self.world.name(plan.network(), &element).map(|name| (name, false)),
                 ))?;
@@ -360,6 +367,7 @@ impl Simulation {
 
     fn mend(&mut self, element: Element) -> Result<(), String> {
         self.world.set_broken(&element, false);
+        self.executor.notice(self.now, &mut self.world);
         // An operator answers for a cable that they call up.
         let name = self.world.name(self.plan().network(), &element).filter(|name| match name {
             Element::Cable(id) => self.world.is_up(self.world.find_cable(id)) && !self.executor.may_shut(id),
@@ -394,6 +402,9 @@ impl Simulation {
 
     fn observe(&mut self, observations: Vec<(Element, bool)>) -> Result<(), String> {
         self.events += usize::from(!observations.is_empty());
+        if self.is_traced {
+            println!("{} observed {observations:?}", self.now);
+        }
         if self.sabotage != Some(Sabotage::HideFaults) {
             self.controller
                 .handle_report(Report { observations, ..Report::default() }, self.now)
@@ -417,8 +428,8 @@ impl Simulation {
 }
 
 /// Returns the count of events, or the first breach.
-fn simulate(seed: u64, sabotage: Option<Sabotage>) -> Result<usize, String> {
-    let mut simulation = Simulation::new(seed, sabotage);
+fn simulate(seed: u64, sabotage: Option<Sabotage>, is_builtin: bool) -> Result<usize, String> {
+    let mut simulation = Simulation::new(seed, sabotage, is_builtin);
     let outcome = (0..STORMS).try_for_each(|_| simulation.run());
     outcome
         .map(|()| simulation.events)
@@ -427,9 +438,18 @@ fn simulate(seed: u64, sabotage: Option<Sabotage>) -> Result<usize, String> {
 
 #[test]
 fn the_promises_hold_under_random_faults_and_a_wayward_executor() {
-    let seeds = std::env::var("CABLESLEEP_SEEDS").unwrap_or("0..30".to_owned());
+    simulate_all("0..30", false);
+}
+
+#[test]
+fn the_promises_hold_and_no_packet_is_lost_with_the_built_in_executor() {
+    simulate_all("0..6", true);
+}
+
+fn simulate_all(default_seeds: &str, is_builtin: bool) {
+    let seeds = std::env::var("CABLESLEEP_SEEDS").unwrap_or(default_seeds.to_owned());
     let (first, end) = seeds.split_once("..").unwrap();
-    let run = |seed| simulate(seed, None).inspect_err(|breach| println!("{breach}"));
+    let run = |seed| simulate(seed, None, is_builtin).inspect_err(|breach| println!("{breach}"));
     let outcomes: Vec<_> = (first.parse().unwrap()..end.parse().unwrap()).map(run).collect();
     println!("{} events", outcomes.iter().flatten().sum::<usize>());
     assert!(outcomes.iter().all(Result::is_ok));
@@ -451,7 +471,7 @@ fn a_promise_broken_on_purpose_is_caught() {
         (TrustOldSamples, 10),
     ] {
         let is_caught = |seed| {
-            simulate(seed, Some(sabotage))
+            simulate(seed, Some(sabotage), false)
                 .is_err_and(|breach| breach.contains(&format!("promise {promise}:")))
         };
         assert!((0..20).any(is_caught), "{sabotage:?} went unseen");

@@ -107,8 +107,12 @@ impl World {
         self.faults[link.index()].0
     }
 
-    pub fn is_up(&self, (link, n): Port) -> bool {
-        !self.is_cut(link) && !self.faults[link.index()].1.contains(&n) && !self.dark.contains(&(link, n))
+    pub fn is_broken(&self, (link, n): Port) -> bool {
+        self.is_cut(link) || self.faults[link.index()].1.contains(&n)
+    }
+
+    pub fn is_up(&self, port: Port) -> bool {
+        !self.is_broken(port) && !self.dark.contains(&port)
     }
 
     /// Whether a link has enough cables up for its LAG to be up.

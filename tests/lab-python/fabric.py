@@ -1,22 +1,16 @@
 """The lab's hardware: a network namespace for each router, and a veth pair for each cable."""
 
-import ctypes
-import fcntl
 import socket
-import struct
 import subprocess
 import threading
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 
 from cablesleep.v1.plan_pb2 import Cable, Link
+from namespaces import IFF_RUNNING, batch, flags, inside
 
 # Every port has this address, since each has just one neighbour.
 MAC = "02:00:00:00:00:01"
-CLONE_NEWNET = 0x40000000
-SIOCGIFFLAGS = 0x8913
-IFF_RUNNING = 0x40
 SETTINGS = {
     "ip_forward": 1,
     "fib_multipath_hash_policy": 1,
@@ -26,24 +20,7 @@ SETTINGS = {
 
 
 def ip(router: str, commands: Iterable[str]) -> None:
-    if batch := "\n".join(commands):
-        subprocess.run(["ip", "-netns", router, "-batch", "-"], input=batch, text=True, check=True)
-
-
-@contextmanager
-def inside(router: str) -> Iterator[None]:
-    """Moves the calling thread into a router. A socket made there stays there."""
-
-    def enter(descriptor: int) -> None:
-        if ctypes.CDLL(None, use_errno=True).setns(descriptor, CLONE_NEWNET):
-            raise OSError(ctypes.get_errno(), "setns")
-
-    with Path("/proc/thread-self/ns/net").open() as home, Path("/run/netns", router).open() as away:
-        enter(away.fileno())
-        try:
-            yield
-        finally:
-            enter(home.fileno())
+    batch("ip", router, commands)
 
 
 class Fabric:
@@ -87,8 +64,7 @@ class Fabric:
 
     def has_carrier(self, link: Link, cable: Cable) -> bool:
         def is_running(router: str, port: str) -> bool:
-            answer = fcntl.ioctl(self._probes[router], SIOCGIFFLAGS, struct.pack("40s", port.encode()))
-            return bool(struct.unpack_from("H", answer, 16)[0] & IFF_RUNNING)
+            return bool(flags(self._probes[router], port) & IFF_RUNNING)
 
         return is_running(link.source, cable.source_port) and is_running(link.target, cable.target_port)
 

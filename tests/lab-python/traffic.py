@@ -8,7 +8,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from cablesleep.v1.plan_pb2 import Lsp
-from fabric import Fabric, inside
+from fabric import Fabric
+from namespaces import inside
 from routers import Path, Routers
 
 ROUND_SECONDS = 0.004

@@ -1,0 +1,277 @@
+//! The routers file: where each router is, how to log in, and what may be done to it.
+
+use std::path::{Path, PathBuf};
+
+use serde::Deserialize;
+use toml::Spanned;
+
+use super::gnmi::{self, Encoding};
+use super::rules::Traits;
+use crate::model::{Id, Micros};
+
+const TIMEOUT: Micros = Micros::from_secs(20);
+
+/// Secrets are only ever named by file, so this can be shown and logged whole.
+#[derive(Clone, Debug)]
+pub(crate) struct RouterConfig {
+    pub id: Id,
+    pub address: String,
+    pub(super) trust: Trust,
+    pub(super) server_name: Option<String>,
+    /// A client certificate and its key.
+    pub(super) identity: Option<(PathBuf, PathBuf)>,
+    /// A user and the file of their password.
+    pub(super) login: Option<(String, PathBuf)>,
+    pub(super) timeout: Micros,
+    pub(super) origin: String,
+    // Where these are absent, each form is tried.
+    pub(super) encoding: Option<Encoding>,
+    pub(super) prefix: Option<bool>,
+    pub(super) target: Option<String>,
+    pub(super) on_change: Option<bool>,
+    pub(super) traits: Traits,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Trust {
+    Plaintext,
+    Authority(PathBuf),
+    Pinned(PathBuf),
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct File {
+    defaults: Option<Spanned<Entry>>,
+    #[serde(default)]
+    routers: Vec<Spanned<Entry>>,
+}
+
+#[derive(Clone, Default, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+struct Entry {
+    id: Option<Id>,
+    gnmi: Option<String>,
+    system_name: Option<Id>,
+    vendor: Option<Vendor>,
+    plaintext: Option<bool>,
+    ca: Option<PathBuf>,
+    pinned_certificate: Option<PathBuf>,
+    server_name: Option<String>,
+    certificate: Option<PathBuf>,
+    key: Option<PathBuf>,
+    username: Option<String>,
+    password_file: Option<PathBuf>,
+    timeout: Option<Micros>,
+    encoding: Option<Encoding>,
+    prefix: Option<bool>,
+    origin: Option<String>,
+    target: Option<String>,
+    on_change: Option<bool>,
+    sample_interval: Option<Micros>,
+    lacp_interval: Option<Micros>,
+    counter_delay: Option<Micros>,
+    forwarding_viable: Option<bool>,
+    accept_loss: Option<bool>,
+    drain_time: Option<Micros>,
+    close_links: Option<bool>,
+    check_neighbors: Option<bool>,
+    optics: Option<bool>,
+    line_cards: Option<Vec<Id>>,
+}
+
+#[derive(Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum Vendor {
+    Arista,
+    Cisco,
+    Juniper,
+    Nokia,
+    Nvidia,
+    Sonic,
+}
+
+impl Vendor {
+    /// Where it differs from what is tried first.
+    fn preset(self) -> Entry {
+        let plain = Entry::default();
+        match self {
+            Self::Arista => Entry { origin: Some(String::new()), ..plain },
+            Self::Cisco => Entry { counter_delay: Some(Micros::from_secs(35)), ..plain },
+            Self::Juniper => Entry { encoding: Some(Encoding::Proto), ..plain },
+            Self::Nokia => Entry { optics: Some(false), ..plain },
+            Self::Nvidia => Entry { prefix: Some(true), forwarding_viable: Some(false), ..plain },
+            Self::Sonic => {
+                Entry { target: Some("OC-YANG".to_owned()), forwarding_viable: Some(false), ..plain }
+            }
+        }
+    }
+}
+
+/// Reads the text of the file at `path`, and tries the files that it names.
+pub(crate) fn parse(text: &str, path: &Path) -> Result<Vec<RouterConfig>, String> {
+    let fault = |offset: usize, message: &str| {
+        format!(
+            "{}:{}: {message}",
+            path.display(),
+            1 + text.as_bytes()[..offset].iter().filter(|&&byte| byte == b'\n').count()
+        )
+    };
+    let file: File = toml::from_str(text)
+        .map_err(|error| fault(error.span().map_or(0, |span| span.start), error.message()))?;
+    let defaults = file.defaults.as_ref().map(|it| it.get_ref().clone()).unwrap_or_default();
+    if defaults.id.is_some() || defaults.gnmi.is_some() || defaults.system_name.is_some() {
+        let at = file.defaults.map_or(0, |it| it.span().start);
+        return Err(fault(at, "id, gnmi and system-name belong to one router, and not in [defaults]"));
+    }
+    let mut routers = Vec::<RouterConfig>::new();
+    for entry in &file.routers {
+        let name = entry.get_ref().id.as_ref().map_or("a router".to_owned(), |id| format!("router {id}"));
+        let router =
+            resolve(entry.get_ref(), &defaults, path.parent().unwrap_or(path)).and_then(
+                |router| match routers.iter().find(|other| {
+                    other.id == router.id
+                        || (other.address == router.address && other.target == router.target)
+                }) {
+                    Some(other) if other.id == router.id => Err("it appears twice".to_owned()),
+                    Some(other) => Err(format!("{} has the same address", other.id)),
+                    None => gnmi::prepare(&router).map(|_| router),
+                },
+            );
+        routers.push(router.map_err(|message| fault(entry.span().start, &format!("{name}: {message}")))?);
+    }
+    if routers.is_empty() { Err(format!("{} lists no [[routers]]", path.display())) } else { Ok(routers) }
+}
+
+/// A router's own settings come first, then its vendor's, then the defaults.
+fn resolve(own: &Entry, defaults: &Entry, folder: &Path) -> Result<RouterConfig, String> {
+    let vendor = own.vendor.or(defaults.vendor);
+    let preset = vendor.map(Vendor::preset).unwrap_or_default();
+    // Defaults that name the vendor themselves are meant for its routers.
+    let layers = if vendor == defaults.vendor { [own, defaults, &preset] } else { [own, &preset, defaults] };
+    macro_rules! get {
+        ($field:ident) => {
+            layers.iter().find_map(|layer| layer.$field.clone())
+        };
+    }
+    let file = |name: Option<PathBuf>| name.map(|name| folder.join(name));
+    let trusts = |entry: &Entry| {
+        let ways = [
+            file(entry.ca.clone()).map(Trust::Authority),
+            file(entry.pinned_certificate.clone()).map(Trust::Pinned),
+        ];
+        let plaintext =
+            (entry.plaintext == Some(true) && own.plaintext != Some(false)).then_some(Trust::Plaintext);
+        Vec::from_iter(ways.into_iter().chain([plaintext]).flatten())
+    };
+    let trust = match layers.into_iter().map(trusts).find(|ways| !ways.is_empty()).as_deref() {
+        Some([trust]) => trust.clone(),
+        Some(_) => return Err("give only one of ca, pinned-certificate and plaintext".to_owned()),
+        None => return Err("it needs ca or pinned-certificate for TLS, or else plaintext = true".to_owned()),
+    };
+    if trust == Trust::Plaintext && (own.certificate.is_some() || own.server_name.is_some()) {
+        return Err("certificate and server-name need TLS, and it is plaintext".to_owned());
+    }
+    let plain = Traits::default();
+    let sample_interval =
+        within("sample-interval", get!(sample_interval), 100_000, 60)?.unwrap_or(plain.sample_interval);
+    let traits = Traits {
+        system_name: get!(system_name),
+        forwarding_viable: get!(forwarding_viable).unwrap_or(plain.forwarding_viable),
+        accept_loss: get!(accept_loss).unwrap_or(plain.accept_loss),
+        close_links: get!(close_links).unwrap_or(plain.close_links),
+        check_neighbors: get!(check_neighbors).unwrap_or(plain.check_neighbors),
+        optics: get!(optics).unwrap_or(plain.optics),
+        line_cards: get!(line_cards).unwrap_or(plain.line_cards),
+        drain_time: within("drain-time", get!(drain_time), 10_000, 60)?.unwrap_or(plain.drain_time),
+        sample_interval,
+        lacp_interval: within("lacp-interval", get!(lacp_interval), 100_000, 60)?
+            .unwrap_or(plain.lacp_interval.min(sample_interval)),
+        counter_delay: within("counter-delay", get!(counter_delay), 0, 600)?.unwrap_or(plain.counter_delay),
+    };
+    Ok(RouterConfig {
+        id: get!(id)
+            .filter(|id| !id.trim().is_empty())
+            .ok_or("it needs an id, which is its node's in the network")?,
+        address: get!(gnmi).ok_or("it needs gnmi, its host and port")?,
+        trust,
+        server_name: get!(server_name),
+        identity: both("certificate and key", file(get!(certificate)), file(get!(key)))?,
+        login: both("username and password-file", get!(username), file(get!(password_file)))?,
+        timeout: within("timeout", get!(timeout), 100_000, 60)?.unwrap_or(TIMEOUT),
+        origin: get!(origin).unwrap_or_default(),
+        encoding: get!(encoding),
+        prefix: get!(prefix),
+        target: get!(target),
+        on_change: get!(on_change),
+        traits,
+    })
+}
+
+fn both<A, B>(keys: &str, a: Option<A>, b: Option<B>) -> Result<Option<(A, B)>, String> {
+    if a.is_some() == b.is_some() { Ok(a.zip(b)) } else { Err(format!("{keys} go together")) }
+}
+
+fn within(
+    key: &str,
+    time: Option<Micros>,
+    least_micros: u64,
+    most_seconds: u64,
+) -> Result<Option<Micros>, String> {
+    let (least, most) = (Micros(least_micros), Micros::from_secs(most_seconds));
+    match time {
+        Some(time) if time < least || time > most => Err(format!("{key} must be from {least} to {most}")),
+        _ => Ok(time),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const A: &str = "[[routers]]\nid = \"a\"\ngnmi = \"127.0.0.1:9339\"\n";
+
+    fn read(text: &str) -> Result<Vec<RouterConfig>, String> {
+        parse(text, Path::new("routers.toml"))
+    }
+
+    #[test]
+    fn a_router_overrules_its_vendor_which_overrules_defaults_that_are_meant_for_others() {
+        let b = "[[routers]]\nid = \"b\"\ngnmi = \"[::1]:1\"\nvendor = \"nokia\"\n";
+        let c = "[[routers]]\nid = \"c\"\ngnmi = \"c.example:1\"\nvendor = \"nokia\"\noptics = true\n";
+        let defaults =
+            "[defaults]\nplaintext = true\noptics = true\nvendor = \"juniper\"\nencoding = \"json\"\n";
+        let routers = read(&[defaults, A, b, c].concat()).unwrap();
+        assert_eq!(
+            routers.iter().map(|router| router.traits.optics).collect::<Vec<_>>(),
+            [true, false, true]
+        );
+        assert_eq!(routers[0].encoding, Some(Encoding::Json));
+    }
+
+    #[test]
+    fn a_fault_is_named_with_its_line() {
+        let plain = format!("{A}plaintext = true\n");
+        for (text, expected) in [
+            (String::new(), "routers.toml lists no [[routers]]"),
+            (A.to_owned(), ":1: router a: it needs ca or pinned-certificate"),
+            (format!("[defaults]\nplaintext = true\n{A}plaintext = false"), ":3: router a: it needs ca"),
+            (format!("{plain}ca = \"ca.pem\""), "only one of"),
+            (format!("[defaults]\nplaintext = true\n{A}ca = \"absent.pem\""), "router a: absent.pem: "),
+            (format!("{plain}password = \"secret\""), ":5: unknown field `password`"),
+            (format!("{plain}username = \"u\""), "username and password-file go together"),
+            (format!("{plain}certificate = \"c\"\nkey = \"k\""), "need TLS"),
+            (format!("{plain}vendor = \"acme\""), ":5: unknown variant `acme`"),
+            (format!("{plain}drain-time = \"0s\""), "drain-time must be from 10ms to "),
+            (format!("{plain}{plain}"), ":5: router a: it appears twice"),
+            (format!("{plain}{}", plain.replace("\"a\"", "\"b\"")), "router b: a has the same address"),
+            (format!("[defaults]\nid = \"a\"\n{plain}"), ":1: id, gnmi and system-name belong to one router"),
+            (plain.replace("id = \"a\"\n", ""), "a router: it needs an id"),
+            (plain.replace(":9339", ""), "is not a host and a port"),
+            (plain.replace("127", "https://127"), "is not a host and a port"),
+        ] {
+            let error = read(&text).unwrap_err();
+            assert!(error.contains(expected) && !error.contains("secret"), "{text}\n{error}");
+        }
+    }
+}

@@ -1,0 +1,47 @@
+//! One look at every router, for the commands that change nothing.
+
+use std::collections::BTreeMap;
+
+use futures_util::{StreamExt, stream};
+
+use super::gnmi::{Session, Support, Topic};
+use super::routers::RouterConfig;
+use super::rules::{Election, Executor, Record, RouterEvent, Settings};
+use crate::model::{Id, Micros};
+
+/// So many routers are read at once.
+const AT_ONCE: usize = 128;
+
+pub(crate) struct Survey {
+    /// Rules that have seen the routers, and are never stepped.
+    pub(super) rules: Executor,
+    /// What each router supports, or why it cannot be seen.
+    pub(super) support: BTreeMap<Id, Result<Support, String>>,
+}
+
+impl Survey {
+    pub async fn take(routers: &[RouterConfig], journal: Record) -> Self {
+        let settings = Settings { election: Election::Exactly(0), patience: Micros(0), dry_run: true };
+        let traits = routers.iter().map(|router| (router.id.clone(), router.traits.clone()));
+        let (mut rules, mut support) = (Executor::new(settings, traits, journal, Micros(0)), BTreeMap::new());
+        let look = async |router: &RouterConfig| (router.id.clone(), Session::open(router, true).await);
+        let mut looks = stream::iter(routers).map(look).buffer_unordered(AT_ONCE);
+        while let Some((id, outcome)) = looks.next().await {
+            let outcome = outcome.map(|(session, facts)| {
+                rules.hear_router(
+                    &id,
+                    RouterEvent::Synced(facts, session.support.has(Topic::Viable)),
+                    Micros(0),
+                );
+                session.support
+            });
+            support.insert(id, outcome.map_err(|ended| ended.reason));
+        }
+        Self { rules, support }
+    }
+
+    /// The routers that cannot be seen, with the reason.
+    pub fn unseen(&self) -> impl Iterator<Item = (&Id, &String)> {
+        self.support.iter().filter_map(|(id, support)| Some((id, support.as_ref().err()?)))
+    }
+}

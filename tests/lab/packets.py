@@ -1,0 +1,65 @@
+"""Numbered UDP packets in both directions of every link. No LSP declares them."""
+
+import socket
+import threading
+import time
+from contextlib import suppress
+
+from namespaces import inside
+from network import ENDS, LINKS, End
+
+ROUND_SECONDS = 0.025
+# More than the lab's time allows.
+MOST_ROUNDS = 40_000
+# Source ports, so that hashing spreads the packets over a bundle.
+FLOWS = 32
+SMALL, LARGE = 64, 62_000
+SO_RCVBUFFORCE = 33
+# A packet that has not arrived after this is lost.
+GRACE_SECONDS = 1.5
+
+
+class Stream:
+    def __init__(self, end: End) -> None:
+        self.is_forward, self.arrived = end in LINKS, set[int]()
+        with inside(end.far):
+            self._receiver = socket.socket(type=socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
+        self._receiver.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 64 << 20)
+        self._receiver.bind((end.opposite.address, 0))
+        with inside(end.router):
+            self._senders = [socket.socket(type=socket.SOCK_DGRAM) for _ in range(FLOWS)]
+        self._destination = self._receiver.getsockname()
+
+    def send(self, number: int, size: int) -> None:
+        with suppress(OSError):  # A link that is down loses the packet.
+            self._senders[number % FLOWS].sendto(number.to_bytes(4).ljust(size), self._destination)
+
+    def receive(self) -> None:
+        with suppress(BlockingIOError):
+            while True:
+                self.arrived.add(int.from_bytes(self._receiver.recv(4)))
+
+
+class Traffic:
+    def __init__(self) -> None:
+        self.is_surging = False
+        self._streams, self._rounds, self._judged = [Stream(end) for end in ENDS], 0, 0
+        threading.Thread(target=self._run, daemon=True).start()
+
+    def _run(self) -> None:
+        began = time.monotonic()
+        while self._rounds < MOST_ROUNDS:
+            time.sleep(max(0, began + self._rounds * ROUND_SECONDS - time.monotonic()))
+            for stream in self._streams:
+                stream.send(self._rounds, LARGE if self.is_surging and stream.is_forward else SMALL)
+                if self._rounds % 4 == 0:
+                    stream.receive()
+            self._rounds += 1
+
+    def judge(self) -> tuple[int, int]:
+        """How many packets were lost since it was last asked, and how many were sent."""
+        rounds, self._judged = range(self._judged, self._rounds), self._rounds
+        while self._rounds < min(MOST_ROUNDS, self._judged + GRACE_SECONDS / ROUND_SECONDS):
+            time.sleep(ROUND_SECONDS)
+        lost = sum(number not in stream.arrived for stream in self._streams for number in rounds)
+        return lost, len(rounds) * len(self._streams)
