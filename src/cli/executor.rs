@@ -118,7 +118,8 @@ struct Run {
 
 /// Wake every cable that an executor put to sleep, with no daemon
 ///
-/// Stop the executor first, or it puts them to sleep again. It exits with 3 if a port or a router is left.
+/// Stop the executor first, or it puts them to sleep again. It exits with 3 if a port or a router is left,
+/// or an executor runs with the same journal.
 #[derive(Args)]
 struct WakeAll {
     #[command(flatten)]
@@ -186,6 +187,8 @@ impl Run {
             .boxed()
         });
         tracing::info!(routers = routers.len(), ports_held = record.ports.len(), "starting");
+        // A folder that cannot be written is reported when the journal is.
+        let _in_use = (!self.dry_run).then(|| file.mark_in_use());
         let runner = Runner::start(routers, settings, (file, record), Some(dial));
         if let Some(listener) = listener {
             // Nobody may be reading, which is no reason to stop.
@@ -218,7 +221,7 @@ impl WakeAll {
         process::start_log(tracing::Level::INFO.into(), LogFormat::Text);
         let (routers, file, record) = self.common.read()?;
         // Only `run` gives a journal an election id.
-        let adopts_marked = self.marked || record.election_id == 0;
+        let (adopts_marked, is_in_use) = (self.marked || record.election_id == 0, file.is_in_use());
         let settings = Settings { election: Election::Exactly(0), patience: Micros(0), dry_run: false };
         let mut runner = Runner::start(routers, settings, (file, record), None);
         if adopts_marked {
@@ -233,7 +236,17 @@ impl WakeAll {
         marked.iter().try_for_each(|port| {
             writeln!(out, "{port} is drained and down, and not in the journal; --marked wakes it.")
         })?;
-        Ok(if unwoken.is_empty() && unseen.is_empty() { ExitCode::SUCCESS } else { SHORT.into() })
+        if is_in_use {
+            writeln!(
+                out,
+                "An executor is still running with this journal, and will put cables to sleep again. Stop it."
+            )?;
+        }
+        Ok(if unwoken.is_empty() && unseen.is_empty() && !is_in_use {
+            ExitCode::SUCCESS
+        } else {
+            SHORT.into()
+        })
     }
 }
 

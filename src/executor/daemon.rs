@@ -41,7 +41,7 @@ impl Follower {
         loop {
             let Err(fault) = self.session(&mut replica, &mut last_fault).await;
             if std::mem::replace(&mut last_fault, fault) != last_fault {
-                tracing::warn!(why = last_fault, "out of touch with the daemon");
+                tracing::warn!(why = last_fault.lines().next(), "out of touch with the daemon");
             }
             self.tell(DaemonEvent::Lost).await;
             tokio::time::sleep(RETRY).await;
@@ -80,7 +80,8 @@ impl Follower {
                 }
                 last_fault.clear();
             }
-            Err("the executor is ending".to_owned())
+            // The executor is ending.
+            std::future::pending().await
         };
         tokio::select! {
             ended = self.watch(&mut client, replica) => ended,

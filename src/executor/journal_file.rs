@@ -1,6 +1,6 @@
 //! The journal on disk: one JSON file, replaced whole.
 
-use std::fs::{self, File};
+use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
@@ -25,6 +25,22 @@ impl JournalFile {
         Self(folder.join("journal.json"))
     }
 
+    /// Marks the journal as in use for as long as the result is kept. A successor may share it.
+    pub fn mark_in_use(&self) -> io::Result<File> {
+        fs::create_dir_all(self.folder())?;
+        let file = File::create(self.0.with_extension("lock"))?;
+        file.lock_shared().map(|()| file)
+    }
+
+    pub fn is_in_use(&self) -> bool {
+        let file = File::open(self.0.with_extension("lock"));
+        file.is_ok_and(|file| matches!(file.try_lock(), Err(TryLockError::WouldBlock)))
+    }
+
+    fn folder(&self) -> &Path {
+        self.0.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."))
+    }
+
     /// An empty record if there is no file.
     pub fn read(&self) -> Result<Record, String> {
         let bytes = match fs::read(&self.0) {
@@ -43,8 +59,7 @@ impl JournalFile {
 
     /// When this returns, the record outlasts a power cut.
     pub fn write(&self, record: &Record) -> Result<(), String> {
-        let folder = self.0.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
-        let draft = self.0.with_extension("new");
+        let (folder, draft) = (self.folder(), self.0.with_extension("new"));
         let replace = || {
             fs::create_dir_all(folder)?;
             let mut file = File::create(&draft)?;

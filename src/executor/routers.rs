@@ -1,12 +1,13 @@
 //! The routers file: where each router is, how to log in, and what may be done to it.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use serde::Deserialize;
 use toml::Spanned;
 
 use super::gnmi::{self, Encoding};
-use super::rules::Traits;
+use super::rules::{Traits, is_same_host};
 use crate::model::{Id, Micros};
 
 const TIMEOUT: Micros = Micros::from_secs(20);
@@ -16,6 +17,8 @@ const TIMEOUT: Micros = Micros::from_secs(20);
 pub(crate) struct RouterConfig {
     pub id: Id,
     pub address: String,
+    /// Those of all the routers in the file.
+    pub(super) all_ids: Arc<[Id]>,
     pub(super) trust: Trust,
     pub(super) server_name: Option<String>,
     /// A client certificate and its key.
@@ -30,6 +33,21 @@ pub(crate) struct RouterConfig {
     pub(super) target: Option<String>,
     pub(super) on_change: Option<bool>,
     pub(super) traits: Traits,
+}
+
+impl RouterConfig {
+    /// Fails if the router that gives this name is another in the file, as when two addresses are swapped.
+    pub(super) fn check_name(&self, name: &str) -> Result<(), String> {
+        let is_own =
+            [&self.id].into_iter().chain(&self.traits.system_name).any(|own| is_same_host(own, name));
+        match self.all_ids.iter().find(|id| !is_own && is_same_host(id, name)) {
+            Some(other) => Err(format!(
+                "it calls itself {name}, so {} may be the address of {other}; if it is not, set system-name",
+                self.address
+            )),
+            None => Ok(()),
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -140,6 +158,8 @@ pub(crate) fn parse(text: &str, path: &Path) -> Result<Vec<RouterConfig>, String
             );
         routers.push(router.map_err(|message| fault(entry.span().start, &format!("{name}: {message}")))?);
     }
+    let all_ids: Arc<[Id]> = routers.iter().map(|router| router.id.clone()).collect();
+    routers.iter_mut().for_each(|router| router.all_ids = all_ids.clone());
     if routers.is_empty() { Err(format!("{} lists no [[routers]]", path.display())) } else { Ok(routers) }
 }
 
@@ -194,6 +214,7 @@ fn resolve(own: &Entry, defaults: &Entry, folder: &Path) -> Result<RouterConfig,
             .filter(|id| !id.trim().is_empty())
             .ok_or("it needs an id, which is its node's in the network")?,
         address: get!(gnmi).ok_or("it needs gnmi, its host and port")?,
+        all_ids: Arc::default(),
         trust,
         server_name: get!(server_name),
         identity: both("certificate and key", file(get!(certificate)), file(get!(key)))?,

@@ -54,7 +54,7 @@ pub(crate) struct Ending {
     pub marked: Vec<Port>,
     /// The routers that could not be seen, with the reason.
     pub unseen: Vec<(Id, String)>,
-    /// How many ports were asleep when it began to stop.
+    /// How many ports it woke after it began to stop.
     pub woken: usize,
 }
 
@@ -284,7 +284,7 @@ impl Runner {
         unwoken.sort();
         marked.sort();
         unseen.sort();
-        Ending { cause, woken: woken.saturating_sub(unwoken.len()), unwoken, marked, unseen }
+        Ending { cause, woken: woken.saturating_sub(ports.journal.claims().len()), unwoken, marked, unseen }
     }
 }
 

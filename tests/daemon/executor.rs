@@ -295,6 +295,37 @@ async fn wake_all_names_what_it_has_to_leave() {
 }
 
 #[tokio::test]
+async fn wake_all_does_not_count_a_port_that_a_person_took_over() {
+    let site = Site::new(&[], "").await;
+    drop(site.start(&[]).await);
+    site.routers.edit(|state| {
+        state.router("a").ports.values_mut().find(|port| !port.enabled).unwrap().viable = true;
+    });
+    assert!(text(&site.command(&["wake-all", "--wake-timeout", "2s"]).await).contains("Woke 3 ports.\n"));
+}
+
+#[tokio::test]
+async fn wake_all_says_so_if_an_executor_would_undo_its_work() {
+    let site = Site::new(&[], "").await;
+    let _running = site.start(&[]).await;
+    let output = site.command(&["wake-all", "--wake-timeout", "1s"]).await;
+    assert!(output.status.code() == Some(3) && text(&output).contains("is still running"), "{output:?}");
+}
+
+#[tokio::test]
+async fn a_router_that_calls_itself_by_the_name_of_another_is_not_used() {
+    let site = Site::new(&[], "").await;
+    let file =
+        site.routers.file(PLAIN).replace("id = 'a'", "id = 'host-b'").replace("id = 'b'", "id = 'host-a'");
+    site.write("routers.toml", &file);
+    let output = site.command(&["discover"]).await;
+    assert!(text(&output).contains("host-b cannot be reached: it calls itself host-a"), "{output:?}");
+    let file = file.replace("'host-b'", "'host-b'\nsystem-name = \"host-a\"");
+    site.write("routers.toml", &file);
+    assert!(!text(&site.command(&["discover"]).await).contains("host-b cannot be reached"));
+}
+
+#[tokio::test]
 async fn a_second_executor_takes_over_and_the_first_touches_nothing() {
     let site = Site::new(&[], "").await;
     let (daemon, mut first) = site.start(&[]).await;

@@ -76,6 +76,11 @@ impl Session {
         }
         let (feeds, facts): (Vec<_>, Vec<_>) = streams.into_iter().unzip();
         let (feeds, facts) = (stream::select_all(feeds), facts.concat());
+        for fact in &facts {
+            if let Fact::SystemName(Some(name)) = fact {
+                config.check_name(name).map_err(|reason| Ended { reason, is_denied: false })?;
+            }
+        }
         let support = Support { capabilities, dialect, refused };
         Ok((Self { connection, feeds, silence: config.traits.silence().into(), support }, facts))
     }

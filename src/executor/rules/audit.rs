@@ -142,19 +142,27 @@ impl<'a> Bundle<'a> {
                 _ => format!("its bundle would fall below its min-links of {least}"),
             }));
         }
-        let loads = [&spec.source, &spec.target].map(|router| self.load(router, now));
-        match loads.into_iter().flatten().max() {
-            Some(load)
-                if load > capacity && self.plan.policy().measurements != MeasurementPolicy::Ignored =>
-            {
-                Err(Objection::NotYet(format!(
+        if self.plan.policy().measurements == MeasurementPolicy::Ignored {
+            return Ok(());
+        }
+        for router in [&spec.source, &spec.target] {
+            let has_counters = || {
+                self.ports_on(router)
+                    .filter_map(|port| self.ports.interface(port))
+                    .any(|port| port.meter.is_some())
+            };
+            let why = match self.load(router, now) {
+                Some(load) if load > capacity => format!(
                     "its link carries {}, and the other cables hold {}",
                     load.rounded(),
                     capacity.rounded()
-                )))
-            }
-            _ => Ok(()),
+                ),
+                None if has_counters() => format!("the counters of {router} have given no rate"),
+                _ => continue,
+            };
+            return Err(Objection::NotYet(why));
         }
+        Ok(())
     }
 
     /// With fewer cables up, the link is down.

@@ -24,7 +24,7 @@ pub(crate) use components::components;
 pub(crate) use journal::{Port, Record};
 pub(crate) use ports::Ports;
 pub(crate) use reporter::Report;
-pub(crate) use router::{Fact, Interface, NeighborField, Reading, Router, Traits};
+pub(crate) use router::{Fact, Interface, NeighborField, Reading, Router, Traits, is_same_host};
 #[cfg(test)]
 pub(crate) use writes::Target;
 pub(crate) use writes::{Leaf, Write};

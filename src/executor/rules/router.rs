@@ -246,14 +246,19 @@ impl Router {
     /// Whether an LLDP neighbour that gives this name is this router, whose id is `id`.
     pub fn is_named(&self, id: &str, name: &str) -> bool {
         let own = self.view.as_ref().and_then(|view| view.system_name.as_deref());
-        let is_host_of = |host: &str, full: &str| {
-            full.split_at_checked(host.len()).is_some_and(|(head, rest)| {
-                head.eq_ignore_ascii_case(host) && (rest.is_empty() || rest.starts_with('.'))
-            })
-        };
-        let mut known = [Some(id), own, self.traits.system_name.as_deref()].into_iter().flatten();
-        known.any(|known| is_host_of(known, name) || is_host_of(name, known))
+        [Some(id), own, self.traits.system_name.as_deref()]
+            .into_iter()
+            .flatten()
+            .any(|known| is_same_host(known, name))
     }
+}
+
+/// Whether two names are of one host, with or without its domain.
+pub fn is_same_host(a: &str, b: &str) -> bool {
+    let (host, full) = if a.len() <= b.len() { (a, b) } else { (b, a) };
+    full.split_at_checked(host.len()).is_some_and(|(head, rest)| {
+        head.eq_ignore_ascii_case(host) && (rest.is_empty() || rest.starts_with('.'))
+    })
 }
 
 impl View {

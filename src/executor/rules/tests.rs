@@ -473,6 +473,18 @@ fn measured_load_is_reported_and_overrules_a_sleep() {
 }
 
 #[test]
+fn nothing_is_shut_before_the_counters_have_given_a_rate() {
+    let mut rig = Rig::new();
+    rig.command(3, false);
+    rig.restart();
+    for second in 0..30 {
+        rig.fabric.ends.values_mut().for_each(|end| end.octets = Some(1 + second / 5 * 5 * 75));
+        rig.run(1);
+    }
+    assert_eq!((rig.answer(3), rig.fabric.log), (Some(Answer::Refused), Vec::new()));
+}
+
+#[test]
 fn a_cable_that_someone_else_is_waking_is_not_shut_until_it_is_up() {
     let mut rig = Rig::new();
     rig.order(3, false);
