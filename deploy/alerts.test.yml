@@ -77,7 +77,15 @@ tests:
     input_series:
       - series: cablesleep_executor_router_up{router="ams"}
         values: 1 0 0 0 0
+      - series: cablesleep_executor_pcep_up{router="ams"}
+        values: 1 0 0 0 1
     alert_rule_test:
+      - { eval_time: 4m, alertname: CablesleepPcepDown, exp_alerts: [] }
+      - eval_time: 3m
+        alertname: CablesleepPcepDown
+        exp_alerts:
+          - exp_labels: { severity: critical, router: ams }
+            exp_annotations: { summary: "ams has no PCEP session, so its paths cannot be moved or repaired." }
       - { eval_time: 2m, alertname: CablesleepRouterUnseen, exp_alerts: [] }
       - eval_time: 4m
         alertname: CablesleepRouterUnseen

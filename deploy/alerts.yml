@@ -117,6 +117,13 @@ groups:
         annotations:
           summary: "The executor cannot see {{ $labels.router }}, so the cables that sleep there cannot be woken."
 
+      - alert: CablesleepPcepDown
+        expr: cablesleep_executor_pcep_up == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.router }} has no PCEP session, so its paths cannot be moved or repaired."
+
       - alert: CablesleepExecutorRefuses
         expr: increase(cablesleep_executor_refusals_total[1h]) > 0
         labels: { severity: info }

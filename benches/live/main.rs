@@ -6,15 +6,17 @@
 //! cargo bench --bench live -- --flood [BINARY]
 //! cargo bench --bench live -- --samples
 //! cargo bench --bench live -- --routers
+//! cargo bench --bench live -- --pce
 //! ```
 //!
 //! `--etcd` starts a cluster of three. The baselines are a call that does no work, a flush to the
 //! store's disk, planning the whole network afresh, and reading a switch-over that is stored already.
-//! `--flood` runs [`flood`] instead, on this build or on another. `--samples` runs [`loads::feed`], and
-//! `--routers` runs [`routers`].
+//! `--flood` runs [`flood`] instead, on this build or on another. `--samples` runs [`loads::feed`],
+//! `--routers` runs [`routers`], and `--pce` runs [`pce`].
 
 mod flood;
 mod loads;
+mod pce;
 mod routers;
 #[path = "../../tests/support/mod.rs"]
 mod support;
@@ -55,6 +57,9 @@ async fn main() {
     }
     if arguments.first().is_some_and(|word| word == "--routers") {
         return routers::run().await;
+    }
+    if arguments.first().is_some_and(|word| word == "--pce") {
+        return pce::run().await;
     }
     let cluster = arguments
         .iter()

@@ -99,12 +99,21 @@ impl CablesleepService for Service {
     }
 
     async fn explain(&self, request: Request<pb::ExplainRequest>) -> Answer<pb::ExplainResponse> {
-        let (published, loads) = (self.0.hub.published(), self.0.hub.loads());
+        let (published, loads, daemon) = (self.0.hub.published(), self.0.hub.loads(), self.0.clone());
         let explain = move || {
             let reasons = match request.into_inner().subject {
-                Some(pb::explain_request::Subject::Lsp(id)) => explain_lsp(&published.plan, &id)?,
+                Some(pb::explain_request::Subject::Lsp(id)) => {
+                    explain_lsp(&published.plan, &id)?.into_iter().chain(daemon.reasons.of_lsp(&id)).collect()
+                }
                 Some(pb::explain_request::Subject::Link(id)) => {
-                    explain_link(&loads.over(&published.plan), &id)?
+                    let (lines, network) =
+                        (explain_link(&loads.over(&published.plan), &id)?, published.plan.network());
+                    let cables =
+                        network.find_link(&id).into_iter().flat_map(|link| &network.link(link).cables);
+                    lines
+                        .into_iter()
+                        .chain(cables.filter_map(|cable| daemon.reasons.of_cable(&cable.id)))
+                        .collect()
                 }
                 None => Err(BadField::new("subject", "name an LSP or a link"))?,
             };
@@ -213,6 +222,7 @@ impl CablesleepService for Service {
             let outcome = run.await.map(|receipt| (receipt.revision, receipt.input_version));
             if outcome.is_ok() {
                 self.0.metrics.measurements.inc_by(report.measurements.len() as u64);
+                self.0.reasons.note(&report.results);
             }
             // Heartbeats, measurements, and observations of what was known, would drown the log.
             let is_routine = |&(revision, _): &(u64, u64)| {

@@ -1,4 +1,4 @@
-//! `executor`: switching real ports over gNMI.
+//! `executor`: switching real ports over gNMI, and moving real LSPs over PCEP.
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
@@ -17,7 +17,7 @@ use super::{Failure, SHORT, process, word};
 use crate::daemon::{LogFormat, Systemd};
 use crate::executor::routers::{self, RouterConfig};
 use crate::executor::rules::{Election, Record, Settings};
-use crate::executor::{Cause, Dial, Ending, Findings, JournalFile, Runner, Survey, status};
+use crate::executor::{Cause, Dial, Ending, Findings, JournalFile, Listener, Runner, Survey, status};
 use crate::formats::{self, counted};
 use crate::model::{Id, Micros};
 
@@ -25,7 +25,7 @@ use crate::model::{Id, Micros};
 const SUPERSEDED: u8 = 5;
 const DEFAULT_HTTP: &str = "127.0.0.1:7413";
 
-/// Switch real ports over gNMI, as a daemon's plan says
+/// Switch real ports over gNMI and move real LSPs over PCEP, as a daemon's plan says
 #[derive(Args)]
 #[command(after_help = "Examples:
   cablesleep executor discover --routers routers.toml -o network.toml
@@ -58,10 +58,13 @@ enum Action {
     Check {
         #[command(flatten)]
         common: Common,
+        #[command(flatten)]
+        running: Running,
         /// How to print the findings
         #[arg(long, value_enum, default_value = "text")]
         format: Format,
     },
+    Lsps(super::executor_lsps::Lsps),
     WakeAll(WakeAll),
 }
 
@@ -70,6 +73,13 @@ struct RoutersArg {
     /// The routers file
     #[arg(long, value_name = "FILE")]
     routers: PathBuf,
+}
+
+#[derive(Args)]
+pub struct Running {
+    /// Where the running executor serves HTTP, which is its --http
+    #[arg(long, value_name = "ADDR", default_value = DEFAULT_HTTP)]
+    pub executor: SocketAddr,
 }
 
 #[derive(Args)]
@@ -86,7 +96,7 @@ struct Common {
     state_dir: PathBuf,
 }
 
-/// Carry out the daemon's commands, and report cables, links and load
+/// Carry out the daemon's commands, and report cables, links, load and LSPs
 ///
 /// It wakes every cable when it is stopped, and while the daemon is gone or degraded.
 #[derive(Args)]
@@ -99,6 +109,9 @@ struct Run {
     /// Where to serve health and metrics [default: 127.0.0.1:7413, if it is free]
     #[arg(long, value_name = "ADDR")]
     http: Option<SocketAddr>,
+    /// Where to listen for the routers that have a pcep address
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:4189")]
+    pcep: SocketAddr,
     /// Wake every cable once the daemon has been out of touch for this long. It must exceed the daemon's heartbeat
     #[arg(long, value_name = "TIME", default_value = "30s")]
     patience: Micros,
@@ -138,7 +151,10 @@ impl ExecutorCommand {
         match self.action {
             Action::Run(run) => run.run(self.remote).await,
             Action::Discover { routers, destination } => discover(&routers.routers, &destination).await,
-            Action::Check { common, format } => check(&common, &self.remote, format).await,
+            Action::Check { common, running, format } => {
+                check(&common, &self.remote, running.executor, format).await
+            }
+            Action::Lsps(lsps) => lsps.run().await,
             Action::WakeAll(wake) => wake.run().await,
         }
     }
@@ -189,12 +205,15 @@ impl Run {
         tracing::info!(routers = routers.len(), ports_held = record.ports.len(), "starting");
         // A folder that cannot be written is reported when the journal is.
         let _in_use = (!self.dry_run).then(|| file.mark_in_use());
-        let runner = Runner::start(routers, settings, (file, record), Some(dial));
+        let pce = Listener::bind(self.pcep, &routers, self.dry_run)?;
+        let pcep = pce.as_ref().map(Listener::address);
+        let runner = Runner::start(routers, settings, (file, record), Some(dial), pce);
         if let Some(listener) = listener {
             // Nobody may be reading, which is no reason to stop.
             let _ = writeln!(io::stdout(), "Metrics  http://{}/metrics", listener.local_addr()?);
             tokio::spawn(status::serve(listener, runner.status()));
         }
+        pcep.map(|address| writeln!(io::stdout(), "PCEP     {address}"));
         let mut systemd = Systemd::ready();
         let Ending { cause, unwoken, .. } =
             runner.run(stop, self.wake_timeout, || systemd.keep_alive()).await;
@@ -223,7 +242,7 @@ impl WakeAll {
         // Only `run` gives a journal an election id.
         let (adopts_marked, is_in_use) = (self.marked || record.election_id == 0, file.is_in_use());
         let settings = Settings { election: Election::Exactly(0), patience: Micros(0), dry_run: false };
-        let mut runner = Runner::start(routers, settings, (file, record), None);
+        let mut runner = Runner::start(routers, settings, (file, record), None, None);
         if adopts_marked {
             runner.adopt_marked();
         }
@@ -265,12 +284,24 @@ async fn discover(routers: &Path, destination: &Destination) -> Result<ExitCode,
     Ok(if survey.unseen().next().is_none() { ExitCode::SUCCESS } else { SHORT.into() })
 }
 
-async fn check(common: &Common, remote: &Remote, format: Format) -> Result<ExitCode, Failure> {
+async fn check(
+    common: &Common,
+    remote: &Remote,
+    executor: SocketAddr,
+    format: Format,
+) -> Result<ExitCode, Failure> {
     let (routers, _, record) = common.read()?;
     remote.check()?;
-    let (survey, plan) = tokio::join!(Survey::take(&routers, record), remote.plan());
+    let listings = async {
+        if routers.iter().any(RouterConfig::speaks_pcep) {
+            status::fetch_listings(executor).await
+        } else {
+            Ok(Default::default())
+        }
+    };
+    let (survey, plan, listings) = tokio::join!(Survey::take(&routers, record), remote.plan(), listings);
     let plan = plan.inspect_err(|why| eprintln!("the routers are not compared with a plan: {why}")).ok();
-    let findings = survey.check(plan.as_ref());
+    let findings = survey.check(plan.as_ref(), listings.as_ref());
     format.print(&findings, |out| write_findings(out, &findings))?;
     Ok(if findings.values().all(|it| it.problems.is_empty()) { ExitCode::SUCCESS } else { SHORT.into() })
 }

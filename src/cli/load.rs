@@ -1,6 +1,6 @@
 //! `load`: replacing a daemon's network and LSPs with those of a file.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -12,15 +12,16 @@ use super::change::{Sender, api_level};
 use super::client::{self, Client};
 use super::input::InputArgs;
 use super::output;
+use crate::executor::rules::is_learned;
 use crate::formats::counted;
 use crate::model::{Id, Lsp, LspPlan, Plan, Policy, Route};
 use crate::wire::{self, encode, proto as pb};
 
 /// Replace a daemon's network and LSPs with those of a file
 ///
-/// Cables and LSPs that it already knows keep their states and paths. The policy stays as it is,
-/// but for what the file or a flag sets. A dry run checks the paths and sleeping cables that the
-/// file gives, but then forecasts as if the daemon chose them.
+/// Cables and LSPs that it already knows keep their states and paths, and LSPs that were learned over
+/// PCEP stay. The policy stays as it is, but for what the file or a flag sets. A dry run checks the
+/// paths and sleeping cables that the file gives, but then forecasts as if the daemon chose them.
 #[derive(Args)]
 #[command(after_help = "Example:\n  cablesleep load links.csv --demands tonight.csv --dry-run")]
 pub struct Load {
@@ -41,7 +42,8 @@ pub struct Load {
 impl Load {
     pub async fn run(self) -> Result<ExitCode, Failure> {
         let old = self.sender.remote.plan().await?;
-        let new = self.input.read_over(&self.file, old.policy)?;
+        let mut new = self.input.read_over(&self.file, old.policy)?;
+        keep_learned(&old, &mut new);
         let edits = pb::Edits { force: self.force, ..difference(&old, &new) };
         if old.revision() > 0 {
             eprintln!("{}", describe(&edits, &new.policy));
@@ -77,6 +79,21 @@ impl Load {
             return Ok(ExitCode::SUCCESS);
         }
         self.sender.acknowledge(&answer, answer.revision)
+    }
+}
+
+/// Adds the LSPs that belong to routers, unless the file names them or lacks what they need.
+fn keep_learned(old: &Plan, new: &mut Plan) {
+    let named: HashSet<Id> = new.lsps().map(|it| it.lsp.id.clone()).collect();
+    let (network, hops) = (new.network.clone(), old.network().hops_in(new.network()));
+    for it in old.lsps().filter(|it| is_learned(&it.lsp) && !it.deleted && !named.contains(&it.lsp.id)) {
+        let route = it.route.as_ref().filter(|_| it.lsp.fixed).and_then(|route| route.mapped(&hops));
+        let has_ends = [&it.lsp.source, &it.lsp.target].iter().all(|end| network.find_node(end).is_some());
+        if has_ends && route.is_some() == it.lsp.fixed {
+            let mut kept = LspPlan::unplaced(it.lsp.clone());
+            kept.place_as_found(&network, route);
+            new.lsps.push(Some(kept));
+        }
     }
 }
 

@@ -7,6 +7,7 @@ mod convert;
 mod demo;
 mod edit;
 mod executor;
+mod executor_lsps;
 mod export;
 mod input;
 mod inspect;

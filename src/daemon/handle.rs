@@ -9,6 +9,7 @@ use super::downloads::Downloads;
 use super::hub::{Health, Hub};
 use super::inbox::{Message, Waiting};
 use super::metrics::Metrics;
+use super::reasons::Reasons;
 use super::receipts::Receipt;
 use super::watchdog::Progress;
 use super::{Config, optimizer};
@@ -28,6 +29,7 @@ pub(crate) struct Shared {
     pub config: Config,
     pub hub: Hub,
     pub metrics: Metrics,
+    pub reasons: Reasons,
     pub(super) progress: Progress,
     pub(super) downloads: Downloads,
     pub(super) seats: Arc<Semaphore>,
@@ -141,6 +143,7 @@ impl Daemon {
         Self(Arc::new(Shared {
             hub: Hub::new(config.watch.history),
             metrics: Metrics::new(),
+            reasons: Reasons::default(),
             progress,
             downloads: Downloads::new(),
             seats: Arc::new(Semaphore::new(config.watch.max_watchers)),

@@ -4,8 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
+use super::check_lsps;
 use super::gnmi::{Support, Topic};
 use super::rules::{Bundle, DaemonEvent, Port, Router, components};
+use super::status::Listings;
 use super::survey::Survey;
 use crate::model::{Id, Micros, Plan};
 
@@ -22,7 +24,11 @@ pub(crate) struct Findings {
 
 impl Survey {
     /// By router, those of the plan that the routers file lacks included.
-    pub fn check(mut self, plan: Option<&Plan>) -> BTreeMap<Id, Findings> {
+    pub fn check(
+        mut self,
+        plan: Option<&Plan>,
+        listings: Result<&Listings, &String>,
+    ) -> BTreeMap<Id, Findings> {
         let mut all: BTreeMap<Id, Findings> = BTreeMap::new();
         for (id, support) in &self.support {
             let findings = all.entry(id.clone()).or_default();
@@ -34,10 +40,12 @@ impl Survey {
                 findings.problems.insert("the plan has no node of this id".to_owned());
             }
         }
-        let Some(plan) = plan else { return all };
-        self.rules.hear_daemon(DaemonEvent::Plan(plan.clone(), Id::default()), Micros(0));
-        self.rules.resolve_claims();
-        plan.network().link_ixs().for_each(|link| check_link(self.rules.bundle(link), &mut all));
+        if let Some(plan) = plan {
+            self.rules.hear_daemon(DaemonEvent::Plan(plan.clone(), Id::default()), Micros(0));
+            self.rules.resolve_claims();
+            plan.network().link_ixs().for_each(|link| check_link(self.rules.bundle(link), &mut all));
+        }
+        check_lsps::check(&self.rules, plan, listings, &mut all);
         all
     }
 }
@@ -78,6 +86,7 @@ fn check_support(router: &Router, support: &Support, findings: &mut Findings) {
             (false, None) => drop(findings.notes.insert(format!("it shows no {feature}"))),
         }
     }
+    findings.supports.extend((!router.labels.is_empty()).then(|| "adjacency labels".to_owned()));
     if traits.optics && members().all(|member| member.transceiver.is_none()) {
         findings.problems.insert("optics is set, and no LAG member names its transceiver".to_owned());
     }

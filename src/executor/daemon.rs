@@ -1,4 +1,4 @@
-//! The session with whichever daemon leads: a watch that never ends, and reports.
+//! The session with whichever daemon leads: a watch that never ends, reports and changes.
 
 use std::convert::Infallible;
 use std::time::Duration;
@@ -9,7 +9,8 @@ use tokio::time::timeout;
 use tonic::{Code, Status};
 use tonic_types::StatusExt;
 
-use super::rules::{Answer, DaemonEvent, Report};
+use super::changes;
+use super::rules::{DaemonEvent, Edit, Outcome, Report, Subject};
 use crate::wire::client::{Client, describe};
 use crate::wire::proto::watch_response::Event;
 use crate::wire::{Replica, encode, proto as pb};
@@ -23,8 +24,8 @@ pub(crate) type Dial =
     Box<dyn Fn() -> BoxFuture<'static, Result<(Client, pb::GetStatusResponse), String>> + Send + Sync>;
 
 pub(super) enum News {
-    /// Reports go here until [`DaemonEvent::Lost`].
-    Connected(mpsc::UnboundedSender<Report>),
+    /// Reports and changes go here until [`DaemonEvent::Lost`].
+    Connected(mpsc::UnboundedSender<Report>, mpsc::UnboundedSender<Vec<Edit>>),
     Event(DaemonEvent),
 }
 
@@ -65,9 +66,16 @@ impl Follower {
         if status.rollout() == pb::Rollout::Advisory {
             self.tell(DaemonEvent::Advisory).await;
         }
-        let (sender, mut reports) = mpsc::unbounded_channel();
-        let _ = self.news.send(News::Connected(sender)).await;
-        let mut reporter = client.clone();
+        let ((to_report, mut reports), (to_change, mut edits)) =
+            (mpsc::unbounded_channel(), mpsc::unbounded_channel());
+        let _ = self.news.send(News::Connected(to_report, to_change)).await;
+        let (mut reporter, mut changer) = (client.clone(), client.clone());
+        let change = async {
+            while let Some(edits) = edits.recv().await {
+                self.tell(changes::make(&mut changer, &edits).await?).await;
+            }
+            std::future::pending().await
+        };
         let report = async {
             while let Some(report) = reports.recv().await {
                 match send(&mut reporter, report).await {
@@ -86,6 +94,7 @@ impl Follower {
         tokio::select! {
             ended = self.watch(&mut client, replica) => ended,
             ended = report => ended,
+            ended = change => ended,
         }
     }
 
@@ -120,10 +129,14 @@ impl Follower {
 
 /// Sends a report, less any items of which the daemon no longer knows.
 async fn send(client: &mut Client, report: Report) -> Result<(), Status> {
-    let result = |(cable, command, answer): (crate::model::Id, u64, Answer)| pb::CommandResult {
-        subject: Some(pb::command_result::Subject::Cable(cable.to_string())),
+    let result = |Outcome { subject, command, refusal }| pb::CommandResult {
+        subject: Some(match subject {
+            Subject::Cable(id) => pb::command_result::Subject::Cable(id.to_string()),
+            Subject::Lsp(id) => pb::command_result::Subject::Lsp(id.to_string()),
+        }),
         command,
-        refused: answer == Answer::Refused,
+        refused: refusal.is_some(),
+        reason: refusal.unwrap_or_default(),
     };
     let observations = report.observations.iter();
     let loads = report.loads.iter();

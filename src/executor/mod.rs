@@ -1,16 +1,19 @@
-//! The built-in executor: a client of the public API that switches ports over gNMI.
+//! The built-in executor: a client of the public API that switches ports over gNMI, and moves LSPs over PCEP.
 //!
 //! ```text
-//! routers ◀──gnmi──▶ run ◀──daemon──▶ the daemon
-//!                    │ └──▶ journal_file, status
-//!                  rules
+//! routers ◀──gnmi, pcep──▶ run ◀──daemon, changes──▶ the daemon
+//!                          │ └──▶ journal_file, status
+//!                        rules
 //! ```
 
+mod changes;
 mod check;
+mod check_lsps;
 mod daemon;
 mod discover;
 mod gnmi;
 mod journal_file;
+mod pcep;
 pub(crate) mod routers;
 pub(crate) mod rules;
 mod run;
@@ -20,5 +23,6 @@ mod survey;
 pub(crate) use check::Findings;
 pub(crate) use daemon::Dial;
 pub(crate) use journal_file::JournalFile;
+pub(crate) use pcep::Listener;
 pub(crate) use run::{Cause, Ending, Runner};
 pub(crate) use survey::Survey;

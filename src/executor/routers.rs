@@ -1,5 +1,7 @@
 //! The routers file: where each router is, how to log in, and what may be done to it.
 
+use std::collections::BTreeMap;
+use std::net::{IpAddr, Ipv4Addr};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -7,8 +9,9 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::gnmi::{self, Encoding};
-use super::rules::{Traits, is_same_host};
-use crate::model::{Id, Micros};
+use super::pcep;
+use super::rules::{Conventions, Pin, Traits, is_same_host};
+use crate::model::{Id, Micros, Protection};
 
 const TIMEOUT: Micros = Micros::from_secs(20);
 
@@ -32,10 +35,33 @@ pub(crate) struct RouterConfig {
     pub(super) prefix: Option<bool>,
     pub(super) target: Option<String>,
     pub(super) on_change: Option<bool>,
+    pub(super) pcep: Option<pcep::Peer>,
     pub(super) traits: Traits,
 }
 
 impl RouterConfig {
+    pub fn speaks_pcep(&self) -> bool {
+        self.pcep.is_some()
+    }
+
+    fn check_apart_from(&self, other: &Self) -> Result<(), String> {
+        let pcep = |router: &Self| router.pcep.as_ref().map(|peer| peer.address);
+        let is_theirs = |address| other.traits.links.values().any(|pin| pin.address == Some(address));
+        let shared = match () {
+            () if other.id == self.id => return Err("it appears twice".to_owned()),
+            () if other.address == self.address && other.target == self.target => "address",
+            () if pcep(self).is_some() && pcep(self) == pcep(other) => "pcep address",
+            () if self.traits.router_id.is_some() && self.traits.router_id == other.traits.router_id => {
+                "router-id"
+            }
+            () if self.traits.links.values().filter_map(|pin| pin.address).any(is_theirs) => {
+                "address on a link"
+            }
+            () => return Ok(()),
+        };
+        Err(format!("{} has the same {shared}", other.id))
+    }
+
     /// Fails if the router that gives this name is another in the file, as when two addresses are swapped.
     pub(super) fn check_name(&self, name: &str) -> Result<(), String> {
         let is_own =
@@ -96,6 +122,15 @@ struct Entry {
     check_neighbors: Option<bool>,
     optics: Option<bool>,
     line_cards: Option<Vec<Id>>,
+    pcep: Option<IpAddr>,
+    pcep_key_file: Option<PathBuf>,
+    router_id: Option<Ipv4Addr>,
+    links: Option<BTreeMap<Id, Pin>>,
+    follow_labels: Option<bool>,
+    active_name: Option<String>,
+    backup_name: Option<String>,
+    protection: Option<Protection>,
+    groups: Option<BTreeMap<Id, u8>>,
 }
 
 #[derive(Clone, Copy, PartialEq, Deserialize)]
@@ -138,24 +173,28 @@ pub(crate) fn parse(text: &str, path: &Path) -> Result<Vec<RouterConfig>, String
     let file: File = toml::from_str(text)
         .map_err(|error| fault(error.span().map_or(0, |span| span.start), error.message()))?;
     let defaults = file.defaults.as_ref().map(|it| it.get_ref().clone()).unwrap_or_default();
-    if defaults.id.is_some() || defaults.gnmi.is_some() || defaults.system_name.is_some() {
+    let own = [
+        ("id", defaults.id.is_some()),
+        ("gnmi", defaults.gnmi.is_some()),
+        ("system-name", defaults.system_name.is_some()),
+        ("pcep", defaults.pcep.is_some()),
+        ("router-id", defaults.router_id.is_some()),
+        ("links", defaults.links.is_some()),
+    ];
+    if let Some((key, _)) = own.into_iter().find(|(_, is_given)| *is_given) {
         let at = file.defaults.map_or(0, |it| it.span().start);
-        return Err(fault(at, "id, gnmi and system-name belong to one router, and not in [defaults]"));
+        return Err(fault(at, &format!("{key} belongs to one router, and not in [defaults]")));
     }
-    let mut routers = Vec::<RouterConfig>::new();
+    let (mut routers, has_pcep) =
+        (Vec::<RouterConfig>::new(), file.routers.iter().any(|it| it.get_ref().pcep.is_some()));
     for entry in &file.routers {
         let name = entry.get_ref().id.as_ref().map_or("a router".to_owned(), |id| format!("router {id}"));
         let router =
-            resolve(entry.get_ref(), &defaults, path.parent().unwrap_or(path)).and_then(
-                |router| match routers.iter().find(|other| {
-                    other.id == router.id
-                        || (other.address == router.address && other.target == router.target)
-                }) {
-                    Some(other) if other.id == router.id => Err("it appears twice".to_owned()),
-                    Some(other) => Err(format!("{} has the same address", other.id)),
-                    None => gnmi::prepare(&router).map(|_| router),
-                },
-            );
+            resolve(entry.get_ref(), &defaults, path.parent().unwrap_or(path), has_pcep).and_then(|router| {
+                routers.iter().try_for_each(|other| router.check_apart_from(other))?;
+                router.pcep.as_ref().map(pcep::Peer::read_key).transpose()?;
+                gnmi::prepare(&router).map(|_| router)
+            });
         routers.push(router.map_err(|message| fault(entry.span().start, &format!("{name}: {message}")))?);
     }
     let all_ids: Arc<[Id]> = routers.iter().map(|router| router.id.clone()).collect();
@@ -164,7 +203,7 @@ pub(crate) fn parse(text: &str, path: &Path) -> Result<Vec<RouterConfig>, String
 }
 
 /// A router's own settings come first, then its vendor's, then the defaults.
-fn resolve(own: &Entry, defaults: &Entry, folder: &Path) -> Result<RouterConfig, String> {
+fn resolve(own: &Entry, defaults: &Entry, folder: &Path, has_pcep: bool) -> Result<RouterConfig, String> {
     let vendor = own.vendor.or(defaults.vendor);
     let preset = vendor.map(Vendor::preset).unwrap_or_default();
     // Defaults that name the vendor themselves are meant for its routers.
@@ -195,7 +234,23 @@ fn resolve(own: &Entry, defaults: &Entry, folder: &Path) -> Result<RouterConfig,
     let plain = Traits::default();
     let sample_interval =
         within("sample-interval", get!(sample_interval), 100_000, 60)?.unwrap_or(plain.sample_interval);
+    let usual = Conventions::default();
+    let conventions = Conventions {
+        active_name: get!(active_name).unwrap_or(usual.active_name),
+        backup_name: get!(backup_name).unwrap_or(usual.backup_name),
+        protection: get!(protection).unwrap_or(usual.protection),
+        groups: get!(groups).unwrap_or(usual.groups),
+    };
+    let links = get!(links).unwrap_or_default();
+    conventions.check().and(Pin::check(&links))?;
+    if own.pcep_key_file.is_some() && own.pcep.is_none() {
+        return Err("pcep-key-file needs pcep, the address that it connects from".to_owned());
+    }
     let traits = Traits {
+        router_id: own.router_id,
+        links,
+        follows_labels: has_pcep && get!(follow_labels).unwrap_or(true),
+        head_end: own.pcep.map(|_| conventions),
         system_name: get!(system_name),
         forwarding_viable: get!(forwarding_viable).unwrap_or(plain.forwarding_viable),
         accept_loss: get!(accept_loss).unwrap_or(plain.accept_loss),
@@ -225,6 +280,9 @@ fn resolve(own: &Entry, defaults: &Entry, folder: &Path) -> Result<RouterConfig,
         prefix: get!(prefix),
         target: get!(target),
         on_change: get!(on_change),
+        pcep: own
+            .pcep
+            .map(|address| pcep::Peer { address: address.to_canonical(), key: file(get!(pcep_key_file)) }),
         traits,
     })
 }
@@ -273,6 +331,7 @@ mod tests {
     #[test]
     fn a_fault_is_named_with_its_line() {
         let plain = format!("{A}plaintext = true\n");
+        let b = plain.replace("\"a\"", "\"b\"").replace("9339", "1");
         for (text, expected) in [
             (String::new(), "routers.toml lists no [[routers]]"),
             (A.to_owned(), ":1: router a: it needs ca or pinned-certificate"),
@@ -286,7 +345,25 @@ mod tests {
             (format!("{plain}drain-time = \"0s\""), "drain-time must be from 10ms to "),
             (format!("{plain}{plain}"), ":5: router a: it appears twice"),
             (format!("{plain}{}", plain.replace("\"a\"", "\"b\"")), "router b: a has the same address"),
-            (format!("[defaults]\nid = \"a\"\n{plain}"), ":1: id, gnmi and system-name belong to one router"),
+            (format!("[defaults]\nid = \"a\"\n{plain}"), ":1: id belongs to one router"),
+            (format!("[defaults]\npcep = '::1'\n{plain}"), ":1: pcep belongs to one router"),
+            (format!("{plain}pcep = '10.0.0.1:4189'"), ":5: invalid IP address"),
+            (format!("{plain}router-id = '::1'"), ":5: invalid IPv4 address"),
+            (format!("{plain}pcep-key-file = 'k'"), "pcep-key-file needs pcep"),
+            (format!("{plain}pcep = '::1'\npcep-key-file = 'absent'"), "router a: absent: "),
+            (format!("{plain}pcep = '::1'\n{b}pcep = '::1'"), "a has the same pcep address"),
+            (format!("{plain}router-id = '1.1.1.1'\n{b}router-id = '1.1.1.1'"), "a has the same router-id"),
+            (
+                format!("{plain}links.x.address = '::2'\n{b}links.x.address = '::2'"),
+                "the same address on a link",
+            ),
+            (format!("{plain}links.x.label = 3"), "the label of x must be from 16 to 1048575"),
+            (format!("{plain}links.x.label = 16\nlinks.y.label = 16"), "x and y have the same label"),
+            (format!("{plain}links.x = {{}}"), "x has neither a label nor an address"),
+            (format!("{plain}active-name = 'main'"), "active-name needs one *"),
+            (format!("{plain}active-name = '*-backup'"), "must differ"),
+            (format!("{plain}protection = 'none'"), "protection cannot be none"),
+            (format!("{plain}groups.red = 32"), "the bit of red must be from 0 to 31"),
             (plain.replace("id = \"a\"\n", ""), "a router: it needs an id"),
             (plain.replace(":9339", ""), "is not a host and a port"),
             (plain.replace("127", "https://127"), "is not a host and a port"),

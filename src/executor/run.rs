@@ -1,4 +1,4 @@
-//! The running executor: one task owns the rules, and a task for each router and for the daemon feeds it.
+//! The running executor: one task owns the rules, and a task for each session feeds it.
 
 use std::time::Duration;
 
@@ -10,8 +10,9 @@ use tokio::time::{Instant, sleep, sleep_until};
 use super::daemon::{Dial, Follower, News};
 use super::gnmi::{Ended, Session, Topic};
 use super::journal_file::JournalFile;
+use super::pcep::{self, Listener};
 use super::routers::RouterConfig;
-use super::rules::{DaemonEvent, Executor, Mode, Port, Record, Report, RouterEvent, Settings, Write};
+use super::rules::{DaemonEvent, Edit, Executor, Mode, Port, Record, Report, RouterEvent, Settings, Write};
 use super::status::Status;
 use crate::model::{Id, Micros};
 
@@ -37,7 +38,9 @@ pub(crate) struct Runner {
     routers: FxHashMap<Id, Peer>,
     router_news: mpsc::Receiver<(Id, RouterNews)>,
     daemon_news: mpsc::Receiver<News>,
-    reports: Option<mpsc::UnboundedSender<Report>>,
+    daemon: Option<(mpsc::UnboundedSender<Report>, mpsc::UnboundedSender<Vec<Edit>>)>,
+    pcep: pcep::Peers,
+    pcep_news: mpsc::Receiver<(Id, u64, pcep::News)>,
     journal: JournalFile,
     saving: JoinSet<Result<u64, String>>,
     next_save: Instant,
@@ -87,6 +90,7 @@ impl Runner {
         settings: Settings,
         journal: (JournalFile, Record),
         dial: Option<Dial>,
+        listener: Option<Listener>,
     ) -> Self {
         let traits = routers.iter().map(|router| (router.id.clone(), router.traits.clone()));
         let rules = Executor::new(settings, traits, journal.1, Micros(0));
@@ -96,7 +100,8 @@ impl Runner {
         for router in routers {
             sessions.spawn(keep_session(router, tell.clone()));
         }
-        let is_alone = dial.is_none();
+        let (is_alone, (tell, pcep_news)) = (dial.is_none(), mpsc::channel(BACKLOG));
+        listener.map(|listener| sessions.spawn(listener.run(tell)));
         dial.map(|dial| sessions.spawn(Follower { dial, patience: settings.patience.into(), news }.run()));
         Self {
             rules,
@@ -106,7 +111,9 @@ impl Runner {
             routers: peers,
             router_news,
             daemon_news,
-            reports: None,
+            daemon: None,
+            pcep: pcep::Peers::default(),
+            pcep_news,
             journal: journal.0,
             saving: JoinSet::new(),
             next_save: Instant::now(),
@@ -140,6 +147,10 @@ impl Runner {
                 Some(news) = self.daemon_news.recv(), if cause != Some(Cause::Advisory) => {
                     cause = cause.or(self.hear_daemon(news));
                     true
+                }
+                Some((id, number, news)) = self.pcep_news.recv() => {
+                    let now = self.now();
+                    self.pcep.hear(&id, number, news).map(|event| self.rules.hear_pcep(&id, event, now)).is_some()
                 }
                 Some(saved) = self.saving.join_next() => self.note_saved(saved.unwrap_or_else(|error| Err(error.to_string()))),
                 Some(Err(error)) = self.sessions.join_next() => std::panic::resume_unwind(error.into_panic()),
@@ -202,7 +213,7 @@ impl Runner {
 
     fn hear_daemon(&mut self, news: News) -> Option<Cause> {
         match news {
-            News::Connected(reports) => self.reports = Some(reports),
+            News::Connected(reports, changes) => self.daemon = Some((reports, changes)),
             News::Event(DaemonEvent::Advisory) if !self.is_dry_run => return Some(Cause::Advisory),
             News::Event(event) => self.rules.hear_daemon(event, self.now()),
         }
@@ -229,7 +240,14 @@ impl Runner {
         for id in actions.resyncs {
             self.routers.entry(id).or_default().writes = None;
         }
-        self.reports.as_ref().zip(actions.report).map(|(reports, report)| reports.send(report));
+        for (id, command) in actions.commands {
+            self.status.send_modify(|status| status.count_command(&command));
+            self.pcep.send(&id, command);
+        }
+        if let Some((reports, changes)) = &self.daemon {
+            actions.report.map(|report| reports.send(report));
+            (!actions.edits.is_empty()).then(|| changes.send(actions.edits));
+        }
         if self.saving.is_empty() && Instant::now() >= self.next_save && self.rules.mode() != Mode::Superseded
         {
             self.save();
@@ -256,6 +274,15 @@ impl Runner {
     }
 
     async fn end(mut self, cause: Cause, woken: usize) -> Ending {
+        let mut open = self.pcep.close();
+        let close = async {
+            while open > 0
+                && let Some((.., news)) = self.pcep_news.recv().await
+            {
+                open -= usize::from(matches!(news, pcep::News::Ended(_)));
+            }
+        };
+        let _ = tokio::time::timeout(TICK, close).await;
         let flush = async {
             self.saving.join_next().await;
             // The successor may have the same folder.

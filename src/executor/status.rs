@@ -1,6 +1,9 @@
 //! How the executor is doing, and the HTTP routes that say so. All are read-only.
 
 use std::collections::BTreeMap;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
 
 use axum::extract::State;
 use axum::http::{StatusCode, header};
@@ -9,10 +12,17 @@ use prometheus_client::metrics::counter::{ConstCounter, Counter};
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::sync::watch;
 
-use super::rules::{Executor, Mode};
+use super::pcep::messages::Command;
+use super::rules::{Executor, Listing, Mode, Stage, Standing};
 use crate::model::Id;
+
+const ANSWER_TIME: Duration = Duration::from_secs(10);
+
+/// By head end.
+pub(crate) type Listings = BTreeMap<Id, Arc<Listing>>;
 
 #[derive(Debug, Default)]
 pub(crate) struct Status {
@@ -22,12 +32,15 @@ pub(crate) struct Status {
     ports_held: usize,
     refusals: u64,
     writes: Family<[(&'static str, &'static str); 1], Counter>,
+    listings: Listings,
+    paths_sent: Family<[(&'static str, &'static str); 1], Counter>,
     pub(super) is_journal_failing: bool,
 }
 
 impl Status {
     pub(super) fn update(&mut self, rules: &Executor) {
         let ports = rules.ports();
+        self.listings.extend(rules.listings().map(|(id, listing)| (id.clone(), listing.clone())));
         self.routers.extend(ports.routers.iter().map(|(id, router)| (id.clone(), router.view.is_some())));
         (self.mode, self.ports_held, self.refusals) =
             (Some(rules.mode()), ports.journal.claims().len(), rules.refusals());
@@ -35,6 +48,15 @@ impl Status {
 
     pub(super) fn count_write(&mut self, is_taken: bool) {
         self.writes.get_or_create(&[("outcome", if is_taken { "taken" } else { "refused" })]).inc();
+    }
+
+    pub(super) fn count_command(&mut self, command: &Command) {
+        let kind = match command {
+            Command::Update { .. } => "update",
+            Command::Reply { ero, .. } if ero.is_empty() => "no-path",
+            Command::Reply { .. } => "reply",
+        };
+        self.paths_sent.get_or_create(&[("kind", kind)]).inc();
     }
 
     fn readiness(&self) -> (StatusCode, &'static str) {
@@ -52,13 +74,27 @@ impl Status {
 
     /// All metrics, as OpenMetrics text.
     fn scrape(&self) -> String {
-        let (mut registry, seen) =
-            (Registry::with_prefix("cablesleep_executor"), Family::<[(&str, String); 1], Gauge>::default());
-        for (id, &is_seen) in &self.routers {
-            let label = id.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n");
-            seen.get_or_create(&[("router", label)]).set(is_seen.into());
+        let mut registry = Registry::with_prefix("cablesleep_executor");
+        let seen = self.routers.iter().map(|(id, &is_seen)| (id, is_seen));
+        registry.register("router_up", "Whether a router's telemetry is coming", by_router(seen));
+        let synced = self.listings.iter().map(|(id, listing)| (id, listing.session == Stage::Up));
+        registry.register(
+            "pcep_up",
+            "Whether a router has a PCEP session, and has reported its LSPs",
+            by_router(synced),
+        );
+        let lsps = Family::<[(&str, &str); 1], Gauge>::default();
+        for standing in Standing::ALL {
+            let all = self.listings.values().flat_map(|listing| &listing.lsps);
+            lsps.get_or_create(&[("standing", standing.word())])
+                .set(all.filter(|it| it.standing == standing).count() as i64);
         }
-        registry.register("router_up", "Whether a router's telemetry is coming", seen);
+        registry.register("lsps", "LSPs that the routers report, by standing", lsps);
+        registry.register(
+            "pcep_messages",
+            "Updates and replies sent to routers, by kind",
+            self.paths_sent.clone(),
+        );
         for (name, help, value) in [
             (
                 "following",
@@ -84,6 +120,28 @@ impl Status {
     }
 }
 
+fn by_router<'a>(flags: impl Iterator<Item = (&'a Id, bool)>) -> Family<[(&'static str, String); 1], Gauge> {
+    let family = Family::<_, Gauge>::default();
+    for (id, flag) in flags {
+        let label = id.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n");
+        family.get_or_create(&[("router", label)]).set(flag.into());
+    }
+    family
+}
+
+/// Asks a running executor for its LSPs. HTTP/1.0 ends the answer with the connection.
+pub(crate) async fn fetch_listings(address: SocketAddr) -> Result<Listings, String> {
+    let fetch = async {
+        let (mut stream, mut answer) = (tokio::net::TcpStream::connect(address).await?, String::new());
+        stream.write_all(b"GET /lsps HTTP/1.0\r\n\r\n").await?;
+        stream.read_to_string(&mut answer).await.map(|_| answer)
+    };
+    let answer = tokio::time::timeout(ANSWER_TIME, fetch).await.unwrap_or_else(|late| Err(late.into()));
+    let answer = answer.map_err(|error| format!("no executor answers at {address}: {error}"))?;
+    let listings = answer.split_once("\r\n\r\n").and_then(|(_, body)| serde_json::from_str(body).ok());
+    listings.ok_or_else(|| format!("what answers at {address} is no executor"))
+}
+
 pub(crate) async fn serve(
     listener: tokio::net::TcpListener,
     status: watch::Receiver<Status>,
@@ -93,6 +151,7 @@ pub(crate) async fn serve(
     let router = axum::Router::new()
         .route("/healthz", get("alive\n"))
         .route("/readyz", get(async |State(status): Shared| status.borrow().readiness()))
+        .route("/lsps", get(async |State(status): Shared| axum::Json(status.borrow().listings.clone())))
         .route("/metrics", get(async move |State(status): Shared| (kind, status.borrow().scrape())));
     axum::serve(listener, router.with_state(status)).await
 }

@@ -81,7 +81,7 @@ async fn a_bad_request_names_its_field_and_changes_nothing() {
         (Subject::Cable("ab/9".into()), 1, "results[0].cable"),
         (Subject::Lsp("ab".into()), 999, "results[0].command"),
     ] {
-        let results = vec![pb::CommandResult { subject: Some(subject), command, refused: false }];
+        let results = vec![pb::CommandResult { subject: Some(subject), command, ..Default::default() }];
         assert_eq!(
             fault(
                 daemon

@@ -23,13 +23,13 @@ max-sleep-share = 1.0
 recovery-hold = "200ms"
 max-hold = "1s"
 "#;
-const QUICK: &str = "sample-interval = '400ms'\ndrain-time = '50ms'\n";
-const PLAIN: &str = "plaintext = true\n";
+pub const QUICK: &str = "sample-interval = '400ms'\ndrain-time = '50ms'\n";
+pub const PLAIN: &str = "plaintext = true\n";
 
 /// Routers `a` and `b` with three cables between them, of which the load needs one.
-struct Site {
-    routers: Routers,
-    folder: Arc<tempfile::TempDir>,
+pub struct Site {
+    pub routers: Routers,
+    pub folder: Arc<tempfile::TempDir>,
 }
 
 impl Site {
@@ -46,24 +46,24 @@ impl Site {
         self.write("routers.toml", &self.routers.file(&[QUICK, settings].concat()));
     }
 
-    fn write(&self, name: &str, text: &str) {
+    pub fn write(&self, name: &str, text: &str) {
         std::fs::write(self.folder.path().join(name), text).unwrap();
     }
 
     /// The mock routers share this thread, so it must not wait for the command.
-    async fn command(&self, arguments: &[&str]) -> Output {
+    pub async fn command(&self, arguments: &[&str]) -> Output {
         let all = [&["executor"], arguments, &["--routers", "routers.toml"]].concat();
         let (folder, all) = (self.folder.clone(), all.into_iter().map(String::from).collect::<Vec<_>>());
         let run = move || run_in(folder.path(), &all.iter().map(String::as_str).collect::<Vec<_>>());
         tokio::task::spawn_blocking(run).await.unwrap()
     }
 
-    async fn serve(&self) -> Daemon {
+    pub async fn serve(&self) -> Daemon {
         stdout(self.command(&["discover", "-o", "network.toml"]).await);
         Daemon::start_in(self.folder.clone(), CONFIG, &["network.toml"])
     }
 
-    fn run(&self, daemon: &Daemon, arguments: &[&str]) -> Executor {
+    pub fn run(&self, daemon: &Daemon, arguments: &[&str]) -> Executor {
         Executor::start(self.folder.path(), &daemon.url, arguments)
     }
 
@@ -79,11 +79,11 @@ impl Site {
         eventually(async || holds(&self.routers.lock()).then_some(())).await;
     }
 
-    async fn until_plan(&self, daemon: &Daemon, holds: impl Fn(&Plan) -> bool) {
+    pub async fn until_plan(&self, daemon: &Daemon, holds: impl Fn(&Plan) -> bool) {
         eventually(async || holds(&daemon.plan().await).then_some(())).await;
     }
 
-    async fn until_logged(&self, text: &str) {
+    pub async fn until_logged(&self, text: &str) {
         eventually(async || Executor::log(self.folder.path()).contains(text).then_some(())).await;
     }
 
@@ -115,12 +115,12 @@ impl Drop for Site {
     }
 }
 
-fn count(plan: &Plan, state: CableState) -> usize {
+pub fn count(plan: &Plan, state: CableState) -> usize {
     let cables = plan.network().link_ixs().flat_map(|link| &plan.link(link).cables);
     cables.filter(|cable| cable.state == state).count()
 }
 
-fn text(output: &Output) -> String {
+pub fn text(output: &Output) -> String {
     String::from_utf8_lossy(&[&output.stdout[..], &output.stderr].concat()).into_owned()
 }
 

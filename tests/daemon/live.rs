@@ -15,7 +15,8 @@ async fn start(config: &str, plan: pb::Plan) -> (Daemon, Watcher) {
 
 /// Every command of a plan that awaits its result.
 fn open_commands(plan: &Plan) -> Vec<pb::CommandResult> {
-    let result = |subject, command| pb::CommandResult { subject: Some(subject), command, refused: false };
+    let result =
+        |subject, command| pb::CommandResult { subject: Some(subject), command, ..Default::default() };
     let lsps = plan
         .lsps()
         .filter(|lsp| !lsp.retiring.is_empty())

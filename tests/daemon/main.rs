@@ -16,5 +16,6 @@ mod failover;
 mod live;
 mod load;
 mod measured;
+mod pce;
 mod rollback;
 mod store;

@@ -79,7 +79,7 @@ async fn a_result_from_lost_revisions_does_so_too_and_open_watches_get_a_snapsho
     let (daemon, [_, lost]) = put_back().await;
     let mut watcher = Watcher::new(&daemon).await;
     let subject = Some(pb::command_result::Subject::Lsp("added-after-the-copy".into()));
-    let results = vec![pb::CommandResult { subject, command: lost.revision, refused: false }];
+    let results = vec![pb::CommandResult { subject, command: lost.revision, ..Default::default() }];
     let refusal =
         daemon.client().report(pb::ReportRequest { election_id: 1, results, ..Default::default() }).await;
     assert_eq!(refusal.unwrap_err().code(), tonic::Code::NotFound);

@@ -2,6 +2,7 @@
 
 import ctypes
 import fcntl
+import json
 import socket
 import struct
 import subprocess
@@ -12,6 +13,8 @@ from pathlib import Path
 CLONE_NEWNET = 0x40000000
 SIOCGIFFLAGS, SIOCSIFFLAGS = 0x8913, 0x8914
 IFF_UP, IFF_RUNNING = 0x1, 0x40
+# Where FRR takes adjacency labels from.
+LOCAL_BLOCK = range(15_000, 16_000)
 
 
 def batch(program: str, router: str | None, commands: Iterable[str]) -> None:
@@ -46,3 +49,9 @@ def flags(probe: socket.socket, port: str) -> int:
 def enable(probe: socket.socket, port: str, *, on: bool) -> None:
     wanted = flags(probe, port) & ~IFF_UP | (IFF_UP if on else 0)
     fcntl.ioctl(probe, SIOCSIFFLAGS, struct.pack("16sH22x", port.encode(), wanted))
+
+
+def adjacency_labels(*place: str) -> dict[str, int]:
+    """By interface, from the kernel's table of labels."""
+    routes = json.loads(subprocess.check_output(["ip", *place, "-M", "-json", "route"]))
+    return {route["dev"]: int(route["dst"]) for route in routes if int(route["dst"]) in LOCAL_BLOCK}

@@ -1,4 +1,4 @@
-"""The lab's network: a ring of namespaces, joined by LACP bonds of veth pairs with real delay."""
+"""The lab's network: namespaces, joined by LACP bonds of veth pairs with real delay."""
 
 import os
 import signal
@@ -8,13 +8,8 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from namespaces import IFF_UP, batch, enable, flags, inside
+from namespaces import IFF_UP, adjacency_labels, batch, enable, flags, inside
 
-ROUTERS = "abcd"
-CABLES = 4
-DELAY = "100ms"
-# A surge is made of large packets, which the guest's one slow core can afford.
-MTU = 65_000
 LLDP_CONFIG = "configure lldp portidsubtype ifname\nconfigure lldp tx-interval 5\n"
 
 
@@ -24,6 +19,12 @@ class End:
 
     router: str
     far: str
+    cables: int
+
+    @property
+    def id(self) -> str:
+        """Of its link, as `discover` names it."""
+        return "{0}-{1}:to-{1}".format(*sorted((self.router, self.far)))
 
     @property
     def bond(self) -> str:
@@ -31,42 +32,42 @@ class End:
 
     @property
     def members(self) -> list[str]:
-        return [f"{self.bond}{n}" for n in range(1, CABLES + 1)]
+        return [f"{self.bond}{n}" for n in range(1, self.cables + 1)]
 
     @property
     def opposite(self) -> "End":
-        return End(self.far, self.router)
+        return End(self.far, self.router, self.cables)
 
     @property
     def address(self) -> str:
-        low, high = sorted(map(ROUTERS.index, (self.router, self.far)))
-        return f"10.{low}.{high}.{1 + ROUTERS.index(self.router)}"
+        low, high = sorted(map(number, (self.router, self.far)))
+        return f"10.{low}.{high}.{1 + number(self.router)}"
 
     @property
     def mac(self) -> str:
         return f"02:00:00:00:0{self.router}:0{self.far}"
 
 
-LINKS = [End(router, far) for router, far in zip(ROUTERS, ROUTERS[1:] + ROUTERS[0], strict=True)]
-ENDS = LINKS + [link.opposite for link in LINKS]
-
-
-def gnmi_address(router: str) -> str:
-    return f"10.99.{ROUTERS.index(router)}.2:9339"
+def number(router: str) -> int:
+    return "abcdef".index(router)
 
 
 class Network:
-    def __init__(self) -> None:
-        commands = ["link set lo up", *(f"netns add {router}" for router in ROUTERS)]
+    def __init__(self, links: str, *, cables: int, delay: str, mtu: int) -> None:
+        """Each link is the letters of its two routers, as in `ab bc`."""
+        self.links = [End(link[0], link[1], cables) for link in links.split()]
+        self.ends = self.links + [link.opposite for link in self.links]
+        self.routers, self._delay, self._mtu = "".join(sorted({end.router for end in self.ends})), delay, mtu
+        commands = ["link set lo up", *(f"netns add {router}" for router in self.routers)]
         # The kernel tells of a veth's carrier at once only if its ends differ in index.
         indices = iter(range(100, 1_000))
-        for link in LINKS:
+        for link in self.links:
             for near, far in zip(link.members, link.opposite.members, strict=True):
                 commands.append(
-                    f"link add {near} index {next(indices)} netns {link.router} mtu {MTU} type veth"
-                    f" peer name {far} index {next(indices)} netns {link.far} mtu {MTU}"
+                    f"link add {near} index {next(indices)} netns {link.router} mtu {self._mtu} type veth"
+                    f" peer name {far} index {next(indices)} netns {link.far} mtu {self._mtu}"
                 )
-        for n, router in enumerate(ROUTERS):
+        for n, router in enumerate(self.routers):
             commands += [
                 f"link add manage-{router} up type veth peer name manage netns {router}",
                 f"address add 10.99.{n}.1/30 dev manage-{router}",
@@ -75,17 +76,17 @@ class Network:
         Path("/run/lldpd.conf").write_text(LLDP_CONFIG)
         self._probes: dict[str, socket.socket] = {}
         self._targets: dict[str, subprocess.Popen[bytes]] = {}
-        for router in ROUTERS:
+        for router in self.routers:
             self._configure(router)
-        self.start_targets(ROUTERS)
+        self.start_targets(self.routers)
 
     def _configure(self, router: str) -> None:
-        links = [f"address add 10.99.{ROUTERS.index(router)}.2/30 dev manage", "link set manage up"]
+        links = [f"address add 10.99.{number(router)}.2/30 dev manage", "link set manage up"]
         links.append("link add sink up type dummy")
         queues = []
-        for end in (end for end in ENDS if end.router == router):
+        for end in (end for end in self.ends if end.router == router):
             links += [
-                f"link add {end.bond} address {end.mac} mtu {MTU} type bond"
+                f"link add {end.bond} address {end.mac} mtu {self._mtu} type bond"
                 " mode 802.3ad miimon 100 lacp_rate fast xmit_hash_policy layer3+4",
                 *(f"link set {port} master {end.bond}" for port in end.members),
                 f"link set {end.bond} up",
@@ -93,18 +94,24 @@ class Network:
                 f"neighbour add {end.opposite.address} lladdr {end.opposite.mac} dev {end.bond}",
             ]
             for port in end.members:
-                queues += [f"qdisc add dev {port} root netem delay {DELAY}", f"qdisc add dev {port} clsact"]
+                queues += [
+                    f"qdisc add dev {port} root netem delay {self._delay}",
+                    f"qdisc add dev {port} clsact",
+                ]
         batch("ip", router, links)
         batch("tc", router, queues)
         with inside(router):
             self._probes[router] = socket.socket(type=socket.SOCK_DGRAM)
         files = ["-u", f"/run/lldpd-{router}", "-p", f"/run/lldpd-{router}.pid", "-O", "/run/lldpd.conf"]
-        subprocess.run(_on(router, "lldpd", *files, "-I", "to-??"), check=True)
+        subprocess.run(on(router, "lldpd", *files, "-I", "to-??"), check=True)
+
+    def gnmi_address(self, router: str) -> str:
+        return f"10.99.{number(router)}.2:9339"
 
     def start_targets(self, routers: str) -> None:
         for router in routers:
             script = str(Path(__file__).with_name("target.py"))
-            command = _on(router, sys.executable, script, gnmi_address(router), f"/run/lldpd-{router}")
+            command = on(router, sys.executable, script, self.gnmi_address(router), f"/run/lldpd-{router}")
             self._targets[router] = subprocess.Popen(command, stdout=subprocess.PIPE, start_new_session=True)
         for target in (self._targets[router] for router in routers):
             if not (target.stdout and target.stdout.readline()):
@@ -117,17 +124,23 @@ class Network:
     def enabled(self, end: End) -> list[str]:
         return [port for port in end.members if flags(self._probes[end.router], port) & IFF_UP]
 
+    def disabled(self) -> int:
+        return sum(end.cables - len(self.enabled(end)) for end in self.ends)
+
+    def labels(self, router: str) -> dict[str, int]:
+        return adjacency_labels("-netns", router)
+
     def drained(self) -> int:
         """How many ports are drained, by the kernel's word."""
 
         def count(end: End) -> int:
-            commands = "\n".join(f"filter show dev {port} egress" for port in end.members)
+            commands = "\n".join(f"filter show dev {port} egress protocol ip" for port in end.members)
             shown = subprocess.check_output(
                 ["tc", "-netns", end.router, "-batch", "-"], input=commands, text=True
             )
             return shown.count("Redirect")
 
-        return sum(map(count, ENDS))
+        return sum(map(count, self.ends))
 
     def set_by_hand(self, end: End, port: str, *, on: bool) -> None:
         enable(self._probes[end.router], port, on=on)
@@ -136,10 +149,18 @@ class Network:
         """The cable loses all that is sent, and keeps its carrier. Only LACP can tell."""
         for side in (end, end.opposite):
             name, loss = side.members[end.members.index(port)], "100%" if is_cut else "0%"
-            batch("tc", side.router, [f"qdisc replace dev {name} root netem delay {DELAY} loss {loss}"])
+            batch("tc", side.router, [f"qdisc replace dev {name} root netem delay {self._delay} loss {loss}"])
+
+    def cut_link(self, link: End, *, is_cut: bool) -> None:
+        """Its cables lose all that is sent, and go dormant, which is as near as a veth gets to no light."""
+        for port in link.members:
+            self.cut(link, port, is_cut=is_cut)
+        state = "mode dormant state dormant" if is_cut else "mode default state up"
+        for end in (link, link.opposite):
+            batch("ip", end.router, (f"link set {port} {state}" for port in end.members))
 
 
-def _on(router: str, *command: str) -> list[str]:
+def on(router: str, *command: str) -> list[str]:
     """A command that runs in a router, under its host name."""
     named = f'echo {router}.lab >/proc/sys/kernel/hostname && exec "$@"'
     return ["ip", "netns", "exec", router, "unshare", "--uts", "sh", "-c", named, "sh", *command]

@@ -1,4 +1,4 @@
-"""Numbered UDP packets in both directions of every link. No LSP declares them."""
+"""Numbered UDP packets between routers, and a count of those that are lost."""
 
 import socket
 import threading
@@ -6,7 +6,6 @@ import time
 from contextlib import suppress
 
 from namespaces import inside
-from network import ENDS, LINKS, End
 
 ROUND_SECONDS = 0.025
 # More than the lab's time allows.
@@ -20,13 +19,13 @@ GRACE_SECONDS = 1.5
 
 
 class Stream:
-    def __init__(self, end: End) -> None:
-        self.is_forward, self.arrived = end in LINKS, set[int]()
-        with inside(end.far):
+    def __init__(self, source: str, target: str, address: str, *, surges: bool = False) -> None:
+        self.surges, self.arrived = surges, set[int]()
+        with inside(target):
             self._receiver = socket.socket(type=socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
         self._receiver.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 64 << 20)
-        self._receiver.bind((end.opposite.address, 0))
-        with inside(end.router):
+        self._receiver.bind((address, 0))
+        with inside(source):
             self._senders = [socket.socket(type=socket.SOCK_DGRAM) for _ in range(FLOWS)]
         self._destination = self._receiver.getsockname()
 
@@ -41,9 +40,9 @@ class Stream:
 
 
 class Traffic:
-    def __init__(self) -> None:
+    def __init__(self, streams: list[Stream]) -> None:
         self.is_surging = False
-        self._streams, self._rounds, self._judged = [Stream(end) for end in ENDS], 0, 0
+        self._streams, self._rounds, self._judged = streams, 0, 0
         threading.Thread(target=self._run, daemon=True).start()
 
     def _run(self) -> None:
@@ -51,7 +50,7 @@ class Traffic:
         while self._rounds < MOST_ROUNDS:
             time.sleep(max(0, began + self._rounds * ROUND_SECONDS - time.monotonic()))
             for stream in self._streams:
-                stream.send(self._rounds, LARGE if self.is_surging and stream.is_forward else SMALL)
+                stream.send(self._rounds, LARGE if self.is_surging and stream.surges else SMALL)
                 if self._rounds % 4 == 0:
                     stream.receive()
             self._rounds += 1

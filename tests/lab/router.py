@@ -1,6 +1,6 @@
 """A Linux namespace as an OpenConfig router. It keeps no state of its own: all is the kernel's or lldpd's.
 
-Linux has no `forwarding-viable`. A tc filter that hands a member's IP packets to a sibling stands in.
+Linux has no `forwarding-viable`. A tc filter that hands a member's packets to a sibling stands in.
 """
 
 import json
@@ -13,19 +13,24 @@ from collections.abc import Iterator, Sequence
 from functools import cache
 from pathlib import Path
 
-from namespaces import IFF_RUNNING, IFF_UP, batch, enable, flags
+from namespaces import IFF_RUNNING, IFF_UP, adjacency_labels, batch, enable, flags
 
 # Each element of a path, with its key if it is a list.
 Location = tuple[tuple[str, str], ...]
 Value = bool | int | str | tuple[str, ...]
 
-KEYS = {"interface": "name", "member": "interface", "neighbor": "id"}
+KEYS = {"interface": "name", "member": "interface", "neighbor": "id", "adjacency-sid": "sid-id"}
 COLLECTING, DISTRIBUTING, DEFAULTED, EXPIRED = 0x10, 0x20, 0x40, 0x80
 # A veth has no real speed. This is the least that OpenConfig has a name for.
 SPEED = "openconfig-if-ethernet:SPEED_10MB"
 # Where a drained member's packets go while no sibling forwards.
 SINK = "sink"
-FILTER = "egress protocol ip priority 1"
+# By protocol, each with its handle.
+FILTERS = {"egress protocol ip priority 1": "800::1", "egress protocol mpls_uc priority 2": "801::1"}
+LABEL = (
+    "network-instances/network-instance/protocols/protocol/isis/interfaces/interface/levels/level"
+    "/afi-safi/af/segment-routing/adjacency-sids/adjacency-sid/state/allocated-dynamic-local"
+)
 
 
 @cache
@@ -57,6 +62,9 @@ class Router:
         self._lldp = ["lldpcli", "-u", lldp_socket, "-f", "json0"]
         self._lldp_leaves = dict(self._read_lldp())
         threading.Thread(target=self._follow_lldp, daemon=True).start()
+        self._labels: dict[Location, Value] = {}
+        if Path("/proc/sys/net/mpls").exists():
+            threading.Thread(target=self._follow_labels, daemon=True).start()
 
     def configure(self, changes: Sequence[tuple[str, str, bool]]) -> None:
         """Sets each port's leaf, or raises `KeyError` and sets none."""
@@ -85,7 +93,7 @@ class Router:
         return leaves
 
     def sample(self) -> dict[Location, Value]:
-        leaves = self.status() | self._lldp_leaves
+        leaves = self.status() | self._lldp_leaves | self._labels
         for port in (*self._lags, *self._ports):
             octets = int(sysfs(port, "statistics/tx_bytes"))
             leaves[at("interfaces/interface/state/counters/out-octets", port)] = octets
@@ -113,11 +121,14 @@ class Router:
         lags = {self._ports[port] for port in drained}
         siblings = {lag: next(filter(forwards, self._lags[lag]), SINK) for lag in lags}
         wanted = {port: siblings[self._ports[port]] for port in drained}
-        commands = [f"filter delete dev {port} {FILTER}" for port in self._drained if port not in wanted]
+        commands = [
+            f"filter delete dev {port} {it}" for port in self._drained if port not in wanted for it in FILTERS
+        ]
         commands += [
-            f"filter replace dev {port} {FILTER} handle 800::1 u32 match u32 0 0"
+            f"filter replace dev {port} {it} handle {handle} u32 match u32 0 0"
             f" action mirred egress redirect dev {sibling}"
             for port, sibling in wanted.items()
+            for it, handle in FILTERS.items()
             if self._drained.get(port) != sibling
         ]
         batch("tc", None, commands)
@@ -138,6 +149,13 @@ class Router:
         watch = subprocess.Popen(["stdbuf", "-oL", *self._lldp, "watch"], stdout=subprocess.PIPE)
         while watch.stdout and os.read(watch.stdout.fileno(), 1 << 20):
             self._lldp_leaves = dict(self._read_lldp())
+
+    def _follow_labels(self) -> None:
+        watch = subprocess.Popen(["ip", "-M", "monitor", "route"], stdout=subprocess.PIPE)
+        while True:
+            self._labels = {at(LABEL, lag, "DYNAMIC"): label for lag, label in adjacency_labels().items()}
+            if not (watch.stdout and os.read(watch.stdout.fileno(), 1 << 20)):
+                return
 
 
 def _has(port: str, bit: int) -> bool:

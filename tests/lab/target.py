@@ -28,8 +28,9 @@ def locate(*paths: gnmi.Path) -> Location:
 
 
 def to_path(location: Location) -> gnmi.Path:
+    keys = KEYS | {"interface": "interface-id"} if location[0][0] == "network-instances" else KEYS
     return gnmi.Path(
-        elem=[gnmi.PathElem(name=name, key={KEYS[name]: key} if key else {}) for name, key in location]
+        elem=[gnmi.PathElem(name=name, key={keys[name]: key} if key else {}) for name, key in location]
     )
 
 

@@ -13,6 +13,7 @@ use super::{BINARY, eventually, get};
 pub struct Executor {
     child: Child,
     http: String,
+    pcep: Option<std::net::SocketAddr>,
 }
 
 impl Executor {
@@ -35,9 +36,24 @@ impl Executor {
             .stderr(log)
             .spawn()
             .unwrap();
-        let greeting = BufReader::new(child.stdout.take().unwrap()).lines().next();
-        let greeting = greeting.unwrap_or_else(|| panic!("{}", Self::log(folder))).unwrap();
-        Self { child, http: greeting.split(' ').next_back().unwrap().trim_end_matches("/metrics").to_owned() }
+        let mut greetings = BufReader::new(child.stdout.take().unwrap()).lines();
+        let mut address = || {
+            let greeting = greetings.next().unwrap_or_else(|| panic!("{}", Self::log(folder))).unwrap();
+            greeting.split(' ').next_back().unwrap().trim_end_matches("/metrics").to_owned()
+        };
+        Self {
+            http: address(),
+            pcep: arguments.contains(&"--pcep").then(|| address().parse().unwrap()),
+            child,
+        }
+    }
+
+    pub fn http(&self) -> &str {
+        self.http.trim_start_matches("http://")
+    }
+
+    pub fn pcep(&self) -> std::net::SocketAddr {
+        self.pcep.unwrap()
     }
 
     pub fn log(folder: &Path) -> String {

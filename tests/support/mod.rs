@@ -4,6 +4,7 @@
 
 pub mod etcd;
 pub mod executor;
+pub mod pcc;
 pub mod routers;
 
 use std::io::{BufRead, BufReader, Read, Write};

@@ -55,6 +55,8 @@ pub struct State {
 pub struct Router {
     pub address: SocketAddr,
     pub ports: BTreeMap<String, Port>,
+    /// By LAG, its adjacency label.
+    pub labels: BTreeMap<String, u32>,
     pub habits: Vec<Habit>,
     /// It answers nothing and sends nothing.
     pub is_frozen: bool,
@@ -96,6 +98,7 @@ impl Routers {
         let router = Router {
             address: listener.local_addr().unwrap(),
             ports: BTreeMap::new(),
+            labels: BTreeMap::new(),
             habits: habits.to_vec(),
             is_frozen: false,
             refuses: None,
@@ -122,7 +125,10 @@ impl Routers {
                 octets: 1,
                 counted: Instant::now(),
             };
-            state.router(near).ports.insert(format!("{far}/{n}"), port);
+            let Router { ports, labels, .. } = state.router(near);
+            let label = 15_000 + labels.len() as u32;
+            labels.entry(port.lag.clone()).or_insert(label);
+            ports.insert(format!("{far}/{n}"), port);
         }
     }
 

@@ -5,14 +5,14 @@
 use serde_json::Value as Json;
 
 use super::messages::{Notification, Path, TypedValue, Value};
-use super::requests::{LISTS, Topic};
-use crate::executor::rules::{Fact, NeighborField, Reading};
+use super::requests::{LISTS, Topic, adjacency_sid};
+use crate::executor::rules::{Fact, LABELS, NeighborField, Reading};
 use crate::model::{Id, Micros, Rate};
 
 type Read = fn(Input) -> Option<Fact>;
 
 /// The leaves that are read.
-pub const LEAVES: [(Topic, &str, Read); 19] = [
+pub const LEAVES: [(Topic, &str, Read); 21] = [
     (Topic::Status, "interfaces/interface/state/admin-status", |it| it.of(Reading::Enabled, is_up)),
     (Topic::Status, "interfaces/interface/state/oper-status", |it| it.of(Reading::Up, is_up)),
     (Topic::Viable, "interfaces/interface/state/forwarding-viable", |it| it.of(Reading::Viable, flag)),
@@ -61,6 +61,8 @@ pub const LEAVES: [(Topic, &str, Read); 19] = [
     (Topic::Components, "components/component/state/parent", |it| {
         Some(Fact::Parent(it.key(0)?, it.value.and_then(name)))
     }),
+    (Topic::Labels, adjacency_sid!("state/sid-id"), |it| it.label()),
+    (Topic::Labels, adjacency_sid!("state/allocated-dynamic-local"), |it| it.label()),
 ];
 
 /// One element of a path, without its module.
@@ -170,6 +172,17 @@ impl Input<'_> {
         parse: fn(&Json) -> Option<T>,
     ) -> Option<Fact> {
         Some(Fact::Interface(self.key(0)?, reading(self.value.and_then(parse))))
+    }
+
+    /// The entry of a dynamic label has the key `DYNAMIC`, so its delete does not say which label has gone.
+    fn label(self) -> Option<Fact> {
+        Some(match self.value {
+            Some(value) => Fact::Label(
+                self.key(0)?,
+                number(value)?.try_into().ok().filter(|label| LABELS.contains(label))?,
+            ),
+            None => Fact::NoLabel(self.key(0)?, self.key(1).and_then(|key| key.parse().ok())),
+        })
     }
 
     fn of_neighbor(self, field: NeighborField) -> Option<Fact> {

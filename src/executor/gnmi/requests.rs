@@ -8,9 +8,39 @@ use super::messages::{
 };
 use crate::executor::rules::{Leaf, Traits, Write};
 
-/// Each list, and the leaf that is its key.
-pub const LISTS: [(&str, &str); 4] =
-    [("interface", "name"), ("member", "interface"), ("neighbor", "id"), ("component", "name")];
+/// Each list whose entries are told apart, and the leaf that is its key.
+pub const LISTS: [(&str, &str); 6] = [
+    ("interface", "name"),
+    ("member", "interface"),
+    ("neighbor", "id"),
+    ("component", "name"),
+    ("interface", "interface-id"),
+    ("adjacency-sid", "sid-id"),
+];
+/// The keys of the lists on the way to a label.
+const LABEL_KEYS: [(&str, &str); 9] = [
+    ("network-instance", "name"),
+    ("protocol", "identifier"),
+    ("protocol", "name"),
+    ("interface", "interface-id"),
+    ("level", "level-number"),
+    ("af", "afi-name"),
+    ("af", "safi-name"),
+    ("adjacency-sid", "neighbor"),
+    ("adjacency-sid", "sid-id"),
+];
+
+/// The path of something in an adjacency SID of IS-IS.
+macro_rules! adjacency_sid {
+    ($rest:literal) => {
+        concat!(
+            "network-instances/network-instance/protocols/protocol/isis/interfaces/interface/levels/level/",
+            "afi-safi/af/segment-routing/adjacency-sids/adjacency-sid/",
+            $rest
+        )
+    };
+}
+pub(super) use adjacency_sid;
 
 /// What is subscribed to. A router may refuse any of these but the first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -28,6 +58,7 @@ pub enum Topic {
     Neighbors,
     SystemName,
     Components,
+    Labels,
 }
 
 /// How requests are put to one router.
@@ -62,6 +93,7 @@ impl Topic {
             (Self::Neighbors, true),
             (Self::SystemName, true),
             (Self::Components, has_cards),
+            (Self::Labels, traits.follows_labels),
         ];
         topics.into_iter().filter_map(|(topic, is_wanted)| is_wanted.then_some(topic)).collect()
     }
@@ -87,6 +119,7 @@ impl Topic {
             Self::Neighbors => &["lldp/interfaces/interface/neighbors/neighbor/state"],
             Self::SystemName => &["lldp/state/system-name"],
             Self::Components => &["components/component/state/parent"],
+            Self::Labels => &[adjacency_sid!("state")],
         }
     }
 
@@ -102,7 +135,9 @@ impl Dialect {
         for &topic in topics {
             let (mode, interval) = match topic {
                 Topic::Status | Topic::Viable if self.on_change => (Mode::OnChange, 0),
-                Topic::Status | Topic::Viable | Topic::Lacp => (Mode::Sample, traits.lacp_interval.0),
+                Topic::Status | Topic::Viable | Topic::Lacp | Topic::Labels => {
+                    (Mode::Sample, traits.lacp_interval.0)
+                }
                 _ => (Mode::Sample, traits.sample_interval.0),
             };
             for path in topic.paths() {
@@ -140,11 +175,11 @@ impl Dialect {
     /// `name` is the key of its one list.
     fn path(&self, text: &str, name: Option<&str>, prefix: &mut Option<Path>) -> Path {
         let key = name.or(self.wildcards.then_some("*"));
+        let lists = if text.starts_with(Topic::Labels.root()) { &LABEL_KEYS[..] } else { &LISTS[..4] };
         let elem = |name: &str| {
-            let list = LISTS.iter().find(|(list, _)| *list == name);
-            let key =
-                list.zip(key).map(|((_, name), value)| Key { name: name.to_string(), value: value.into() });
-            PathElem { name: name.into(), key: Vec::from_iter(key) }
+            let leaves = lists.iter().filter(|(list, _)| *list == name);
+            let key = leaves.filter_map(|(_, leaf)| Some(Key { name: leaf.to_string(), value: key?.into() }));
+            PathElem { name: name.into(), key: key.collect() }
         };
         let mut elem: Vec<_> = text.split('/').map(elem).collect();
         let (mut shared, mut own) =

@@ -80,6 +80,14 @@ fn a_boolean_has_many_spellings() {
 
 /// Every leaf that is read, as RFC 7951 has it.
 fn state() -> Json {
+    let sids = json!([
+        { "neighbor": "10.0.0.2", "sid-id": 100, "state": { "sid-id": 100 } },
+        { "neighbor": "10.0.0.2", "sid-id": "DYNAMIC", "state": { "sid-id": "DYNAMIC", "allocated-dynamic-local": 200 } },
+    ]);
+    let isis = json!({ "interfaces": { "interface": [{ "interface-id": "ae0.0", "levels": { "level": [
+        { "level-number": 2, "afi-safi": { "af": [
+            { "afi-name": "openconfig-isis-types:IPV4", "safi-name": "openconfig-isis-types:UNICAST",
+              "segment-routing": { "adjacency-sids": { "adjacency-sid": sids } } }] } }] } }] } });
     json!({
         "openconfig-interfaces:interfaces": { "interface": [
             { "name": "ae0", "config": { "name": "ae0", "type": "iana-if-type:ieee8023adLag" },
@@ -98,6 +106,8 @@ fn state() -> Json {
             { "name": "e1", "neighbors": { "neighbor": [
                 { "id": "7", "state": { "system-name": "b", "port-id": "e2", "port-description": "to a" } }] } }] } },
         "openconfig-platform:components": { "component": [{ "name": "p1", "state": { "parent": "card" } }] },
+        "openconfig-network-instance:network-instances": { "network-instance": [{ "name": "DEFAULT", "protocols": { "protocol": [
+            { "identifier": "openconfig-policy-types:ISIS", "name": "core", "isis": isis }] } }] },
     })
 }
 
@@ -124,6 +134,8 @@ fn every_leaf_is_read_from_the_json_of_the_root() {
         neighbor(NeighborField::PortId, "e2"),
         neighbor(NeighborField::PortDescription, "to a"),
         Fact::SystemName(some("a")),
+        Fact::Label("ae0.0".into(), 100),
+        Fact::Label("ae0.0".into(), 200),
         Fact::Parent("p1".into(), some("card")),
     ];
     let found = read("", "", ietf(state()));
@@ -239,6 +251,9 @@ fn is_valid(kind: &str, data: &Json) -> Result<(), String> {
         "release/models/interfaces/openconfig-if-aggregate",
         "release/models/interfaces/openconfig-if-sdn-ext",
         "release/models/lacp/openconfig-lacp",
+        "release/models/network-instance/openconfig-network-instance",
+        "release/models/policy/openconfig-policy-types",
+        "release/models/isis/openconfig-isis-types",
         "release/models/lldp/openconfig-lldp",
         "release/models/platform/openconfig-platform",
         "release/models/platform/openconfig-platform-port",

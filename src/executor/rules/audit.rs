@@ -2,6 +2,7 @@
 
 use super::cables::Cable;
 use super::journal::Port;
+use super::lsps::Lsps;
 use super::ports::Ports;
 use crate::model::{Id, LinkIx, MeasurementPolicy, Micros, Plan, Rate};
 
@@ -130,7 +131,7 @@ impl<'a> Bundle<'a> {
         }
         let may_close =
             self.cables[n].ends.iter().all(|port| self.ports.routers[&port.router].traits.close_links);
-        if may_close && planned.iter().all(|cable| !cable.on || cable.is_broken()) {
+        if may_close && self.is_closing() {
             return Ok(());
         }
         let least = self.least_members();
@@ -163,6 +164,20 @@ impl<'a> Bundle<'a> {
             return Err(Objection::NotYet(why));
         }
         Ok(())
+    }
+
+    /// Whether no router has a path that the closing of the link would cut.
+    pub(super) fn check_unused(self, lsps: &Lsps) -> Result<(), Objection> {
+        match self.is_closing().then(|| lsps.stray_on(self.link)).flatten() {
+            Some(lsp) => {
+                Err(Objection::NotYet(format!("{lsp} has a path over its link, which the plan lacks")))
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn is_closing(self) -> bool {
+        self.plan.link(self.link).cables.iter().all(|cable| !cable.on || cable.is_broken())
     }
 
     /// With fewer cables up, the link is down.

@@ -5,6 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Mode;
 use super::audit::{Bundle, Objection};
 use super::journal::{Port, Stage};
+use super::lsps::Lsps;
 use super::ports::Ports;
 use super::writes::Progress;
 use crate::model::{CablePlan, CableState, Id, LinkIx, Micros, Plan};
@@ -34,6 +35,7 @@ pub struct Cable {
     pub command: u64,
     on: bool,
     pub answer: Option<Answer>,
+    pub last_refusal: String,
     /// The answer and the state that the daemon has been sent.
     pub told: (Option<Answer>, Option<bool>),
     sleep: Option<Sleep>,
@@ -82,6 +84,10 @@ impl Cable {
 }
 
 impl Cables {
+    pub fn bundle<'a>(&'a self, link: LinkIx, ports: &'a Ports) -> Bundle<'a> {
+        Bundle { plan: &self.plan, link, cables: &self.links[link.index()], ports }
+    }
+
     /// Takes up a revision.
     pub fn follow(&mut self, plan: &Plan, ports: &mut Ports, past: Past) {
         let old = std::mem::replace(&mut self.plan, plan.clone());
@@ -147,11 +153,11 @@ impl Cables {
     }
 
     /// Takes the next step for every cable, and returns the ports that are to stay shut.
-    pub fn step(&mut self, ports: &mut Ports, mode: Mode, now: Micros) -> FxHashSet<Port> {
+    pub fn step(&mut self, ports: &mut Ports, lsps: &Lsps, mode: Mode, now: Micros) -> FxHashSet<Port> {
         let mut resting = FxHashSet::default();
         for link in self.plan.network().link_ixs() {
             for n in 0..self.links[link.index()].len() {
-                if self.step_cable(link, n, ports, mode, now) {
+                if self.step_cable(link, n, ports, lsps, mode, now) {
                     resting.extend(
                         self.links[link.index()][n]
                             .ends
@@ -179,7 +185,15 @@ impl Cables {
     }
 
     /// Says whether the cable is asleep, and is to stay so.
-    fn step_cable(&mut self, link: LinkIx, n: usize, ports: &mut Ports, mode: Mode, now: Micros) -> bool {
+    fn step_cable(
+        &mut self,
+        link: LinkIx,
+        n: usize,
+        ports: &mut Ports,
+        lsps: &Lsps,
+        mode: Mode,
+        now: Micros,
+    ) -> bool {
         let (id, planned) =
             (self.plan.network().link(link).cables[n].id.clone(), self.plan.link(link).cables[n]);
         let cable = &mut self.links[link.index()][n];
@@ -191,7 +205,7 @@ impl Cables {
                 return true;
             }
             cable.answer = None;
-            match mode.may_sleep().then(|| self.sleep(link, n, ports, mode, now)) {
+            match mode.may_sleep().then(|| self.sleep(link, n, ports, lsps, mode, now)) {
                 Some(Ok(Phase::Checking)) => {}
                 Some(Ok(_)) => return false,
                 Some(Err(why)) => self.refuse(link, n, &id, &why),
@@ -223,7 +237,7 @@ impl Cables {
 
     fn refuse(&mut self, link: LinkIx, n: usize, id: &Id, why: &str) {
         let cable = &mut self.links[link.index()][n];
-        (cable.answer, cable.sleep) = (Some(Answer::Refused), None);
+        (cable.answer, cable.sleep, cable.last_refusal) = (Some(Answer::Refused), None, why.to_owned());
         cable.was_spared |= !cable.on;
         if !cable.would_sleep {
             self.refusals += 1;
@@ -237,12 +251,13 @@ impl Cables {
         link: LinkIx,
         n: usize,
         ports: &mut Ports,
+        lsps: &Lsps,
         mode: Mode,
         now: Micros,
     ) -> Result<Phase, String> {
         let Sleep { since, mut phase } =
             *self.links[link.index()][n].sleep.get_or_insert(Sleep { since: now, phase: Phase::Checking });
-        let bundle = Bundle { plan: &self.plan, link, cables: &self.links[link.index()], ports };
+        let bundle = self.bundle(link, ports);
         let (id, ends) = (&self.plan.network().link(link).cables[n].id, bundle.cables[n].ends.clone());
         let audit = bundle.check_reach(n).and_then(|()| match phase {
             // LLDP cannot see across a cable that is being shut.
@@ -254,7 +269,8 @@ impl Cables {
             _ => bundle
                 .check_lag(n)
                 .and_then(|()| bundle.check_neighbors(n))
-                .and_then(|()| bundle.check_spare(n, now)),
+                .and_then(|()| bundle.check_spare(n, now))
+                .and_then(|()| bundle.check_unused(lsps)),
         });
         match audit {
             Err(Objection::NotYet(_)) if phase == Phase::Checking && now < since + START_TIME => {

@@ -7,6 +7,8 @@ mod audit;
 mod cables;
 mod components;
 mod journal;
+mod labels;
+mod lsps;
 mod meter;
 mod ports;
 mod reporter;
@@ -19,20 +21,25 @@ pub(crate) mod testing;
 mod tests;
 
 pub(crate) use audit::Bundle;
-pub(crate) use cables::Answer;
 pub(crate) use components::components;
 pub(crate) use journal::{Port, Record};
+pub(crate) use labels::LABELS;
+pub(crate) use lsps::{Atlas, Conventions, Edit, Listing, PcepEvent, Pin, Stage, Standing, is_learned};
 pub(crate) use ports::Ports;
-pub(crate) use reporter::Report;
+pub(crate) use reporter::{Outcome, Report, Subject};
 pub(crate) use router::{Fact, Interface, NeighborField, Reading, Router, Traits, is_same_host};
 #[cfg(test)]
 pub(crate) use writes::Target;
 pub(crate) use writes::{Leaf, Write};
 
+use std::sync::Arc;
+
+use super::pcep::messages::Command;
 use crate::model::{Id, LinkIx, Micros, Plan};
 use cables::{Cables, Past};
 use components::PoweredOff;
-use journal::{Journal, Stage};
+use journal::Journal;
+use lsps::Lsps;
 use reporter::Reporter;
 use writes::Writes;
 
@@ -77,6 +84,8 @@ pub(crate) enum DaemonEvent {
     /// Its rollout is advisory, so it waits for no result. Only a dry run goes on with that.
     Advisory,
     ReportTaken,
+    /// The revision that has the last change, and the edits of it that were refused, each with the reason.
+    Changed(u64, Vec<(Edit, String)>),
     /// The watch broke, or a report was not taken.
     Lost,
     Superseded,
@@ -105,6 +114,10 @@ pub(crate) struct Actions {
     pub resyncs: Vec<Id>,
     /// There is no other until this one has been taken or lost.
     pub report: Option<Report>,
+    /// For the PCEP session of each router.
+    pub commands: Vec<(Id, Command)>,
+    /// A change for the daemon. There is no other until this one has been made or lost.
+    pub edits: Vec<Edit>,
 }
 
 #[derive(Debug)]
@@ -112,6 +125,7 @@ pub(crate) struct Executor {
     settings: Settings,
     ports: Ports,
     cables: Cables,
+    lsps: Lsps,
     powered_off: PoweredOff,
     reporter: Reporter,
     mode: Mode,
@@ -143,6 +157,11 @@ impl Mode {
         matches!(self, Self::AllAwake | Self::LastChance)
     }
 
+    /// Whether a router may be sent a path, if only to repair one.
+    pub fn may_route(self) -> bool {
+        !matches!(self, Self::Starting | Self::DryRun | Self::Superseded)
+    }
+
     pub fn may_sleep(self) -> bool {
         matches!(self, Self::Following | Self::DryRun)
     }
@@ -155,10 +174,14 @@ impl Executor {
         journal: Record,
         now: Micros,
     ) -> Self {
-        let routers = routers.map(|(id, traits)| (id, Router { traits, view: None })).collect();
+        let routers = routers
+            .map(|(id, traits)| (id, Router { traits, view: None, labels: Default::default() }))
+            .collect();
+        let ports = Ports { routers, journal: Journal::new(journal), writes: Writes::default() };
         Self {
             settings,
-            ports: Ports { routers, journal: Journal::new(journal), writes: Writes::default() },
+            lsps: Lsps::new(&ports),
+            ports,
             cables: Cables::default(),
             powered_off: PoweredOff::default(),
             reporter: Reporter::default(),
@@ -185,7 +208,18 @@ impl Executor {
     }
 
     pub fn bundle(&self, link: LinkIx) -> Bundle<'_> {
-        Bundle { plan: &self.cables.plan, link, cables: &self.cables.links[link.index()], ports: &self.ports }
+        self.cables.bundle(link, &self.ports)
+    }
+
+    /// The labels and addresses of the plan's links.
+    pub fn atlas(&self) -> Atlas {
+        let mut atlas = Atlas::default();
+        atlas.refresh(&self.cables, &self.ports);
+        atlas
+    }
+
+    pub fn listings(&self) -> impl Iterator<Item = (&Id, &Arc<Listing>)> {
+        self.lsps.listings()
     }
 
     /// The journal, if it has to be stored. No cable goes to sleep until [`Self::note_saved`] says so.
@@ -217,16 +251,23 @@ impl Executor {
         let Ports { routers, journal, writes } = &mut self.ports;
         let Some(router) = routers.get_mut(id) else { return false };
         match event {
-            RouterEvent::Changed(facts) => return router.learn(facts, now),
+            RouterEvent::Changed(facts) => {
+                let news = router.learn(facts, now);
+                if news.of_labels {
+                    self.lsps.doubt_atlas();
+                }
+                return news.of_ports || news.of_labels;
+            }
             RouterEvent::Synced(facts, shows_viable) => {
                 router.sync(facts, shows_viable, now);
+                self.lsps.doubt_atlas();
                 let interfaces = router.view.iter().flat_map(|view| &view.interfaces);
                 for (name, _) in
                     interfaces.filter(|(_, interface)| self.adopts_marked && interface.is_marked())
                 {
                     let port = Port { router: id.clone(), name: name.clone() };
                     if journal.get(&port).is_none() {
-                        journal.claim(&port, Stage::Inherited, &[]);
+                        journal.claim(&port, journal::Stage::Inherited, &[]);
                     }
                 }
             }
@@ -242,6 +283,10 @@ impl Executor {
             }
         }
         true
+    }
+
+    pub fn hear_pcep(&mut self, id: &Id, event: PcepEvent, now: Micros) {
+        self.lsps.hear_router(id, event, now);
     }
 
     pub fn hear_daemon(&mut self, event: DaemonEvent, now: Micros) {
@@ -263,7 +308,9 @@ impl Executor {
             DaemonEvent::Lost => {
                 (contact.is_current, contact.is_elected, contact.is_reporting) = (false, false, false);
                 self.reporter.forget(&mut self.cables);
+                self.lsps.forget();
             }
+            DaemonEvent::Changed(revision, refused) => self.lsps.note_change(revision, refused, now),
             DaemonEvent::Superseded => self.supersede(),
         }
     }
@@ -300,9 +347,11 @@ impl Executor {
             journal.set_election_id(id);
         }
         let is_reshaped = !plan.same_network(&self.cables.plan);
+        self.lsps.follow(plan, &self.cables.plan);
         self.cables.follow(plan, &mut self.ports, past);
         if std::mem::replace(&mut self.store_id, store_id) != self.store_id {
             self.cables.forget_answers();
+            self.lsps.forget();
         }
         if is_reshaped {
             self.reporter.forget(&mut self.cables);
@@ -317,8 +366,11 @@ impl Executor {
         }
         let acting_since = (self.mode != Mode::Starting).then(|| *self.acting_since.get_or_insert(now));
         self.ports.resolve_claims(acting_since.is_some_and(|since| now >= since + HANDOVER_TIME));
+        // Whatever befalls a dry run, it sends no path.
+        let mode = if self.settings.dry_run { Mode::DryRun } else { self.mode };
+        (actions.commands, actions.edits) = self.lsps.step(&self.cables, &self.ports, mode, now);
         if self.mode != Mode::Starting {
-            let resting = self.cables.step(&mut self.ports, self.mode, now);
+            let resting = self.cables.step(&mut self.ports, &self.lsps, self.mode, now);
             self.powered_off.step(&mut self.ports, &resting, self.mode == Mode::Following, now);
         }
         actions.writes = std::mem::take(&mut self.ports.writes.outbox);
@@ -328,7 +380,7 @@ impl Executor {
         actions.resyncs = std::mem::take(&mut self.ports.writes.resyncs).into_iter().collect();
         let may_report = self.contact.is_current && !self.contact.is_reporting && self.stop_by.is_none();
         if let Some(id) = self.election_id.filter(|_| may_report) {
-            actions.report = self.reporter.next(&mut self.cables, &self.ports, id, now);
+            actions.report = self.reporter.next(&mut self.cables, &mut self.lsps, &self.ports, id, now);
             self.contact.is_reporting = actions.report.is_some();
         }
         actions

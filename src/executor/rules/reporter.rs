@@ -2,6 +2,7 @@
 
 use super::audit::Bundle;
 use super::cables::{Answer, Cables};
+use super::lsps::Lsps;
 use super::ports::Ports;
 use crate::model::{CableState, Element, Id, Micros, Rate, limits};
 
@@ -16,11 +17,25 @@ const MOST_ITEMS: usize = 5_000;
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Report {
     pub election_id: u64,
-    /// Each cable, its command and how that ended.
-    pub results: Vec<(Id, u64, Answer)>,
+    pub results: Vec<Outcome>,
     pub observations: Vec<(Element, bool)>,
     /// Each link, the router that sends, and the load.
     pub loads: Vec<(Id, Id, Rate)>,
+}
+
+/// How a command ended.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Outcome {
+    pub subject: Subject,
+    pub command: u64,
+    /// Why it was not carried out.
+    pub refusal: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Subject {
+    Cable(Id),
+    Lsp(Id),
 }
 
 #[derive(Debug, Default)]
@@ -56,6 +71,7 @@ impl Reporter {
     pub fn next(
         &mut self,
         cables: &mut Cables,
+        lsps: &mut Lsps,
         ports: &Ports,
         election_id: u64,
         now: Micros,
@@ -93,12 +109,17 @@ impl Reporter {
             for ((cable, spec), state) in cables.iter_mut().zip(&spec.cables).zip(states) {
                 let (answer, state) = (cable.answer, state.filter(|_| !cable.is_going_to_sleep()));
                 let result = answer.filter(|_| answer != cable.told.0 && cable.command > 0);
-                report.results.extend(result.map(|answer| (spec.id.clone(), cable.command, answer)));
+                report.results.extend(result.map(|answer| Outcome {
+                    subject: Subject::Cable(spec.id.clone()),
+                    command: cable.command,
+                    refusal: (answer == Answer::Refused).then(|| cable.last_refusal.clone()),
+                }));
                 let observed = state.filter(|_| state != cable.told.1 || result.is_some());
                 report.observations.extend(observed.map(|is_up| (Element::Cable(spec.id.clone()), is_up)));
                 cable.told = (answer, state);
             }
         }
+        report.results.extend(lsps.take_results(MOST_ITEMS.saturating_sub(report.len())));
         if has_loads {
             self.next_loads = now + LOAD_INTERVAL;
         }

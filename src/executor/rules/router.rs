@@ -1,9 +1,12 @@
 //! What one router's telemetry says of it.
 
+use core::net::Ipv4Addr;
 use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
+use super::labels::Labels;
+use super::lsps::{Conventions, Pin};
 use super::meter::{Meter, Sample};
 use crate::model::{Id, Micros, Rate};
 
@@ -28,6 +31,13 @@ pub struct Traits {
     pub sample_interval: Micros,
     pub lacp_interval: Micros,
     pub counter_delay: Micros,
+    /// The address that LSPs to it end at.
+    pub router_id: Option<Ipv4Addr>,
+    /// By the link's id or the LAG's name.
+    pub links: BTreeMap<Id, Pin>,
+    pub follows_labels: bool,
+    /// `None` unless it speaks PCEP.
+    pub head_end: Option<Conventions>,
 }
 
 /// One leaf of telemetry. A value of `None` means that it was deleted.
@@ -37,6 +47,17 @@ pub enum Fact {
     /// A component, and the one that holds it.
     Parent(Id, Option<Id>),
     SystemName(Option<Id>),
+    /// An adjacency label of an interface.
+    Label(Id, u32),
+    /// One has gone, or all have.
+    NoLabel(Id, Option<u32>),
+}
+
+/// What some facts changed.
+#[derive(Clone, Copy, Default)]
+pub struct News {
+    pub of_ports: bool,
+    pub of_labels: bool,
 }
 
 /// Where a reading is of an entry in a list, an absent key stands for all entries.
@@ -71,6 +92,8 @@ pub struct Router {
     pub traits: Traits,
     /// `None` while it cannot be seen.
     pub view: Option<View>,
+    /// As they were last seen.
+    pub labels: Labels,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -148,6 +171,10 @@ impl Default for Traits {
             sample_interval: Micros::from_secs(5),
             lacp_interval: Micros::from_secs(2),
             counter_delay: Micros::from_secs(15),
+            router_id: None,
+            links: BTreeMap::new(),
+            follows_labels: false,
+            head_end: None,
         }
     }
 }
@@ -155,7 +182,7 @@ impl Default for Traits {
 impl Router {
     /// Replaces all that is known.
     pub fn sync(&mut self, facts: Vec<Fact>, shows_viable: bool, now: Micros) {
-        self.view = Some(View { shows_viable, ..View::default() });
+        (self.view, self.labels) = (Some(View { shows_viable, ..View::default() }), Labels::default());
         self.learn(facts, now);
         for port in self.view.iter_mut().flat_map(|view| view.interfaces.values_mut()) {
             // One that is drained may have come up a moment ago.
@@ -171,19 +198,24 @@ impl Router {
         }
     }
 
-    /// Says whether the state of any port changed.
-    pub fn learn(&mut self, facts: Vec<Fact>, now: Micros) -> bool {
-        let Some(view) = &mut self.view else { return false };
-        let mut is_news = false;
+    pub fn learn(&mut self, facts: Vec<Fact>, now: Micros) -> News {
+        let mut news = News::default();
+        let Some(view) = &mut self.view else { return news };
         for fact in facts {
             match fact {
-                Fact::Interface(name, reading) => is_news |= view.read(name, reading, &self.traits, now),
+                Fact::Interface(name, reading) => {
+                    news.of_ports |= view.read(name, reading, &self.traits, now)
+                }
                 Fact::Parent(name, Some(parent)) => drop(view.parents.insert(name, parent)),
                 Fact::Parent(name, None) => drop(view.parents.remove(&name)),
                 Fact::SystemName(name) => view.system_name = name,
+                Fact::Label(name, label) => {
+                    news.of_labels |= self.labels.add(name, label, self.traits.lacp_interval, now)
+                }
+                Fact::NoLabel(name, label) => news.of_labels |= self.labels.remove(&name, label),
             }
         }
-        is_news
+        news
     }
 
     pub fn interface(&self, name: &str) -> Option<&Interface> {

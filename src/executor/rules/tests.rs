@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::cables::Answer;
 use super::testing::{Fabric, port, with_ports};
 use super::*;
 use crate::model::{CablePlan, CableState, Element, Link, Network, Node, Policy, Rate};
@@ -65,9 +66,11 @@ impl Rig {
         let Some(report) = self.fabric.step(&mut self.rules, self.now) else { return };
         self.rules.hear_daemon(DaemonEvent::ReportTaken, self.now);
         self.plan.election_id = self.plan.election_id.max(report.election_id);
-        self.answers.extend(
-            report.results.into_iter().map(|(id, command, answer)| (id.to_string(), (command, answer))),
-        );
+        self.answers.extend(report.results.into_iter().map(
+            |Outcome { subject: Subject::Cable(id) | Subject::Lsp(id), command, refusal }| {
+                (id.to_string(), (command, refusal.map_or(Answer::Done, |_| Answer::Refused)))
+            },
+        ));
         self.loads.extend(report.loads.into_iter().map(|(_, from, load)| (from.to_string(), load.0)));
         for (element, is_up) in report.observations {
             let (Element::Cable(id) | Element::Link(id)) = element else { panic!("{element:?}") };
@@ -565,8 +568,11 @@ fn a_neighbor_is_known_by_the_names_that_routers_give() {
     assert!(faces("513", "et-0/0/0", "et-0/0/0") && faces("aa:bb:cc:dd:ee:ff", "swp1", "swp1"));
     assert!(faces("aabb.ccdd.eeff", "swp1", "swp1") && faces("1/1/c1/1", "", "1/1/c1/1"));
     assert!(!faces("Hu0/0/0/1", "", "HundredGigE0/0/0/10") && !faces("Ethernet2", "Ethernet1", "Ethernet1"));
-    let router =
-        Router { traits: Traits { system_name: Some("core1.ams".into()), ..Traits::default() }, view: None };
+    let router = Router {
+        traits: Traits { system_name: Some("core1.ams".into()), ..Traits::default() },
+        view: None,
+        labels: Default::default(),
+    };
     assert!(
         ["AMS", "ams.example.net", "core1.ams.example.net"].iter().all(|name| router.is_named("ams", name))
     );

@@ -33,6 +33,9 @@ const OTHER_COUNTERS: [&str; 14] = [
     "out-errors",
 ];
 
+const ADJACENCY: &str = "network-instances/network-instance/protocols/protocol/isis/interfaces/interface/levels/level/\
+                         afi-safi/af/segment-routing/adjacency-sids/adjacency-sid/state";
+
 /// By container, with its keys in order, the leaves in it.
 type Tree = BTreeMap<(&'static str, Vec<String>), BTreeMap<&'static str, Json>>;
 
@@ -273,6 +276,9 @@ impl Target {
         for lag in ports.values().map(|port| &*port.lag).collect::<BTreeSet<_>>() {
             put("interfaces/interface/aggregation/state", &[lag], "lag-type", &|| json!("LACP"));
         }
+        for (lag, label) in &state.routers[&self.id].labels {
+            put(ADJACENCY, &[&format!("{lag}.0"), "DYNAMIC"], "allocated-dynamic-local", &|| json!(label));
+        }
         for (name, port) in ports {
             let keys = &[name.as_str()];
             put("interfaces/interface/state", keys, "admin-status", &|| word(port.enabled));
@@ -313,9 +319,15 @@ impl Target {
     ) -> SubscribeResponse {
         let (mut keys, is_untidy) = (keys.iter(), self.has(Habit::Untidy));
         let elem = |name: &str| {
-            let key = [("interface", "name"), ("member", "interface"), ("neighbor", "id")]
-                .into_iter()
-                .find(|(list, _)| *list == name);
+            let interface = if container == ADJACENCY { "interface-id" } else { "name" };
+            let key = [
+                ("interface", interface),
+                ("member", "interface"),
+                ("neighbor", "id"),
+                ("adjacency-sid", "sid-id"),
+            ]
+            .into_iter()
+            .find(|(list, _)| *list == name);
             let key = key.map(|(_, key)| Key { name: key.into(), value: keys.next().unwrap().clone() });
             PathElem {
                 name: if is_untidy { format!("openconfig-x:{name}") } else { name.into() },

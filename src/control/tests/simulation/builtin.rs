@@ -7,7 +7,7 @@ use super::ensure;
 use super::world::World;
 use crate::control::{CommandId, Outcome, Report, Subject};
 use crate::executor::rules::testing::Fabric;
-use crate::executor::rules::{Answer, DaemonEvent, Election, Executor, Leaf, Settings, Traits};
+use crate::executor::rules::{self, DaemonEvent, Election, Executor, Leaf, Settings, Traits};
 use crate::model::{Micros, Network, Plan};
 
 const SETTINGS: Settings =
@@ -84,10 +84,13 @@ impl Builtin {
         self.next_due = now + if now < self.busy_until || self.fabric.is_busy(now) { BUSY } else { IDLE };
         Ok(report.map(|report| {
             self.rules.hear_daemon(DaemonEvent::ReportTaken, now);
-            let outcome = |(id, command, answer)| Outcome {
-                subject: Subject::Cable(id),
-                command: CommandId(command),
-                refused: answer == Answer::Refused,
+            let outcome = |result: rules::Outcome| Outcome {
+                subject: match result.subject {
+                    rules::Subject::Cable(id) => Subject::Cable(id),
+                    rules::Subject::Lsp(id) => Subject::Lsp(id),
+                },
+                command: CommandId(result.command),
+                refused: result.refusal.is_some(),
             };
             let results = report.results.into_iter().map(outcome).collect();
             Report {
