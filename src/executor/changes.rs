@@ -9,7 +9,7 @@ use crate::model::Id;
 use crate::wire::client::{Client, describe, is_passing};
 use crate::wire::{encode, proto as pb};
 
-/// A change may have to be tried out on the whole plan.
+/// A change may wait behind others.
 const ANSWER_TIME: Duration = Duration::from_secs(60);
 
 /// Makes all the edits that the daemon takes. It refuses a change whole, so one that it refuses is
@@ -37,7 +37,9 @@ fn message(edits: &[Edit]) -> pb::Edits {
     let path = |paths: &Option<Vec<Vec<Id>>>, n: usize| {
         Some(pb::Path { links: encode::strings(paths.as_ref()?.get(n)?) })
     };
-    let mut message = pb::Edits::default();
+    // The routers have these paths whatever the daemon says, and one that is cut or does not fit is just
+    // what it should take over. An LSP that it leaves unplaced is not taken down.
+    let mut message = pb::Edits { force: true, ..Default::default() };
     for edit in edits {
         match edit {
             Edit::Delete(id) => message.delete_lsps.push(id.to_string()),

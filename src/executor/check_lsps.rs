@@ -77,7 +77,6 @@ fn check_session(listing: &Listing, findings: &mut Findings) {
         (Stage::Down, _) => Err("it has no PCEP session"),
         (Stage::Syncing, _) => Err("it has not finished reporting its LSPs"),
         (_, Some(0)) => Err("it offers SR-MPLS with a depth of 0 labels"),
-        (_, Some(u32::MAX)) => Ok("PCEP with any depth of labels".to_owned()),
         (_, Some(depth)) => Ok(format!("PCEP with a depth of {depth} labels")),
         (_, None) => Ok("PCEP without SR-MPLS".to_owned()),
     };

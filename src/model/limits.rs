@@ -35,3 +35,6 @@ pub const PRIORITY: u8 = 7;
 pub const HEADROOM: Ratio = Ratio(100_000_000);
 /// The highest `keep-connected`.
 pub const KEEP_CONNECTED: u32 = 16;
+/// An LSP with this many unconfirmed commands gets no new paths, which bounds what an executor
+/// that does not answer leaves reserved. It can still lose paths to a failure.
+pub(crate) const UNCONFIRMED: usize = 3;

@@ -340,6 +340,17 @@ async fn what_is_not_delegated_is_fixed_and_what_is_not_understood_is_listed() {
 }
 
 #[tokio::test]
+async fn an_lsp_that_is_found_on_a_failed_link_is_taken_over_and_repaired() {
+    let mut core = Core::connect(BTreeMap::new(), 4, &[]).await;
+    core.cut("abc");
+    core.site.until_plan(&core.daemon, |plan| crate::executor::count(plan, CableState::Failed) > 0).await;
+    let mut paths = gold();
+    paths.get_mut(&ACTIVE).unwrap().labels = vec![15_000, 15_001];
+    core.reconnect(paths).await;
+    assert!(!core.settle().await.contains(&"abc".to_owned()));
+}
+
+#[tokio::test]
 async fn a_stranger_gets_no_session_and_a_dry_run_sends_no_path() {
     let core = Core::connect(gold(), 4, &["--dry-run"]).await;
     let stranger = Pcc::connect([127, 0, 1, 9], core.executor.pcep(), 4, gold()).await;

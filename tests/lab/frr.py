@@ -96,7 +96,9 @@ class Frr:
              isis hello-multiplier 5
             exit"""
         interfaces = "".join(interface.format(end.bond) for end in network.ends if end.router == router)
+        # The kernel drops its nexthop objects with a link's carrier, and this zebra goes on naming them.
         return f"""
+            no zebra nexthop kernel enable
             ip router-id {router_id(router)}
             ipv6 router-id 2001:db8::{1 + n}
             router isis lab

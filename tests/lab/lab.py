@@ -108,8 +108,9 @@ class Lab:
         return counts == (asleep, len(states) - asleep - failed)
 
     def judge(self, what: str, *, may_lose: bool = False) -> int:
-        lost, sent = self.traffic.judge()
-        print(f"{time.monotonic() - self.began:4.0f} s  {what}: {lost} of {sent} packets lost", flush=True)
+        streams, sent = self.traffic.judge()
+        lost, took = sum(streams.values()), time.monotonic() - self.began
+        print(f"{took:4.0f} s  {what}: {lost} of {sent} packets lost", streams or "", flush=True)
         require(sent > 0 and (may_lose or lost == 0), "no packet is lost")
         return lost
 

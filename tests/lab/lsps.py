@@ -50,7 +50,10 @@ class LspLab(Lab):
             self.frr.connect(router, is_keyed=router in KEYED)
         self.settle()
         self.check()
-        self.traffic = Traffic([Stream(policy.head, policy.tail, policy.address) for policy in self.policies])
+        self.send()
+
+    def send(self) -> None:
+        self.traffic = Traffic([Stream(it.head, it.tail, it.address) for it in self.policies])
 
     def _pcep(self, router: str) -> str:
         key = 'pcep-key-file = "key"\n' if router in KEYED else ""
@@ -96,7 +99,8 @@ class LspLab(Lab):
     def recover(self, what: str) -> None:
         """Counts a loss, and requires that it is over."""
         self.judge(what, may_lose=True)
-        require(self.traffic.judge()[0] == 0, "traffic has returned")
+        lost = self.traffic.judge()[0]
+        require(not lost, f"traffic has returned, and {lost} were lost")
 
 
 def moves(lab: LspLab) -> None:
@@ -105,7 +109,6 @@ def moves(lab: LspLab) -> None:
         "16099 is no known adjacency label of b" in lab.command("executor", "lsps"),
         "the odd policy is listed",
     )
-    lab.judge("a cable of each link sleeps")
 
     floors = Path("network.toml").read_text()
     Path("bare.toml").write_text(floors.replace("floor = 1", "floor = 0"))
@@ -145,14 +148,27 @@ def labels_change_places(lab: LspLab) -> None:
     lab.recover("both first hops of a policy lose their labels, which return in each other's place")
 
 
+def add_policies(lab: LspLab) -> None:
+    """One across each link, so that every cut hits an active path."""
+    lab.traffic.stop()
+    for color, link in enumerate(lab.network.links, 10):
+        lab.policies.append(Policy(f"to-{link.far}", link.router, link.far, color))
+        lab.frr.add(lab.policies[-1])
+    lab.settle()
+    lab.send()
+
+
 def cut(lab: LspLab, link: End) -> None:
     hit = sum(link.id in paths[0] for paths in lab.paths().values())
-    began = time.monotonic()
+    require(hit, f"an active path takes {link.id}")
     lab.network.cut_link(link, is_cut=True)
+    began = time.monotonic()
     wait("the daemon hears of the cut", lambda: "LINK_STATE_FAILED" in str(fetch(7412, "/v1/plan")), 0.3)
     lab.settle(avoiding=link.id)
     took = time.monotonic() - began
-    lab.recover(f"{link.router}-{link.far} is cut under {hit} active paths, and all are protected after {took:.1f} s")
+    lab.recover(
+        f"{link.router}-{link.far} is cut under {hit} active paths, and all are protected after {took:.1f} s"
+    )
     lab.network.cut_link(link, is_cut=False)
     wait(
         "the link returns",
@@ -191,6 +207,7 @@ def main(binary: str) -> None:
     lab = LspLab(binary)
     moves(lab)
     labels_change_places(lab)
+    add_policies(lab)
     for link in lab.network.links:
         cut(lab, link)
     restarts(lab)

@@ -6,6 +6,7 @@ import json
 import socket
 import struct
 import subprocess
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,6 +23,22 @@ def batch(program: str, router: str | None, commands: Iterable[str]) -> None:
     if text := "\n".join(commands):
         place = ["-netns", router] if router else []
         subprocess.run([program, *place, "-batch", "-"], input=text, text=True, check=True)
+
+
+def at_once(batches: Iterable[tuple[str, str, Iterable[str]]]) -> None:
+    """Like `batch` for each, but all programs have started before any is given its commands."""
+    started = [
+        (
+            subprocess.Popen([program, "-netns", router, "-batch", "-"], stdin=subprocess.PIPE, text=True),
+            commands,
+        )
+        for program, router, commands in batches
+    ]
+    time.sleep(1)
+    for process, commands in started:
+        process.communicate("\n".join(commands))
+        if process.returncode:
+            raise RuntimeError(f"{process.args!r} failed")
 
 
 @contextmanager

@@ -5,10 +5,11 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from namespaces import IFF_UP, adjacency_labels, batch, enable, flags, inside
+from namespaces import IFF_UP, adjacency_labels, at_once, batch, enable, flags, inside
 
 LLDP_CONFIG = "configure lldp portidsubtype ifname\nconfigure lldp tx-interval 5\n"
 
@@ -153,11 +154,22 @@ class Network:
 
     def cut_link(self, link: End, *, is_cut: bool) -> None:
         """Its cables lose all that is sent, and go dormant, which is as near as a veth gets to no light."""
-        for port in link.members:
-            self.cut(link, port, is_cut=is_cut)
-        state = "mode dormant state dormant" if is_cut else "mode default state up"
-        for end in (link, link.opposite):
-            batch("ip", end.router, (f"link set {port} {state}" for port in end.members))
+        loss, state = ("100%", "dormant state dormant") if is_cut else ("0%", "default state up")
+        commands = {
+            "tc": f"qdisc replace dev {{}} root netem delay {self._delay} loss {loss}",
+            "ip": f"link set {{}} mode {state}",
+        }
+        at_once(
+            (program, end.router, map(command.format, end.members))
+            for program, command in commands.items()
+            for end in (link, link.opposite)
+        )
+        # LACP would take 30 s to find its partner again, were there no new carrier to start it.
+        ports = [] if is_cut else self.enabled(link)
+        for is_on in (False, True):
+            for port in ports:
+                self.set_by_hand(link, port, on=is_on)
+            time.sleep(0.3 * bool(ports))
 
 
 def on(router: str, *command: str) -> list[str]:

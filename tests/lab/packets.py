@@ -3,6 +3,7 @@
 import socket
 import threading
 import time
+from collections import Counter
 from contextlib import suppress
 
 from namespaces import inside
@@ -20,7 +21,7 @@ GRACE_SECONDS = 1.5
 
 class Stream:
     def __init__(self, source: str, target: str, address: str, *, surges: bool = False) -> None:
-        self.surges, self.arrived = surges, set[int]()
+        self.name, self.surges, self.arrived = f"{source}-{target}", surges, set[int]()
         with inside(target):
             self._receiver = socket.socket(type=socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
         self._receiver.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 64 << 20)
@@ -41,13 +42,16 @@ class Stream:
 
 class Traffic:
     def __init__(self, streams: list[Stream]) -> None:
-        self.is_surging = False
+        self.is_surging, self._is_running = False, True
         self._streams, self._rounds, self._judged = streams, 0, 0
         threading.Thread(target=self._run, daemon=True).start()
 
+    def stop(self) -> None:
+        self._is_running = False
+
     def _run(self) -> None:
         began = time.monotonic()
-        while self._rounds < MOST_ROUNDS:
+        while self._is_running and self._rounds < MOST_ROUNDS:
             time.sleep(max(0, began + self._rounds * ROUND_SECONDS - time.monotonic()))
             for stream in self._streams:
                 stream.send(self._rounds, LARGE if self.is_surging and stream.surges else SMALL)
@@ -55,10 +59,10 @@ class Traffic:
                     stream.receive()
             self._rounds += 1
 
-    def judge(self) -> tuple[int, int]:
-        """How many packets were lost since it was last asked, and how many were sent."""
+    def judge(self) -> tuple[dict[str, int], int]:
+        """What each stream has lost since it was last asked, if anything, and how many packets were sent."""
         rounds, self._judged = range(self._judged, self._rounds), self._rounds
         while self._rounds < min(MOST_ROUNDS, self._judged + GRACE_SECONDS / ROUND_SECONDS):
             time.sleep(ROUND_SECONDS)
-        lost = sum(number not in stream.arrived for stream in self._streams for number in rounds)
-        return lost, len(rounds) * len(self._streams)
+        lost = Counter(it.name for it in self._streams for number in rounds if number not in it.arrived)
+        return dict(lost), len(rounds) * len(self._streams)

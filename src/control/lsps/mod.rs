@@ -17,13 +17,9 @@ use super::moves::{Event, Kind, Moves, State, Target};
 use super::reservations::Reservations;
 use super::time::Clock;
 use super::{CommandId, Slot};
-use crate::model::{Hop, Id, LinkIx, Lsp, LspPlan, Micros, Plan, Rate, Retiring, Route, Shortfall};
+use crate::model::{Hop, Id, LinkIx, Lsp, LspPlan, Micros, Plan, Rate, Retiring, Route, Shortfall, limits};
 use registry::Registry;
 use table::Table;
-
-/// An LSP with this many unconfirmed commands gets no new paths, which bounds what an executor
-/// that does not answer leaves reserved. It can still lose paths to a failure.
-const MOST_UNCONFIRMED: usize = 3;
 
 /// So many LSPs of each [`Batch`] are named.
 const LSPS_LOGGED: usize = 5;
@@ -245,7 +241,7 @@ impl Lsps {
     pub fn move_if_clear(&mut self, slot: Slot, to: Target, links: &Links, clock: &Clock) -> bool {
         let Some(lsp) = self.get(slot) else { return false };
         let is_move = lsp.route != to.route;
-        if is_move && (lsp.retiring.len() >= MOST_UNCONFIRMED || self.moves.state(slot).is_refused()) {
+        if is_move && (lsp.retiring.len() >= limits::UNCONFIRMED || self.moves.state(slot).is_refused()) {
             return false;
         }
         let is_held = |hop: Hop| lsp.held().flat_map(Route::hops).any(|held| held == hop);

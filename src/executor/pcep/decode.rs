@@ -217,10 +217,11 @@ fn association(Object { kind, mut body, .. }: Object) -> Option<Association> {
 }
 
 /// Takes in an object that may limit a path. Of two bandwidths the later is the intended one.
-fn constrain(limits: &mut Constraints, Object { class, is_required, mut body, .. }: Object) -> Option<()> {
+fn constrain(limits: &mut Constraints, Object { class, kind, is_required, mut body }: Object) -> Option<()> {
     let mut lack = |what| limits.unsupported = Some(what);
     match class {
-        class::BANDWIDTH => {
+        // The second kind is what it has, and not what it asks for.
+        class::BANDWIDTH if kind == 1 || limits.bandwidth == 0 => {
             let bits = Some(8.0 * body.float()?).filter(|bits| (0.0..=MOST_BANDWIDTH).contains(bits))?;
             limits.bandwidth = bits.ceil() as u64;
         }

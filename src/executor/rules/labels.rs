@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
+use super::Traits;
 use crate::model::{Id, Micros};
 
 /// Those of MPLS that are not reserved.
@@ -15,13 +16,18 @@ const MOST_LABELS: usize = 65_536;
 pub struct Labels(BTreeMap<u32, (Id, Micros)>);
 
 impl Labels {
-    /// Says whether anything changed. Not every router says when a label has gone, so the others of the
-    /// interface are dropped if they have missed a sample.
-    pub fn add(&mut self, interface: Id, label: u32, interval: Micros, now: Micros) -> bool {
-        let is_missed = |heard: Micros| heard + Micros(interval.0 * 3 / 2) < now;
-        let is_news =
-            self.forget(|other, name, heard| other != label && *name == interface && is_missed(heard));
+    /// Says whether anything changed. Not every router says when a label has gone. So the others of the
+    /// interface are dropped if they have missed a sample, and on a router that repeats its samples, any
+    /// that has long been missing.
+    pub fn add(&mut self, interface: Id, label: u32, traits: &Traits, now: Micros) -> bool {
         let is_same = self.0.get(&label).is_some_and(|(name, _)| *name == interface);
+        let (short, long) = (
+            Micros(traits.lacp_interval.0 * 3 / 2),
+            Micros(traits.lacp_interval.0 * 3).max(traits.silence()),
+        );
+        let is_news = self.forget(|other, name, heard| {
+            other != label && ((*name == interface && heard + short < now) || (is_same && heard + long < now))
+        });
         if self.0.len() < MOST_LABELS {
             self.0.insert(label, (interface, now));
         }

@@ -209,9 +209,7 @@ impl Router {
                 Fact::Parent(name, Some(parent)) => drop(view.parents.insert(name, parent)),
                 Fact::Parent(name, None) => drop(view.parents.remove(&name)),
                 Fact::SystemName(name) => view.system_name = name,
-                Fact::Label(name, label) => {
-                    news.of_labels |= self.labels.add(name, label, self.traits.lacp_interval, now)
-                }
+                Fact::Label(name, label) => news.of_labels |= self.labels.add(name, label, &self.traits, now),
                 Fact::NoLabel(name, label) => news.of_labels |= self.labels.remove(&name, label),
             }
         }

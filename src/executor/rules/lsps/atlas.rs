@@ -38,6 +38,7 @@ pub struct End {
     /// The LAG, or the port of a lone cable, as it was last seen.
     pub interface: Option<Id>,
     pub pin: Pin,
+    pub is_seen: bool,
     /// The adjacency labels that its router shows, lowest first.
     pub shown: Vec<u32>,
 }
@@ -122,7 +123,7 @@ impl Atlas {
             .flatten()
             .find_map(|name| router.traits.links.get(name));
         let shown = interface.iter().flat_map(|name| router.labels.of(name)).collect();
-        Some(End { pin: pin.copied().unwrap_or_default(), interface, shown })
+        Some(End { pin: pin.copied().unwrap_or_default(), is_seen: router.view.is_some(), interface, shown })
     }
 
     /// Whether a hop can be spelt.

@@ -13,6 +13,7 @@ use super::readiness::Links;
 use super::requests::Answerer;
 use super::session::{MOST_PATHS, Session};
 use super::tunnels::{Conventions, Leg, Reader, Tunnel};
+use crate::executor::pcep::messages::Setup;
 use crate::executor::rules::writes::Progress;
 use crate::executor::rules::{Mode, Outcome, Subject};
 use crate::model::{Id, LinkIx, LspPlan, Micros, Plan, Protection, Route};
@@ -20,6 +21,8 @@ use crate::model::{Id, LinkIx, LspPlan, Micros, Plan, Protection, Route};
 /// After its sync a router may still have LSPs to ask for or to delegate. For so long, nothing that it
 /// has not reported is taken from the daemon.
 const SETTLE_TIME: Micros = Micros::from_secs(30);
+/// An error is listed for so long.
+const COMPLAINT_TIME: Micros = Micros::from_secs(900);
 /// An edit that the daemon refused is tried again after this.
 const RETRY: Micros = Micros::from_secs(30);
 
@@ -28,7 +31,7 @@ pub struct HeadEnd {
     /// `None` if the routers file gives it no PCEP, and the daemon only has LSPs that it once did.
     pub conventions: Option<Conventions>,
     pub session: Option<Session>,
-    /// Why it has none, or why a request got no path.
+    /// Why it has none.
     pub trouble: Option<String>,
     /// Its LSPs in the plan.
     pub planned: BTreeMap<Id, LspPlan>,
@@ -90,9 +93,10 @@ impl HeadEnd {
         listing.problems.extend(self.trouble.clone());
         if let Some(session) = &session {
             listing.session = if session.synced.is_some() { Stage::Up } else { Stage::Syncing };
-            (listing.label_depth, listing.has_rsvp, listing.requests) =
-                (session.terms.depth, session.terms.has_rsvp, session.requests.len());
-            listing.problems.extend(session.complaint.as_ref().map(|error| format!("it has sent {error}")));
+            (listing.label_depth, listing.requests) =
+                (session.terms.depth.map(|_| session.depth(Setup::Sr)), session.requests.len());
+            let recent = session.complaint.as_ref().filter(|&&(_, then)| scene.now < then + COMPLAINT_TIME);
+            listing.problems.extend(recent.map(|(complaint, _)| complaint.clone()));
             listing.problems.extend(
                 session
                     .is_full
@@ -129,13 +133,8 @@ impl HeadEnd {
             let is_awaited = |lsp: &&LspPlan| {
                 !lsp.deleted && tunnels.get(&lsp.lsp.id).is_none_or(|it| it.legs.len() < legs(lsp))
             };
-            let awaited = self.planned.values().filter(is_awaited).collect();
-            if let Some(why) = (Answerer { reader, plan: scene.plan, links: scene.links, awaited })
-                .answer(session, scene.now)
-            {
-                tracing::warn!(router = %reader.router, "{why}");
-                self.trouble = Some(why);
-            }
+            let awaited = self.planned.values().filter(is_awaited);
+            Answerer::new(reader, scene.plan, scene.links, awaited).answer(session, scene.now);
         }
         listed
     }
@@ -157,7 +156,10 @@ impl HeadEnd {
         self.reported.extend(planned.map(|_| id.clone()));
         let (mut edit, mut outcome) = (None, None);
         let (standing, note) = match &tunnel.lsp {
-            Err(why) => (Standing::Unmanaged, Some(why.clone())),
+            Err(why) => {
+                outcome = planned.filter(|it| !it.deleted).map(|_| Progress::Failed(why.clone()));
+                (Standing::Unmanaged, Some(why.clone()))
+            }
             Ok(lsp) => {
                 let found =
                     Found { lsp, route: route.as_ref().ok(), has_hops: tunnel.has_hops(session), is_settled };
@@ -174,8 +176,7 @@ impl HeadEnd {
                         let progress =
                             Mover { session, atlas, links, is_following: mode == Mode::Following, now }
                                 .step(tunnel, planned);
-                        outcome = Some(progress.clone())
-                            .filter(|_| !planned.retiring.is_empty() || planned.overdue);
+                        outcome = Some(progress.clone());
                         match progress {
                             _ if planned.route.is_none() => {
                                 (Standing::Pending, Some("the daemon has no path for it".to_owned()))
@@ -189,7 +190,9 @@ impl HeadEnd {
                 }
             }
         };
-        if let Some(progress) = outcome {
+        if let Some(progress) =
+            outcome.filter(|_| planned.is_some_and(|it| !it.retiring.is_empty() || it.overdue))
+        {
             self.tell(id, progress);
         }
         let note = edit.and_then(|edit| self.propose(edit, now)).or(note);
@@ -227,8 +230,8 @@ impl HeadEnd {
 
     /// A deleted LSP is gone from its router, or is about to be put again as what the router now has.
     fn confirm_removals(&mut self) {
-        let is_revived = |id: &Id| self.edits.iter().any(|edit| edit.id() == id);
-        let deleted = self.planned.iter().filter(|(id, lsp)| lsp.deleted && !is_revived(id));
+        let revived: FxHashSet<&Id> = self.edits.iter().map(Edit::id).collect();
+        let deleted = self.planned.iter().filter(|(id, lsp)| lsp.deleted && !revived.contains(id));
         deleted
             .map(|(id, _)| id.clone())
             .collect::<Vec<_>>()

@@ -1,6 +1,6 @@
 //! What the daemon has to be told for its LSPs to be the routers'.
 
-use crate::model::{Id, Lsp, LspPlan, Network, Protection, Route};
+use crate::model::{Id, Lsp, LspPlan, Network, Protection, Route, limits};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Edit {
@@ -53,9 +53,11 @@ pub fn next_edit(found: Found, planned: Option<&LspPlan>, network: &Network) -> 
         };
     };
     let (was, delete) = (&planned.lsp, || Some(Edit::Delete(lsp.id.clone())));
+    // The daemon waits for a removal that a PCE cannot carry out, so it begins again from the router's paths.
+    let is_stuck = planned.route.is_none() && planned.retiring.len() >= limits::UNCONFIRMED;
     if planned.deleted {
-        return (!lsp.fixed && was.has_ends_of(lsp)).then(|| Edit::Put(lsp.clone(), None));
-    } else if !was.has_ends_of(lsp) {
+        return (!lsp.fixed && was.has_ends_of(lsp) && !is_stuck).then(|| Edit::Put(lsp.clone(), None));
+    } else if !was.has_ends_of(lsp) || is_stuck {
         return delete();
     }
     let protection = match (was.protection, lsp.protection) {

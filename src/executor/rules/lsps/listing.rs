@@ -8,9 +8,8 @@ use crate::model::Id;
 #[serde(rename_all = "camelCase")]
 pub struct Listing {
     pub session: Stage,
-    /// The most labels that it can push, if it has SR-MPLS. No limit reads as the greatest number.
+    /// The most labels that it is sent, if it has SR-MPLS.
     pub label_depth: Option<u32>,
-    pub has_rsvp: bool,
     /// Requests that wait for a path.
     pub requests: usize,
     pub problems: Vec<String>,

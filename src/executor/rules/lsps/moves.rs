@@ -6,7 +6,7 @@ use super::session::{Session, describe_error};
 use super::tunnels::{Leg, Tunnel};
 use crate::executor::pcep::messages::{Segment, Setup, State};
 use crate::executor::rules::writes::Progress;
-use crate::model::{LspPlan, Micros, Path};
+use crate::model::{Hop, LspPlan, Micros, Path, Route};
 
 /// A router has so long to report a path that it was sent, and as long again to bring it up.
 const ANSWER_TIME: Micros = Micros::from_secs(15);
@@ -23,20 +23,29 @@ pub struct Mover<'a> {
 impl Mover<'_> {
     /// Takes the next step. It is done when no traffic can take any but the planned paths.
     pub fn step(&mut self, tunnel: &Tunnel, planned: &LspPlan) -> Progress {
+        let setup = self.session.paths[&tunnel.legs[0].id].report().setup;
+        // A router that has not been seen yet may well have its labels.
+        let is_lost =
+            |&hop: &Hop| self.atlas.segment(hop, setup).is_none() && self.atlas.ends[hop.index()].is_seen;
+        let is_dead = |path: &Path| self.links.is_cut(path) || path.iter().any(is_lost);
         let Some(route) = &planned.route else {
-            // A PCE has no safe way to take a path down.
+            // A PCE has no safe way to take a path down. What is still reserved for it may repair it.
+            let spare = planned
+                .retiring
+                .iter()
+                .rev()
+                .flat_map(|old| &old.route)
+                .flat_map(Route::paths)
+                .find(|path| !is_dead(path));
+            let repair =
+                spare.map(|path| (self.roles(tunnel, path).0, path)).filter(|(leg, _)| self.is_broken(leg));
+            repair.map(|(leg, path)| self.steer(leg, path, planned.command));
             return if tunnel.has_hops(self.session) { Progress::Waiting } else { Progress::Done };
         };
         // The daemon will make the same switch, but the router must not wait for that.
-        let setup = self.session.paths[&tunnel.legs[0].id].report().setup;
-        let is_usable = |path: &Path| {
-            !self.links.is_cut(path) && path.iter().all(|&hop| self.atlas.segment(hop, setup).is_some())
-        };
         let stand_in = route.backup.as_ref().filter(|backup| {
             let carrier = self.roles(tunnel, backup).0;
-            !is_usable(&route.active)
-                && is_usable(backup)
-                && (self.is_broken(carrier) || carrier.is_on(backup))
+            is_dead(&route.active) && !is_dead(backup) && (self.is_broken(carrier) || carrier.is_on(backup))
         });
         let active = stand_in.unwrap_or(&route.active);
         let (carrier, standby) = self.roles(tunnel, active);
@@ -45,7 +54,9 @@ impl Mover<'_> {
             progress => progress,
         };
         match (progress, standby) {
-            (Progress::Done, _) if stand_in.is_some() => Progress::Waiting,
+            (Progress::Done, _) if stand_in.is_some() => {
+                self.prepare(&route.active, setup, false).err().unwrap_or(Progress::Waiting)
+            }
             // The old backup stays until the new active path is known to work. With no backup planned,
             // the path follows the active one, so that it holds no other link.
             (Progress::Done, Some(leg)) => {
@@ -56,12 +67,13 @@ impl Mover<'_> {
     }
 
     /// The leg that is to take the active path, and the other. A router that has gone over to its
-    /// secondary path by itself is not sent back.
+    /// secondary path by itself is not sent back, and may know of a failure that we do not.
     fn roles<'a>(&self, tunnel: &'a Tunnel, active: &Path) -> (&'a Leg, Option<&'a Leg>) {
         let [primary, secondary] = &tunnel.legs[..] else { return (&tunnel.legs[0], None) };
         let [first, second] = [primary, secondary].map(|leg| &self.session.paths[&leg.id]);
         let has_switched = second.is_in(State::Active) && !first.is_in(State::Active);
-        let stays = secondary.is_on(active) || (first.is_up() && !primary.is_on(active));
+        let stays =
+            secondary.is_on(active) || self.is_broken(secondary) || (first.is_up() && !primary.is_on(active));
         if has_switched && stays { (secondary, Some(primary)) } else { (primary, Some(secondary)) }
     }
 
@@ -75,7 +87,10 @@ impl Mover<'_> {
         let setup = self.session.paths[&leg.id].report().setup;
         let ero = self.prepare(path, setup, is_broken);
         let Some(state) = self.session.paths.get_mut(&leg.id) else { return Progress::Waiting };
-        if leg.is_on(path) && state.unanswered.is_empty() {
+        // A report of an error has the path that was wanted, and not the one in use.
+        let has_failed =
+            state.sent.as_ref().is_some_and(|sent| sent.refusal.is_some() && sent.ero == state.report().ero);
+        if leg.is_on(path) && state.unanswered.is_empty() && !has_failed {
             state.sent = None;
             return Progress::Done;
         }
@@ -88,7 +103,7 @@ impl Mover<'_> {
             Some(sent) => match (&sent.refusal, now < sent.at + ANSWER_TIME) {
                 (None, true) => return Progress::Waiting,
                 (Some(why), true) if sent.command == command => return Progress::Failed(why.clone()),
-                (None, false) if leg.path().as_ref() == Ok(path) && leg.paths.len() > 1 => {
+                (None, false) if leg.paths.iter().flatten().any(|own| own == path) && leg.paths.len() > 1 => {
                     return Progress::Failed("the router still reports the earlier path too".to_owned());
                 }
                 (None, false) => {

@@ -1,6 +1,7 @@
 //! What one router has said in its PCEP session, and what it has been sent. No id outlives a session.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
 
 use crate::executor::pcep::messages::{Command, Item, Open, Report, Request, Segment, Setup, State};
 use crate::model::Micros;
@@ -9,6 +10,8 @@ use crate::model::Micros;
 pub const MOST_PATHS: usize = 20_000;
 const MOST_INSTANCES: usize = 3;
 const MOST_UNANSWERED: usize = 4;
+/// FRR can offer more, and then overruns an array of so many.
+const MOST_LABELS: u32 = 16;
 
 #[derive(Debug, Default)]
 pub struct Session {
@@ -20,10 +23,14 @@ pub struct Session {
     /// Those that have no answer yet, by id, each with its time.
     pub requests: BTreeMap<u32, (Request, Micros)>,
     pub is_full: bool,
-    /// The last error that was about no update.
-    pub complaint: Option<String>,
+    /// The last error that was about no update, or the last request that got no path, with its time.
+    pub complaint: Option<(String, Micros)>,
     pub outbox: Vec<Command>,
     last_srp: u32,
+    /// By SRP id, the paths of the latest updates.
+    updated: BTreeMap<u32, u32>,
+    /// Those of paths that were removed. After break-before-make a router need not say them again.
+    names: BTreeMap<u32, Arc<str>>,
 }
 
 /// One path of a router.
@@ -61,17 +68,20 @@ impl Session {
             }
             Item::Cancel(id) => drop(self.requests.remove(&id)),
             Item::Error(srp, code) => {
-                let refuse =
-                    |path: &mut Signalled| path.refuse(srp?, || format!("the router answers with {code}"));
-                if self.paths.values_mut().find_map(refuse).is_none() {
-                    self.complaint = Some(code.to_string());
+                let path = srp.and_then(|srp| self.paths.get_mut(self.updated.get(&srp)?));
+                if path
+                    .zip(srp)
+                    .and_then(|(path, srp)| path.refuse(srp, || format!("the router answers with {code}")))
+                    .is_none()
+                {
+                    self.complaint = Some((format!("it has sent {code}"), now));
                 }
             }
             _ => {}
         }
     }
 
-    fn take(&mut self, report: Report, now: Micros) {
+    fn take(&mut self, mut report: Report, now: Micros) {
         // A router may repeat an id of an earlier session, which must not pass for one of ours.
         if report.srp < u32::MAX / 2 {
             self.last_srp = self.last_srp.max(report.srp);
@@ -82,16 +92,19 @@ impl Session {
             return;
         }
         let path = self.paths.entry(id).or_default();
+        report.name = report.name.or(self.names.remove(&id));
+        let name = path.instances.last().and_then(|last| last.name.clone());
         path.take(report, now);
         if path.instances.is_empty() {
             self.paths.remove(&id);
+            name.into_iter().for_each(|name| remember(&mut self.names, id, name));
         }
     }
 
     /// The most hops that it takes in a path of this kind.
     pub fn depth(&self, setup: Setup) -> u32 {
         match setup {
-            Setup::Sr => self.terms.depth.unwrap_or(0),
+            Setup::Sr => self.terms.depth.unwrap_or(0).min(MOST_LABELS),
             Setup::Rsvp => u32::MAX,
             Setup::Other(_) => 0,
         }
@@ -105,6 +118,7 @@ impl Session {
         path.unanswered.drain(..(path.unanswered.len() + 1).saturating_sub(MOST_UNANSWERED));
         path.unanswered.push_back((srp, ero.clone()));
         path.sent = Some(Sent { ero: ero.clone(), at: now, command, refusal: None });
+        remember(&mut self.updated, srp, id);
         self.outbox.push(Command::Update { srp, id, setup, is_enabled, ero });
     }
 }
@@ -181,6 +195,13 @@ impl Signalled {
         }
         Some(())
     }
+}
+
+fn remember<T>(map: &mut BTreeMap<u32, T>, key: u32, value: T) {
+    if map.len() >= MOST_PATHS {
+        map.pop_first();
+    }
+    map.insert(key, value);
 }
 
 /// The LSP-ERROR-CODE of RFC 8231.

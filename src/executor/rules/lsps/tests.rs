@@ -470,3 +470,112 @@ fn a_router_cannot_make_its_state_grow_for_ever() {
         [20_000, 20_000, 3, 4]
     );
 }
+
+#[test]
+fn an_update_that_failed_or_is_not_yet_signalled_is_not_confirmed() {
+    let [old, new] = [[("ab", "b"), ("bc", "c")], [("ad", "d"), ("dc", "c")]]
+        .map(|hops| hops.map(|(link, to)| address(link, to)).to_vec());
+    for (error, rro) in [(Some(8), Vec::new()), (None, old.clone())] {
+        let mut rig = Rig::new([rsvp(1, 1, old.clone(), State::Active)]);
+        rig.command("ad dc", "");
+        rig.tell(Report { srp: 1, error, rro, ..rsvp(1, 1, new.clone(), State::Active) });
+        assert_eq!(
+            rig.answers(),
+            Vec::from_iter(
+                error.map(|_| Some("the router reports LSP error 8 (RSVP signalling failed)".into()))
+            )
+        );
+    }
+}
+
+#[test]
+fn an_lsp_that_the_daemon_cannot_place_is_repaired_on_what_it_still_holds_and_never_left_stuck() {
+    let mut rig = Rig::with_pair();
+    let mut lsp = rig.plan.lsps().next().unwrap().clone();
+    lsp.retiring = vec![Retiring { command: 1, route: lsp.route.take() }];
+    rig.plan.lsps = [Some(lsp.clone())].into_iter().collect();
+    rig.show("bc", false);
+    assert_eq!(
+        (rig.updates(), rig.answers(), rig.edits.clone()),
+        (vec![(1, labels("ad dc"))], vec![], vec![])
+    );
+
+    // With so many commands open, the daemon would give it no other.
+    lsp.retiring = vec![lsp.retiring[0].clone(); 3];
+    rig.plan.lsps = [Some(lsp.clone())].into_iter().collect();
+    rig.run(1);
+    assert_eq!(rig.edits, [Edit::Delete(GOLD.into())]);
+    rig.plan.lsps = [Some(LspPlan { deleted: true, command: 99, ..lsp })].into_iter().collect();
+    rig.run(1);
+    assert_eq!(rig.answers(), [None]);
+}
+
+#[test]
+fn a_label_that_is_no_longer_sampled_is_forgotten() {
+    let (mut labels, traits) = (super::super::labels::Labels::default(), Traits::default());
+    labels.add("gone".into(), 16, &traits, Micros(0));
+    // A router that sends only changes proves nothing by its silence.
+    labels.add("stays".into(), 17, &traits, Micros::from_secs(60));
+    assert_eq!(labels.of("gone").count(), 1);
+    labels.add("stays".into(), 17, &traits, Micros::from_secs(62));
+    assert_eq!(labels.of("gone").count(), 0);
+}
+
+#[test]
+fn a_move_over_a_link_with_no_label_is_refused_and_a_router_not_yet_seen_causes_no_switch() {
+    let mut rig = Rig::with_pair();
+    rig.rules.ports.routers.get_mut("b").unwrap().traits.links.clear();
+    rig.run(3);
+    assert_eq!(rig.updates(), [], "b may well have its label");
+    rig.show("bc", true);
+    assert_eq!(rig.updates(), [(1, labels("ad dc"))]);
+    rig.tell(Report { srp: 1, ..report(1, "gold-active", "ad dc", State::Active) });
+    rig.results.clear();
+    rig.command("ab bc", "ad dc");
+    assert_eq!(rig.answers(), [Some("the label of b on link bc is not known".into())]);
+}
+
+#[test]
+fn a_command_for_an_lsp_that_is_no_longer_understood_is_refused() {
+    let mut rig = Rig::with_pair();
+    rig.tell(report(3, "gold", "ac", State::Up));
+    rig.results.clear();
+    rig.command("ac", "ad dc");
+    assert_eq!(rig.answers(), [Some("another LSP of its router has the same name".into())]);
+}
+
+#[test]
+fn the_path_that_carries_the_traffic_is_repaired_whatever_its_name() {
+    let mut rig = Rig::new([
+        report(1, "gold-active", "ad dc", State::Down),
+        report(2, "gold-backup", "ab bc", State::Active),
+    ]);
+    rig.command("ab bc", "ad dc");
+    rig.show("bc", false);
+    assert_eq!(rig.updates(), [(2, labels("ad dc"))]);
+}
+
+#[test]
+fn requests_after_a_break_get_each_their_own_path_back() {
+    let mut rig = Rig::with_pair();
+    rig.sync([]);
+    let ask = |id| {
+        Item::Request(Request {
+            id,
+            setup: Setup::Sr,
+            endpoint: Some(id_of("c").into()),
+            ..Default::default()
+        })
+    };
+    rig.say([ask(1), ask(2), ask(3)]);
+    assert_eq!(rig.updates(), [(1, labels("ab bc")), (2, labels("ad dc")), (3, labels("ac"))]);
+}
+
+#[test]
+fn a_path_keeps_its_name_through_break_before_make_and_gets_at_most_16_labels() {
+    let mut rig = Rig::new([rsvp(1, 1, vec![address("ac", "c")], State::Active)]);
+    rig.tell(Report { is_removed: true, ..rsvp(1, 1, Vec::new(), State::Down) });
+    rig.tell(Report { name: None, ..rsvp(1, 2, vec![address("ac", "c")], State::Active) });
+    assert!(rig.listed().contains_key("gold"));
+    assert_eq!(Session::new(Open { depth: Some(32), ..Open::default() }, rig.now).depth(Setup::Sr), 16);
+}

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use super::atlas::Atlas;
 use super::session::{Session, Signalled};
-use crate::executor::pcep::messages::{Constraints, Report, Setup};
+use crate::executor::pcep::messages::{Constraints, Report, Segment, Setup, State};
 use crate::model::{Id, Lsp, Micros, NodeIx, Path, Protection, Rate, Route, limits};
 
 /// What the routers file says of the LSPs that start at a router.
@@ -136,7 +136,7 @@ impl Leg {
     }
 }
 
-fn hops(report: &Report) -> &[crate::executor::pcep::messages::Segment] {
+fn hops(report: &Report) -> &[Segment] {
     if report.ero.is_empty() { &report.rro } else { &report.ero }
 }
 
@@ -221,14 +221,21 @@ impl Reader<'_> {
         let (first, reports) = (members[0].1.report(), members.iter().map(|(_, path)| path.report()));
         let ends = self.ends(first.identifiers.map(|it| it.endpoint));
         let follow = |report: &Report| {
-            let (source, target) = ends.clone()?;
-            // The RRO says where a loose path really goes. Some routers leave it empty, or stale.
-            let read = |segments| self.atlas.read(source, target, segments);
-            read(&report.ero).or_else(|why| read(&report.rro).map_err(|_| why))
+            let read = |segments| {
+                ends.clone().and_then(|(source, target)| self.atlas.read(source, target, segments))
+            };
+            // The ERO is what is wanted, and the RRO what is signalled. Some routers leave that empty.
+            match (read(&report.ero), (!report.rro.is_empty()).then(|| read(&report.rro))) {
+                (Ok(wanted), Some(Ok(real))) if real != wanted && report.state != State::Down => {
+                    vec![Ok(wanted), Ok(real)]
+                }
+                (Err(_), Some(Ok(real))) => vec![Ok(real)],
+                (wanted, _) => vec![wanted],
+            }
         };
         let leg = |&(id, path): &(u32, &Signalled)| {
-            let is_live = |it: &&Report| it.state != Default::default() || std::ptr::eq(*it, path.report());
-            Leg { id, paths: path.instances.iter().filter(is_live).map(follow).collect() }
+            let is_live = |it: &&Report| it.state != State::Down || std::ptr::eq(*it, path.report());
+            Leg { id, paths: path.instances.iter().filter(is_live).flat_map(follow).collect() }
         };
         let (legs, id, mut obstacle) = (members.iter().map(leg).collect(), lsp_id(self.router, &name), None);
         let lsp = match ends {
