@@ -19,7 +19,9 @@ const ROUTERS: usize = 200;
 /// From each router, to the ten after it. Each has an active path and a backup.
 const LSPS: usize = 100;
 const CONFIG: &str = "control.rollout = 'confirmed'";
-const STEADY: Duration = Duration::from_secs(20);
+/// The executor watches a new session closely for so long.
+const SETTLING: Duration = Duration::from_secs(30);
+const STEADY: Duration = Duration::from_secs(30);
 
 fn name(n: usize) -> String {
     format!("r{}", n % ROUTERS)
@@ -100,6 +102,7 @@ pub async fn run() {
     println!("all are delegated, and on their planned paths, after {:.1?}", began.elapsed());
     baseline(&plan, folder.path()).await;
 
+    tokio::time::sleep(SETTLING).await;
     let before = cpu_seconds(executor.pid());
     tokio::time::sleep(STEADY).await;
     println!(

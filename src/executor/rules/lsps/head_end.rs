@@ -42,6 +42,8 @@ pub struct HeadEnd {
     /// The last result that the daemon was sent for each LSP: the command, and whether it was done.
     pub told: FxHashMap<Id, (u64, bool)>,
     pub next_visit: Micros,
+    /// Whether the change that is under way has edits of its own.
+    pub is_in_change: bool,
     // What the last visit found.
     pub edits: Vec<Edit>,
     pub results: Vec<Outcome>,
@@ -67,6 +69,16 @@ impl HeadEnd {
     /// Whether an LSP is its own.
     pub fn has(&self, id: &Id) -> bool {
         self.planned.contains_key(id) || self.listing.lsps.binary_search_by(|it| it.id.cmp(id)).is_ok()
+    }
+
+    /// Whether only news, and no timer, could give a visit anything to do.
+    pub fn is_at_rest(&self, now: Micros) -> bool {
+        let is_calm = |session: &Session| {
+            session.synced.is_some_and(|synced| now >= synced + SETTLE_TIME) && session.requests.is_empty()
+        };
+        self.session.as_ref().is_none_or(is_calm)
+            && self.refused_edits.is_empty()
+            && self.listing.lsps.iter().all(|lsp| lsp.standing != Standing::Pending)
     }
 
     pub fn note_refusal(&mut self, edit: Edit, why: String, now: Micros) {

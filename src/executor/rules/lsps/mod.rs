@@ -36,6 +36,8 @@ use session::Session;
 
 /// A head end that has said nothing is visited this often, for the sake of its timers.
 const REVISIT: Micros = Micros::from_secs(2);
+/// The same, if it waits for nothing.
+const REVISIT_AT_REST: Micros = Micros::from_secs(30);
 /// The most edits in one change.
 const BATCH: usize = 2_000;
 
@@ -158,19 +160,23 @@ impl Lsps {
             self.next_atlas = now + REVISIT;
             is_news |= self.atlas.refresh(cables, ports);
         }
-        if matches!(self.change, Change::Made(revision) if cables.plan.revision >= revision) {
-            (self.change, is_news) = (Change::None, true);
+        let is_made = matches!(self.change, Change::Made(revision) if cables.plan.revision >= revision);
+        if is_made {
+            self.change = Change::None;
         }
         let scene = Scene { plan: &cables.plan, atlas: &self.atlas, links: &self.links, mode, now };
         for (id, head) in &mut self.heads {
-            if is_news || now >= head.next_visit {
-                head.next_visit = now + REVISIT;
+            let has_changed = is_made && std::mem::take(&mut head.is_in_change);
+            if is_news || has_changed || now >= head.next_visit {
                 head.visit(id, scene);
+                head.next_visit = now + if head.is_at_rest(now) { REVISIT_AT_REST } else { REVISIT };
                 let outbox = head.session.iter_mut().flat_map(|session| session.outbox.drain(..));
                 commands.extend(outbox.map(|command| (id.clone(), command)));
             }
             if mode == Mode::Following && self.change == Change::None {
-                edits.extend(head.edits.drain(..head.edits.len().min(BATCH - edits.len())));
+                let count = head.edits.len().min(BATCH - edits.len());
+                head.is_in_change = count > 0;
+                edits.extend(head.edits.drain(..count));
             }
         }
         self.change = if edits.is_empty() { self.change } else { Change::Sent };
