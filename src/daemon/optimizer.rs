@@ -20,6 +20,10 @@ const FIRST_TIME_LIMIT: Micros = Micros::from_secs(1);
 /// routing them once.
 const LSPS_PER_LIMIT: f64 = 20_000.0;
 
+/// A thorough round gets it for each so many LSPs, up to so many times. It is rare, and seldom repeated.
+const LSPS_PER_THOROUGH_LIMIT: f64 = 2_000.0;
+const MOST_THOROUGH_LIMITS: f64 = 15.0;
+
 /// Unless more are configured. Each has a copy of the search, and a limit on the daemon's memory does
 /// not grow with the cores of its host.
 const MOST_THREADS: usize = 8;
@@ -115,7 +119,13 @@ fn threads(config: config::Optimizer, spare: usize) -> usize {
 }
 
 fn time_for(job: &Job, limit: Micros) -> Duration {
-    Duration::from(limit).mul_f64((job.size() as f64 / LSPS_PER_LIMIT).max(1.0))
+    let size = job.size() as f64;
+    let least = if job.is_thorough() {
+        (size / LSPS_PER_THOROUGH_LIMIT).clamp(1.0, MOST_THOROUGH_LIMITS)
+    } else {
+        1.0
+    };
+    Duration::from(limit).mul_f64((size / LSPS_PER_LIMIT).max(least))
 }
 
 fn run(job: Job, options: Options, deadline: &Deadline) -> Option<Proposal> {

@@ -268,8 +268,8 @@ impl Runner {
         let is_untried = |(id, peer): (&Id, &Peer)| ports.routers[id].view.is_none() && peer.fault.is_none();
         let is_awaited =
             |port: &Port| self.routers.contains_key(&port.router) && !ports.is_disabled_by_hand(port);
-        let is_done = !(self.is_alone && self.routers.iter().any(is_untried))
-            && !ports.journal.claims().any(|(port, _)| is_awaited(port));
+        let awaits_router = self.is_alone && self.routers.iter().any(is_untried);
+        let is_done = !awaits_router && !ports.journal.claims().any(|(port, _)| is_awaited(port));
         is_done || self.is_dry_run || self.now() > stop_by + LAST_WRITES
     }
 

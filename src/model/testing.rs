@@ -38,6 +38,21 @@ pub fn found(links: Vec<Link>, lsps: Vec<Lsp>) -> Plan {
     Plan::new(network(links), lsps, bare_policy()).unwrap()
 }
 
+/// A square grid with some diagonals, whose links have four cables of `each`. Every two nodes have an LSP each way.
+pub fn grid(rng: &mut Rng, side: usize, each: u64) -> (Vec<Link>, Vec<Lsp>) {
+    let (nodes, name) = (0..side * side, |node: usize| format!("n{node}"));
+    let pairs = || nodes.clone().flat_map(|a| nodes.clone().map(move |b| (a, b)));
+    let steps =
+        |&(a, b): &(usize, usize)| [(b / side).wrapping_sub(a / side), (b % side).wrapping_sub(a % side)];
+    let joined = pairs()
+        .filter(|pair| matches!(steps(pair), [0, 1] | [1, 0]) || (steps(pair) == [1, 1] && rng.bool()));
+    let links = joined
+        .map(|(a, b)| Link::new(format!("l{a}-{b}"), name(a), name(b)).with_cables(4, Rate(each)))
+        .collect();
+    let lsp = |(a, b)| Lsp::new(format!("p{a}-{b}"), name(a), name(b), Rate(rng.u64(0..20)));
+    (links, pairs().filter(|(a, b)| a != b).map(lsp).collect())
+}
+
 /// The path along these links from the first letter of `ends` to the second.
 pub fn path(network: &Network, ends: &str, links: &str) -> Path {
     let [source, target] = [&ends[..1], &ends[1..2]].map(|id| network.find_node(id).unwrap());

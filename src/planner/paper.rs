@@ -1,6 +1,6 @@
 //! The limits of the paper's model, and the bounds of its Theorem 1.
 
-use super::bound::Prover;
+use super::bound::Bounder;
 use super::{NoClock, Placer, PlanError, Supply, finish, greedy};
 use crate::model::{Backup, LinkIx, MovePolicy, Plan, Protection};
 
@@ -20,7 +20,7 @@ pub(crate) fn theorem_1(start: &Plan) -> Result<(u64, Option<u64>), PlanError> {
     });
     let fits = network.link_ixs().all(|link| ledger.peak(link) <= supply.most(link));
     let upper = fits.then(|| finish::power(start, &ledger, |_| true).cost());
-    Ok((Prover::new(start, placer.bridges(), lsps, &NoClock).bound(), upper))
+    Ok((Bounder::new(start, placer.bridges(), lsps, &NoClock).bound(), upper))
 }
 
 /// Refuses inputs that use anything the model has no place for, and names all of it.

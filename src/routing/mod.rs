@@ -5,8 +5,8 @@
 
 mod conflicts;
 mod connectivity;
-mod fan;
 mod graph;
+mod pair_tree;
 mod queue;
 mod shortest;
 mod suurballe;
@@ -17,8 +17,8 @@ mod tests;
 use std::sync::Arc;
 
 pub(crate) use connectivity::Connectivity;
-pub(crate) use fan::{Fan, Root};
 pub(crate) use graph::Graph;
+pub(crate) use pair_tree::{PairTree, Root};
 
 use crate::model::{GroupSet, Hop, Micros, Network, NodeIx, Path, Protection, Route};
 

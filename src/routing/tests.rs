@@ -107,19 +107,19 @@ proptest! {
             route.exposure(&network, Protection::Link).links.iter().all(|link| bridges[link.index()])
         };
         let mut router = Router::new(network.clone(), Graph::new(&network, |_| true));
-        let mut fan = Fan::new(&network, bridges.clone());
-        fan.price(cost);
-        fan.grow(if inward { Root::Target(NodeIx(0)) } else { Root::Source(NodeIx(0)) });
+        let mut pair_tree = PairTree::new(&network, bridges.clone());
+        pair_tree.price(cost);
+        pair_tree.grow(if inward { Root::Target(NodeIx(0)) } else { Root::Source(NodeIx(0)) });
         for far in (1..size.nodes as u32).map(NodeIx) {
             let (source, target) = if inward { (far, NodeIx(0)) } else { (NodeIx(0), far) };
             let query = Query { source, target, protection: Protection::Link, limit: None, active_limit: None, max_hops: None, excluded: 0 };
             let expected = router.pair(query, cost).map(|pair| pair.route).filter(on_bridges).map(|route| {
                 total(&mut route.active.iter().chain(route.backup.as_ref().unwrap_or(&route.active).iter()).copied())
             });
-            prop_assert_eq!(fan.pair_cost(far), expected);
+            prop_assert_eq!(pair_tree.pair_cost(far), expected);
             if expected.is_some() {
                 let mut paths = Default::default();
-                fan.pair(far, &mut paths);
+                pair_tree.pair(far, &mut paths);
                 let [active, backup] = paths.map(|hops| {
                     let ids = hops.iter().map(|hop| &*network.link(hop.link()).id);
                     Path::resolve(&network, source, target, ids).unwrap()

@@ -6,7 +6,7 @@ use super::{Epochs, Present};
 use crate::control::reservations::Traffic;
 use crate::control::scheduler::ordering::{self, Move, Passage};
 use crate::control::{Settings, Slot};
-use crate::model::{CablePlan, LspPlan, Plan, Protection, Rate, Ratio, Shortfall, limits};
+use crate::model::{CablePlan, LspPlan, Plan, Protection, Rate, Ratio, Route, Shortfall, limits};
 use crate::planner::{self, Churn, Ledger, Monitor, Options, PlanError, Supply};
 
 /// What is left of the costs of moves and toggles in a thorough round.
@@ -32,7 +32,11 @@ pub(crate) struct Job {
 pub(crate) struct Proposal {
     pub(super) epochs: Epochs,
     pub(super) is_thorough: bool,
+    /// Whether it had no route to keep.
+    pub(super) is_fresh: bool,
     pub(super) lower_bound: Option<u64>,
+    /// The plan that it began from, if that has LSPs short and gives each what the bound is for.
+    pub(super) as_served: Option<Plan>,
     /// Absent if nothing better was found, or nothing worth the moves, or no safe way there.
     pub(super) target: Option<Reachable>,
 }
@@ -102,7 +106,14 @@ impl Job {
     /// The proposal to go on to a target that was adopted before a restart, if it can still be reached.
     pub(super) fn resume(self, target: Plan) -> Option<Proposal> {
         let target = Some(self.review(target, true)?);
-        Some(Proposal { epochs: self.epochs, is_thorough: false, lower_bound: None, target })
+        Some(Proposal {
+            epochs: self.epochs,
+            is_thorough: false,
+            is_fresh: false,
+            lower_bound: None,
+            as_served: None,
+            target,
+        })
     }
 
     /// The job of finding the first target for a network that is about to be loaded.
@@ -126,6 +137,11 @@ impl Job {
         }
     }
 
+    /// Whether it is at the lower costs of a calm network, and so worth more time.
+    pub fn is_thorough(&self) -> bool {
+        self.is_thorough
+    }
+
     /// About how many LSPs it has.
     pub fn size(&self) -> usize {
         self.start.lsps.len()
@@ -137,6 +153,11 @@ impl Job {
             Options { churn: (!is_fresh).then_some(self.churn), margin: self.margin, ..options.clone() };
         let mut planned = planner::plan(&self.start, &options, monitor)?;
         let lower_bound = planned.lower_bound;
+        let shared = |route: &Route| route.exposure(planned.network(), Protection::Link).links.len();
+        let grade = |lsp: &LspPlan| (lsp.route.as_ref().map(shared), lsp.reserved);
+        let is_as_served = self.commanded.lsps().any(LspPlan::falls_short)
+            && self.commanded.lsps().map(grade).eq(planned.lsps().map(grade));
+        let as_served = is_as_served.then(|| self.commanded.clone());
         // Growth that fits nowhere must not cost an LSP what it has, nor stop all other gains.
         let is_outgrown = |lsp: &LspPlan| lsp.route.is_some() && lsp.reserved < lsp.lsp.bandwidth;
         let outgrown: Vec<usize> =
@@ -148,7 +169,14 @@ impl Job {
             planned = planner::plan(&self.start, &options, monitor)?;
         }
         let target = self.review(planned, false);
-        Ok(Proposal { epochs: self.epochs, is_thorough: self.is_thorough, lower_bound, target })
+        Ok(Proposal {
+            epochs: self.epochs,
+            is_thorough: self.is_thorough,
+            is_fresh,
+            lower_bound,
+            as_served,
+            target,
+        })
     }
 
     fn review(&self, to: Plan, is_adopted: bool) -> Option<Reachable> {

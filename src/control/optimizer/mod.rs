@@ -8,7 +8,7 @@ pub(super) use adopt::{Adoption, Present};
 pub(crate) use job::{Job, Proposal};
 
 use super::time::Clock;
-use crate::model::{Micros, Plan, Summary};
+use crate::model::{LspPlan, Micros, Plan, Summary};
 
 /// Counts what makes the optimiser's work stale.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -38,6 +38,8 @@ pub(super) struct Optimizer {
     is_resting: bool,
     /// Proved for the present inputs.
     lower_bound: Option<u64>,
+    /// Proved for the LSPs of this plan, some of which fall short.
+    bound_as_served: Option<(u64, Plan)>,
     /// The target of the rollout under way.
     adopted: Option<Plan>,
     /// When the network will have been calm for long enough to deserve a thorough round.
@@ -55,6 +57,10 @@ impl Optimizer {
             offer: None,
             is_resting: plan.optimized,
             lower_bound: plan.lower_bound,
+            bound_as_served: plan
+                .lower_bound
+                .map(|bound| (bound, plan.clone()))
+                .filter(|_| plan.lsps().any(LspPlan::falls_short)),
             adopted: None,
             calm_at: Some(clock.now + clock.settings.calm_time),
             is_mending: false,
@@ -78,11 +84,15 @@ impl Optimizer {
         self.calm_at
     }
 
-    /// The bound speaks of plans that serve all LSPs within α, and of no others.
+    /// The bound speaks of plans within α that serve all LSPs, or that serve each as the proof had it.
     pub fn bound_for(&self, plan: &Plan, summary: &Summary) -> Option<u64> {
-        self.lower_bound.filter(|&bound| {
-            summary.lsps_short == 0 && bound <= summary.cost && plan.links.iter().all(|link| !link.overloaded)
-        })
+        let bound = if summary.lsps_short == 0 { self.lower_bound } else { self.bound_as_served_for(plan) };
+        bound.filter(|&bound| bound <= summary.cost && plan.links.iter().all(|link| !link.overloaded))
+    }
+
+    fn bound_as_served_for(&self, plan: &Plan) -> Option<u64> {
+        let (bound, served) = self.bound_as_served.as_ref()?;
+        plan.lsps_changed(served).next().is_none().then_some(*bound)
     }
 
     pub fn job(&self, published: &Plan, present: Present) -> Job {
@@ -109,7 +119,7 @@ impl Optimizer {
         let was = std::mem::replace(&mut self.epochs, epochs);
         self.is_resting &= epochs == was;
         if !epochs.has_bound_of(was) {
-            self.lower_bound = None;
+            (self.lower_bound, self.bound_as_served) = (None, None);
             let is_fault = epochs.faults != was.faults;
             if is_fault || !self.is_mending {
                 self.calm_at = Some(clock.now + clock.settings.calm_time);
@@ -128,9 +138,14 @@ impl Optimizer {
             self.offer.take().filter(|(offer, _)| offer.epochs.conditions == self.epochs.conditions)?;
         let plan = proposal.target().cloned();
         let adoption = proposal.target.and_then(|target| present.check(target, is_first));
-        self.is_thorough &= !proposal.is_thorough;
+        // Routes that were chosen in haste, and that nobody asked to keep, get a second look.
+        self.is_thorough = (self.is_thorough && !proposal.is_thorough) || (is_first && proposal.is_fresh);
         if proposal.epochs.has_bound_of(self.epochs) {
             self.lower_bound = self.lower_bound.max(proposal.lower_bound);
+            if let Some((bound, served)) = proposal.lower_bound.zip(proposal.as_served) {
+                self.bound_as_served =
+                    Some((bound.max(self.bound_as_served_for(&served).unwrap_or(0)), served));
+            }
         }
         if proposal.epochs == self.epochs {
             self.is_resting = adoption.is_none() && !self.is_thorough;

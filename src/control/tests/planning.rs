@@ -316,3 +316,33 @@ fn a_refusal_that_comes_after_the_wake_time_still_fails_the_cable() {
     rig.step();
     assert_eq!(rig.plan().link(LinkIx(0)).cables[n].state, CableState::Failed);
 }
+
+#[test]
+fn a_first_plan_gets_a_thorough_round_unless_its_routes_were_found_in_place() {
+    let mut found = testing::found(links("ab ab2", 2, 10), vec![lsp("ab", 5)]);
+    for is_in_place in [false, true] {
+        let mut rig = Rig::new(&testing::found(Vec::new(), Vec::new()));
+        let first = quick_proposal(Job::first(&found, &rig.settings), 1);
+        rig.controller.handle_load(&found, Some(first), false, rig.now).unwrap();
+        rig.run(1);
+        assert_eq!(rig.controller.job().is_thorough(), !is_in_place);
+        rig.optimize();
+        rig.run(1);
+        assert!(rig.plan().optimized && !rig.controller.job().is_thorough());
+        place(&mut found, 0, &["ab", "ab2"]);
+    }
+}
+
+#[test]
+fn a_plan_that_falls_short_has_a_bound_until_an_lsp_changes() {
+    let mut rig = Rig::settled(&testing::found(links("ab ab2", 1, 10), vec![lsp("ab", 10), lsp("ab2", 20)]));
+    let proposal = quick_proposal(rig.controller.job(), 0);
+    rig.controller.handle_proposal(proposal, rig.now);
+    rig.run(1);
+    assert_eq!((rig.plan().summary().lsps_short, rig.plan().lower_bound), (1, Some(2)));
+    rig.restart();
+    assert_eq!(rig.plan().lower_bound, Some(2));
+    rig.put(lsp("ab", 9));
+    rig.run(1);
+    assert_eq!(rig.plan().lower_bound, None);
+}

@@ -153,7 +153,8 @@ impl Listener {
                         });
                     }
                     Ok((id, number, Err(why))) => drop(news.send((id, number, News::Ended(why))).await),
-                    Err(error) => error.try_into_panic().into_iter().for_each(|panic| std::panic::resume_unwind(panic)),
+                    Err(error) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),
+                    Err(_) => {}
                 },
                 Some(done) = sessions.join_next() => done.unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic())),
             }

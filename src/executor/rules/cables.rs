@@ -223,7 +223,8 @@ impl Cables {
             let was_left_up = cable.was_spared || (cable.ends.is_empty() && planned.is_up());
             match (is_up, progress.and(ports.require_ours(&cable.ends))) {
                 (is_up, _) if is_up == Some(true) || was_left_up => {
-                    if cable.answer.replace(Answer::Done) != Some(Answer::Done) && !planned.is_up() {
+                    let is_news = cable.answer.replace(Answer::Done) != Some(Answer::Done);
+                    if is_news && !planned.is_up() {
                         tracing::info!(cable = %id, "awake");
                     }
                 }

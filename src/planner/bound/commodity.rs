@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::model::{Demand, Hop, Network, NodeIx};
-use crate::routing::{Fan, Root};
+use crate::routing::{PairTree, Root};
 
 /// The dearest hop gets this price when prices are rounded down to whole numbers.
 const DEAREST: f64 = (1u32 << 30) as f64;
@@ -45,19 +45,19 @@ impl Commodity {
     pub fn least_cost(
         &self,
         network: &Network,
-        fan: &mut Fan,
+        pair_tree: &mut PairTree,
         bridges: &[bool],
         price: impl Fn(Hop) -> Option<f64>,
     ) -> f64 {
         let price = |hop: Hop| Some(price(hop)? * self.part(bridges[hop.link().index()]));
         let hops = network.link_ixs().flat_map(|link| network.hops(link));
         let tick = hops.filter_map(price).fold(f64::MIN_POSITIVE * DEAREST, f64::max) / DEAREST;
-        fan.price(|hop| price(hop).map(|price| (price / tick) as u32));
-        fan.grow(Root::Source(self.source));
-        // The fan reads a price of 0 as 1.
+        pair_tree.price(|hop| price(hop).map(|price| (price / tick) as u32));
+        pair_tree.grow(Root::Source(self.source));
+        // The tree reads a price of 0 as 1.
         let padding = 2 * network.nodes().len() as u64;
         let costs = self.sinks.iter().map(|&(target, share)| {
-            let cost = if self.paired { fan.pair_cost(target) } else { fan.path_cost(target) };
+            let cost = if self.paired { pair_tree.pair_cost(target) } else { pair_tree.path_cost(target) };
             cost.unwrap_or(0).saturating_sub(padding) as f64 * share
         });
         costs.sum::<f64>() * tick

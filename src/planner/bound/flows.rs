@@ -1,4 +1,5 @@
-//! The flow half of the linear program, laid out so that each loop runs along the commodities.
+//! The flow half of the linear program on a small network, where each commodity uses a link no further
+//! than the link is open. It is laid out so that each loop runs along the commodities.
 //!
 //! Single precision is enough here, since these numbers only propose multipliers.
 
@@ -32,8 +33,6 @@ pub(super) struct Flows {
     hops: Vec<(Hop, [usize; 2], bool)>,
     degrees: Vec<f32>,
     batches: Vec<Batch>,
-    /// Whether a commodity's flow on a link is held to how far the link is open.
-    pub is_tied: bool,
     divergence: Vec<Block>,
 }
 
@@ -72,7 +71,6 @@ impl Flows {
         bridges: &[bool],
         commodities: &[Commodity],
         cable: f64,
-        is_tied: bool,
     ) -> Self {
         let hops = links.iter().flat_map(|&link| network.hops(link));
         let ends = |hop| [network.tail(hop).index(), network.head(hop).index()];
@@ -102,19 +100,13 @@ impl Flows {
                 supply,
             }
         });
-        Self {
-            batches: batches.collect(),
-            divergence: vec![Block::default(); degrees.len()],
-            hops,
-            degrees,
-            is_tied,
-        }
+        Self { batches: batches.collect(), divergence: vec![Block::default(); degrees.len()], hops, degrees }
     }
 
     /// The sum over all commodities of their sizes, and of the scales of their tying rows.
     pub fn totals(&self) -> [f64; 2] {
         let sum = |of: fn(&Batch) -> Block| f64::from(self.batches.iter().flat_map(of).sum::<f32>());
-        [sum(|batch| batch.size), if self.is_tied { tuning::TIE * sum(|batch| batch.weight) } else { 0.0 }]
+        [sum(|batch| batch.size), tuning::TIE * sum(|batch| batch.weight)]
     }
 
     /// The variables that an iteration visits.
@@ -148,7 +140,7 @@ impl Flows {
         ties: &mut [Block],
     ) {
         let blend = [blend.reflection, blend.old, blend.anchor].map(|share| share as f32);
-        let tied = if self.is_tied { tuning::TIE as f32 } else { 0.0 };
+        let tied = tuning::TIE as f32;
         for batch in &mut self.batches {
             let Batch { size, weight, paths, .. } = *batch;
             let step = each(|n| 1.0 / ((2.0 + tied) * weight[n] + size[n]));

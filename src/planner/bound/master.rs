@@ -74,6 +74,11 @@ impl Master {
         self.bundles[hop / 2].columns.clone().chain(self.idle.clone().nth(hop))
     }
 
+    /// A hop's room at a point, less what is idle.
+    pub fn hop_room(&self, hop: usize, point: &[f64]) -> f64 {
+        self.columns_of(hop).map(|column| self.columns[column].room * point[column]).sum()
+    }
+
     /// How far a link is open at a point.
     pub fn open(&self, link: LinkIx, point: &[f64]) -> f64 {
         self.bundles[link.index()].columns.clone().next().map_or(0.0, |column| point[column])

@@ -4,8 +4,8 @@
 
 /// Up to this, each pair of ends is a commodity whose flow is tied to open links. It fits a cache.
 pub const MOST_TIED: usize = 400_000;
-/// Up to this, each source is a commodity. Beyond it only the borders and Theorem 1 are left.
-pub const MOST_FLOWS: usize = 1_500_000;
+/// Up to this, which is 32 MB, each source is a commodity. Beyond it only the borders and Theorem 1 are left.
+pub const MOST_LOADS: usize = 8_000_000;
 /// The covers by power groups that a link gets: a card and a chassis at each end.
 pub const COVERS: usize = 4;
 
@@ -31,17 +31,29 @@ pub const SEPARATION: f64 = 0.3;
 /// A row is dropped once it has been met with more than `LOOSE` to spare for so many rounds.
 pub const IDLE_ROUNDS: u32 = 3;
 pub const LOOSE: f64 = 0.05;
-/// A gain is next to nothing below so many cables. On a large network, where rounds are dear and
-/// the search waits for their guidance, it is so below this share of the bound.
+/// A gain is next to nothing below so many cables. On a large network, where rounds are dear, it
+/// is so below this share of the bound.
 pub const STALL: f64 = 0.02;
-pub const STALL_IF_LARGE: f64 = 0.005;
+pub const STALL_IF_LARGE: f64 = 0.002;
 /// The value can lag the first one for some rounds before it overtakes it.
 pub const STALL_ROUNDS: usize = 10;
+
+// Rounds on a large network.
+
+/// The sweeps of the first round, and after how many rounds there is one more.
+pub const FIRST_SWEEPS: u32 = 4;
+pub const ROUNDS_PER_SWEEP: u32 = 3;
+/// The iterations on the columns after each sweep. They cost little beside it.
+pub const ITERATIONS_PER_SWEEP: u32 = 80;
+/// What a usual cable of overload adds to a price. The bound is the same from 0.3 to 3.
+pub const STIFFNESS: f64 = 1.0;
+/// The search for pairs takes whole numbers, and prices are about 1.
+pub const PRICE_SCALE: f64 = 65_536.0;
 
 // Finding rows.
 
 /// The single nodes that are tried each round. It also caps the nodes that count for the next.
-pub const SINGLES: usize = 400;
+pub const SINGLES: usize = 1_000;
 /// The new rows of a round, per node.
 pub const ROWS_PER_NODE: usize = 3;
 /// By how much the widths of links are blurred, so that regions grow differently each time.

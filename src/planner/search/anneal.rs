@@ -12,7 +12,7 @@ impl Search<'_> {
             && progress < 1.0
         {
             let cooled = (progress - began) / (1.0 - began);
-            self.groom();
+            self.shorten_in_turn();
             self.walk(self.task.unit * tuning::HOT * (tuning::COLD / tuning::HOT).powf(cooled));
         }
         self.stride = 1;
@@ -21,42 +21,26 @@ impl Search<'_> {
     /// Makes up to `stride` moves that only the cuts have checked, and then routes. The stride grows
     /// while routing bears the cuts out, so where they are all that matters it is seldom needed.
     fn walk(&mut self, temperature: f64) {
-        let (mut walk, before) = (Chain::default(), self.cables.cost());
+        let (mut walk, before) = (Chain::default(), self.layout.cables.cost());
         let (mut moves, mut ceiling) = (0, before);
-        while moves < self.stride && self.cables.cost() >= before && self.progress() < 1.0 {
-            let mark = self.cables.mark();
-            let allowed = self.cables.cost() - temperature * (1.0 - self.rng.f64()).ln();
-            match self.draw(allowed) {
+        while moves < self.stride && self.layout.cables.cost() >= before && self.progress() < 1.0 {
+            let mark = self.layout.cables.mark();
+            let allowed = self.layout.cables.cost() - temperature * (1.0 - self.layout.rng.f64()).ln();
+            let link = LinkIx(self.layout.rng.u32(..self.task.bridges.len() as u32));
+            match self.layout.draw(link, allowed, tuning::SWAPS) {
                 Some(chain) => {
                     walk.append(chain);
                     (moves, ceiling) = (moves + 1, allowed.max(before));
                 }
-                None => self.cables.undo_to(mark),
+                None => self.layout.cables.undo_to(mark),
             }
         }
         if moves > 0 {
-            let threshold = self.energy() - self.cables.cost() + ceiling;
+            let threshold = self.energy() - self.layout.cables.cost() + ceiling;
             self.stride = match self.attempt(walk, ceiling, threshold) {
                 true => (self.stride * 3).div_ceil(2).min(tuning::LONGEST_STRIDE),
                 false => self.stride.div_ceil(tuning::STRIDE_CUT),
             };
         }
-    }
-
-    /// A random move that no cut refutes, after which the cables cost at most `ceiling`.
-    fn draw(&mut self, ceiling: f64) -> Option<Chain> {
-        self.traffic.work += 100;
-        let mut chain = Chain::default();
-        let link = LinkIx(self.rng.u32(..self.task.bridges.len() as u32));
-        let started = if !self.task.groups.is_empty() && self.rng.f64() < tuning::GROUP_MOVES {
-            let group = self.rng.usize(..self.task.groups.len());
-            self.empty_group(&mut chain, group)
-        } else {
-            self.lower(&mut chain, link)
-        };
-        if started && self.rng.f64() < tuning::SWAPS {
-            self.raise_near(&mut chain, link);
-        }
-        (started && self.complete(&mut chain, ceiling, tuning::CHAIN_STEPS)).then_some(chain)
     }
 }

@@ -76,6 +76,15 @@ impl<'a> Cables<'a> {
         self.before = before;
     }
 
+    /// Switches a link's cables to those that `other` has on.
+    pub fn copy(&mut self, link: LinkIx, other: &Self) {
+        for cable in self.positions(link) {
+            if self.supply.is_on(link, cable) != other.supply.is_on(link, cable) {
+                self.flip(link, cable);
+            }
+        }
+    }
+
     pub fn positions(&self, link: LinkIx) -> std::ops::Range<usize> {
         0..self.task.network().link(link).cables.len()
     }

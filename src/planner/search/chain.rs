@@ -2,8 +2,8 @@
 //! with another cable nearby, and so on until no cut objects. Its short forms are a drop, a swap
 //! and the exchange of two links for two others.
 
-use super::Search;
 use super::cuts::Cut;
+use super::layout::Layout;
 use super::tuning;
 use crate::model::LinkIx;
 
@@ -27,24 +27,49 @@ impl Chain {
     }
 }
 
-impl Search<'_> {
+impl Layout<'_> {
+    /// A random move that mostly starts by taking a cable from `link`. No cut refutes it, and after it the
+    /// cables cost at most `ceiling`. With the chance `swaps` it wakes one nearby unasked. The caller
+    /// takes back a move that fails.
+    pub fn draw(&mut self, link: LinkIx, ceiling: f64, swaps: f64) -> Option<Chain> {
+        self.cuts.work += 100;
+        let mut chain = Chain::default();
+        let started = if !self.task.groups.is_empty() && self.rng.f64() < tuning::GROUP_MOVES {
+            let group = self.rng.usize(..self.task.groups.len());
+            self.empty_group(&mut chain, group)
+        } else {
+            self.lower(&mut chain, link)
+        };
+        if started && self.rng.f64() < swaps {
+            self.raise_near(&mut chain, link);
+        }
+        (started && self.complete(&mut chain, ceiling, tuning::CHAIN_STEPS)).then_some(chain)
+    }
+
+    /// The same, but it starts by opening `link`.
+    pub fn draw_opening(&mut self, link: LinkIx, ceiling: f64) -> Option<Chain> {
+        let mut chain = Chain::default();
+        self.cables.can_raise(link).then(|| self.raise(&mut chain, link))?;
+        self.complete(&mut chain, ceiling, tuning::CHAIN_STEPS).then_some(chain)
+    }
+
     /// Starts a chain, or goes on with one, by taking a cable from a link.
-    pub(super) fn lower(&mut self, chain: &mut Chain, link: LinkIx) -> bool {
-        self.traffic.work += 60;
+    pub fn lower(&mut self, chain: &mut Chain, link: LinkIx) -> bool {
+        self.cuts.work += 60;
         let lowered = self.cables.lower(link, &mut self.rng);
         chain.lowered.extend(lowered.then_some(link));
         lowered
     }
 
-    pub(super) fn raise(&mut self, chain: &mut Chain, link: LinkIx) {
-        self.traffic.work += 60;
+    pub fn raise(&mut self, chain: &mut Chain, link: LinkIx) {
+        self.cuts.work += 60;
         chain.opened |= !self.cables.is_open(link);
         self.cables.raise(link, &mut self.rng);
         chain.raised.push(link);
     }
 
     /// Wakes a cable one or two links away, whether or not a cut asks for it.
-    pub(super) fn raise_near(&mut self, chain: &mut Chain, link: LinkIx) {
+    fn raise_near(&mut self, chain: &mut Chain, link: LinkIx) {
         let mut near = link;
         for _ in 0..self.rng.u32(1..=2) {
             let node = self.task.network().tail(near.hops()[self.rng.usize(..2)]);
@@ -57,7 +82,7 @@ impl Search<'_> {
 
     /// Extends a chain by at most `steps` cables, until no cut objects and the cables cost at
     /// most `ceiling`. Returns whether it got there.
-    pub(super) fn complete(&mut self, chain: &mut Chain, ceiling: f64, steps: u32) -> bool {
+    pub fn complete(&mut self, chain: &mut Chain, ceiling: f64, steps: u32) -> bool {
         for step in 0..=steps {
             let supply = &self.cables.supply;
             let mut cut = chain.lowered.iter().rev().find_map(|&link| self.cuts.recall(link, supply));
@@ -80,7 +105,7 @@ impl Search<'_> {
     }
 
     /// Where cables differ, waking one where another went to sleep is a change too.
-    pub(super) fn may_raise(&self, chain: &Chain, link: LinkIx) -> bool {
+    pub fn may_raise(&self, chain: &Chain, link: LinkIx) -> bool {
         self.cables.can_raise(link) && (!chain.lowered.contains(&link) || self.task.is_mixed(link))
     }
 
@@ -93,7 +118,7 @@ impl Search<'_> {
         let best = tries.min_by_key(|&link| {
             let mark = self.cables.mark();
             self.cables.raise(link, &mut self.rng);
-            self.traffic.work += 100;
+            self.cuts.work += 100;
             let supply = &self.cables.supply;
             let broken = if self.cuts.refutes(cut, supply) {
                 2

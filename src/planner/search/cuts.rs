@@ -25,13 +25,22 @@ pub(super) struct Cuts<'a> {
     known: Vec<Vec<Arc<Cut>>>,
     region: Region,
     pub connectivity: Connectivity,
-    work: u64,
+    pub work: u64,
+    /// How far [`Self::find`] grows a region.
+    pub reach: usize,
 }
 
 impl<'a> Cuts<'a> {
     pub fn new(task: &'a Task<'a>, region: Region) -> Self {
         let connectivity = Connectivity::new(task.start.network.clone());
-        Self { task, known: vec![Vec::new(); task.bridges.len()], region, connectivity, work: 0 }
+        Self {
+            task,
+            known: vec![Vec::new(); task.bridges.len()],
+            region,
+            connectivity,
+            work: 0,
+            reach: tuning::REGION_BUDGET / task.network().nodes().len().max(1),
+        }
     }
 
     pub fn work(&self) -> u64 {
@@ -67,9 +76,7 @@ impl<'a> Cuts<'a> {
             }
         }
         let width = |link| supply.room(link).unwrap_or(0) as f64;
-        link.hops()
-            .into_iter()
-            .find_map(|hop| self.grow(hop, tuning::REGION_BUDGET / network.nodes().len(), width, supply, rng))
+        link.hops().into_iter().find_map(|hop| self.grow(hop, self.reach, width, supply, rng))
     }
 
     /// A new cut that leaves two nodes fewer than so many disjoint paths, and is too narrow.

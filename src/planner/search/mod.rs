@@ -4,35 +4,38 @@
 //!
 //! | Layer | Modules |
 //! | --- | --- |
-//! | threads and time | `team`, `round` |
+//! | threads and time | `parallel`, `round` |
 //! | the first plan | `admit`, `ration` |
-//! | methods | `descend`, `melt`, `anneal` with its moves `chain` and `group` |
-//! | testing a change | `cuts`, `attempt`, `repair`, `tidy` |
-//! | routing one LSP | `reroute` among its `choices`, which `scout` adds to |
-//! | state | `task` with its `base`, `state`, `cables`, `traffic`, and at last `result` |
+//! | methods | `flow`, `admm`, `descend`, `anneal` |
+//! | changing the cables | `layout` with its `cables` and `cuts`, and the moves `chain` and `group` |
+//! | testing a change | `attempt`, `negotiate`, `shorten` |
+//! | routing one LSP | `reroute` among the paths of its `pool`, which `path_finder` adds to |
+//! | state | `task` with its `base`, `state`, `traffic`, and at last `result` |
 
 mod admit;
+mod admm;
 mod anneal;
 mod attempt;
 mod base;
 mod cables;
 mod chain;
-mod choices;
 mod cuts;
 mod descend;
-mod gauge;
+mod flow;
 mod group;
-mod melt;
+mod layout;
+mod negotiate;
+mod overlap;
+mod parallel;
+mod path_finder;
+mod pool;
 mod ration;
-mod repair;
 mod reroute;
 mod result;
 mod round;
-mod scout;
+mod shorten;
 mod state;
 mod task;
-mod team;
-mod tidy;
 mod traffic;
 mod tuning;
 
@@ -49,13 +52,13 @@ pub(super) fn plan(start: &Plan, options: &Options, pace: Pace) -> Option<Plan> 
     let mut placer = Placer::new(start, &supply);
     let base = base::Base::new(start, &mut supply, &mut placer, options.margin);
     let task = Task::new(start, base, &supply, &mut placer, options.churn);
-    let board = team::Board::new(pace);
+    let incumbent = parallel::Incumbent::new(pace);
     go_on()?;
-    let first = Search::new(&task, &board, supply, placer, options.seed);
+    let first = Search::new(&task, &incumbent, supply, placer, options.seed);
     go_on()?;
-    let (best, bound) = team::run(first, options);
+    let (best, bound) = parallel::run(first, options);
     go_on()?;
     let mut plan = best.into_plan();
-    plan.lower_bound = bound.filter(|_| !plan.lsps().any(|lsp| lsp.falls_short()));
+    plan.lower_bound = bound;
     Some(plan)
 }

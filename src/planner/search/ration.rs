@@ -2,7 +2,7 @@
 //! before low, and within a rank those already served before newcomers.
 
 use super::Search;
-use super::choices::UNPLACED;
+use super::pool::UNPLACED;
 use super::tuning;
 use crate::model::{Demand, Hop, Route, limits};
 
@@ -28,7 +28,7 @@ impl Rank {
 
 impl Search<'_> {
     pub(super) fn ration(&mut self) {
-        self.forgive();
+        self.reset_penalties();
         if !self.negotiate(tuning::ADMISSION_PATIENCE, tuning::ADMISSION_UNTIL) {
             self.traffic.undo();
             let shed = self.shed_below(None);
@@ -57,7 +57,7 @@ impl Search<'_> {
         claimants.retain(|&lsp| {
             Rank::of(&task.requests[lsp].demand, rank.active) == rank
                 && (self.traffic.lsps[lsp].now == UNPLACED) == rank.active
-                && self.better_route(lsp).is_some()
+                && self.may_gain(lsp)
         });
         claimants.sort_by_key(|&lsp| {
             task.route_at_start(lsp).is_none_or(|route| !rank.active && route.backup.is_none())
@@ -92,10 +92,10 @@ impl Search<'_> {
     fn fit_in_as(&mut self, demand: &Demand, lsp: usize, rank: Rank, partly: bool) -> bool {
         let now = self.route(lsp);
         self.traffic.book::<false>(lsp);
-        let (placer, traffic, supply) = (&mut self.scout.placer, &self.traffic, &self.cables.supply);
+        let (placer, traffic, supply) = (&mut self.finder.placer, &self.traffic, &self.layout.cables.supply);
         let price = |hop: Hop, added| {
             let fits = traffic.ledger.load(hop) + added <= supply.most(hop.link())?;
-            fits.then(|| traffic.lanes[hop.index()].toll.ceil() as u32)
+            fits.then(|| traffic.states[hop.index()].toll.ceil() as u32)
         };
         let route = if rank.active && !demand.strict {
             placer.single(demand, price)
@@ -117,7 +117,7 @@ impl Search<'_> {
         let Some(mut route) = self.better_route(lsp) else { return false };
         route.backup.take_if(|_| rank.active && !self.task.requests[lsp].demand.strict);
         self.traffic.commit();
-        self.forgive();
+        self.reset_penalties();
         self.place(lsp, Some(&route));
         self.reroute_afresh(lsp);
         let fits = self.negotiate(tuning::RATION_PATIENCE, tuning::RATION_UNTIL);

@@ -1,7 +1,7 @@
 //! Turns a finished search into a plan.
 
 use super::Search;
-use super::choices::Pick;
+use super::pool::Pick;
 use crate::model::{Hop, Plan};
 use crate::planner::finish;
 
@@ -11,7 +11,7 @@ impl Search<'_> {
     pub(super) fn into_plan(mut self) -> Plan {
         let lsps = 0..self.task.requests.len();
         while self.task.churn.per_move > 0.0
-            && lsps.clone().filter(|&lsp| self.switch_to(lsp, self.traffic.lsps[lsp].home)).count() > 0
+            && lsps.clone().filter(|&lsp| self.switch_to(lsp, self.traffic.lsps[lsp].initial)).count() > 0
         {
         }
         let mut lsp_in_slot = vec![None; self.task.start.lsps.len()];
@@ -20,10 +20,10 @@ impl Search<'_> {
             lsp_in_slot[self.task.requests[lsp].slot] = Some(lsp as u32);
         }
         let (start, base) = (self.task.start, &self.task.base);
-        let mut plan = finish::assemble(start, &self.cables.supply, &mut self.scout.placer, |slot| {
+        let mut plan = finish::assemble(start, &self.layout.cables.supply, &mut self.finder.placer, |slot| {
             let Some(lsp) = lsp_in_slot[slot] else { return base.routes.get(&slot).cloned() };
-            let choices = &self.traffic.lsps[lsp as usize];
-            choices.route(choices.now)
+            let pool = &self.traffic.lsps[lsp as usize];
+            pool.route(pool.now)
         });
         for link in start.network().link_ixs() {
             let room = start.policy().utilization_of(start.network().link(link)).of(plan.capacity(link));
@@ -35,12 +35,12 @@ impl Search<'_> {
     }
 
     fn order_paths(&mut self, lsp: usize) {
-        let choices = &mut self.traffic.lsps[lsp];
-        let turned = [choices.now[1], choices.now[0]];
-        let [backup, active] = turned.map(|path| self.scout.placer.delay(choices.path(path)));
-        if choices.now == choices.home
-            || !choices.may_lead(turned[0])
-            || (active <= backup && turned != choices.home)
+        let pool = &mut self.traffic.lsps[lsp];
+        let turned = [pool.now[1], pool.now[0]];
+        let [backup, active] = turned.map(|path| self.finder.placer.delay(pool.path(path)));
+        if pool.now == pool.initial
+            || !pool.may_lead(turned[0])
+            || (active <= backup && turned != pool.initial)
         {
             return;
         }
@@ -48,16 +48,16 @@ impl Search<'_> {
             self.switch_to(lsp, turned);
         } else {
             // Dedicated paths reserve alike, and the books are not needed again.
-            choices.now = turned;
+            pool.now = turned;
         }
     }
 
     /// Moves an LSP if the route meets its standard and fits. Returns whether it moved.
     fn switch_to(&mut self, lsp: usize, pick: Pick) -> bool {
-        let choices = &self.traffic.lsps[lsp];
-        let is_open = |path: &[Hop]| path.iter().all(|hop| self.cables.is_open(hop.link()));
-        let before = choices.now;
-        if pick == before || !choices.allows(pick) || !choices.paths(pick).into_iter().all(is_open) {
+        let pool = &self.traffic.lsps[lsp];
+        let is_open = |path: &[Hop]| path.iter().all(|hop| self.layout.cables.is_open(hop.link()));
+        let before = pool.now;
+        if pick == before || !pool.allows(pick) || !pool.paths(pick).into_iter().all(is_open) {
             return false;
         }
         self.traffic.put(lsp, pick);

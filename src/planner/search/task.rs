@@ -21,6 +21,8 @@ pub(super) struct Task<'a> {
     pub groups: Vec<Vec<(LinkIx, usize)>>,
     /// By link: the capacity of each cable, if they are all alike.
     steps: Vec<Option<u64>>,
+    /// By link: its room with every cable on.
+    pub most: Vec<u64>,
     /// By link: whether every path that takes it has to.
     pub bridges: Vec<bool>,
     /// By link: what a bit/s on one of its hops costs, in the unit of the objective.
@@ -104,6 +106,7 @@ impl<'a> Task<'a> {
             groups: groups(network),
             steps: network.link_ixs().map(|link| step(network, link)).collect(),
             requests,
+            most: network.link_ixs().map(|link| supply.most(link).unwrap_or(0)).collect(),
             bridges: placer.bridges().to_vec(),
             rates: network.link_ixs().map(rate).collect(),
             usual_rate: priced.get(priced.len() / 2).copied().unwrap_or(1.0),
@@ -132,6 +135,12 @@ impl<'a> Task<'a> {
             return supply.count(link) > 0;
         };
         supply.count(link) > 1 && supply.capacity(link) - step >= supply.capacity_for(link, load)
+    }
+
+    /// Whether some LSP asks for more than link or node protection.
+    pub fn has_limits(&self) -> bool {
+        let mut queries = self.requests.iter().filter_map(|request| request.limits.as_deref());
+        queries.any(|query| *query != query.unconstrained() || query.protection.covers_srlgs())
     }
 
     /// The route that an LSP has at the start.

@@ -3,28 +3,28 @@
 use super::tuning;
 use std::iter::once;
 
-use super::choices::{Choices, Pick, Standard, UNPLACED};
-use super::gauge::Gauge;
+use super::overlap::OverlapCounter;
+use super::pool::{PathPool, Pick, Standard, UNPLACED};
 use super::task::Task;
-use crate::model::{Hop, LinkIx};
+use crate::model::{Hop, LinkIx, Protection};
 use crate::planner::Ledger;
 
 #[derive(Clone)]
 pub(super) struct Traffic<'a> {
     pub task: &'a Task<'a>,
-    pub lsps: Vec<Choices>,
+    pub lsps: Vec<PathPool>,
     pub ledger: Ledger,
-    pub gauge: Gauge<'a>,
+    pub overlaps: OverlapCounter<'a>,
     /// By hop.
-    pub lanes: Vec<Lane>,
+    pub states: Vec<HopState>,
     /// How many LSPs have left the route that they had at the start.
     pub moved: usize,
     pub work: u64,
-    /// Whether fines are per bit/s of overload, as in a melt.
-    pub is_molten: bool,
+    /// Whether penalties are per bit/s of overload, as in ADMM.
+    pub is_quadratic: bool,
     /// By hop: the LSPs on it, each with its version at the time. A move only adds entries, and
     /// those of an older version are dropped when the list is next read or has doubled.
-    riders: Vec<Vec<(u32, u32)>>,
+    users: Vec<Vec<(u32, u32)>>,
     versions: Vec<u32>,
     /// The LSPs changed since the last commit, each with the standard that it had.
     journal: Vec<(u32, Standard)>,
@@ -37,17 +37,17 @@ pub(super) struct Traffic<'a> {
 
 /// A hop, as rerouting sees it.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Lane {
-    /// What a bit/s pays to pass, where 1 is usual and more than [`Lane::CLOSED`] bars the way.
+pub(super) struct HopState {
+    /// What a bit/s pays to pass, where 1 is usual and more than [`HopState::CLOSED`] bars the way.
     pub toll: f64,
     /// What a bit/s pays on top of that if it does not fit.
-    pub fine: f64,
+    pub penalty: f64,
     /// The room that is left, or the overload as a negative.
     pub free: f64,
     pub room: i64,
 }
 
-impl Lane {
+impl HopState {
     /// Above what any open path can cost, and low enough to leave sums their precision.
     pub const CLOSED: f64 = 1e11;
 
@@ -66,14 +66,14 @@ impl<'a> Traffic<'a> {
         let (lsps, hops) = (task.requests.len(), 2 * task.bridges.len());
         Self {
             task,
-            lsps: vec![Choices::new(); lsps],
+            lsps: vec![PathPool::new(); lsps],
             ledger: task.base.ledger.clone(),
-            gauge: Gauge::new(task.network(), &task.bridges),
-            lanes: vec![Lane { toll: 2.0 * Lane::CLOSED, ..Lane::default() }; hops],
+            overlaps: OverlapCounter::new(task.network(), &task.bridges),
+            states: vec![HopState { toll: 2.0 * HopState::CLOSED, ..HopState::default() }; hops],
             moved: 0,
             work: 0,
-            is_molten: false,
-            riders: vec![Vec::new(); hops],
+            is_quadratic: false,
+            users: vec![Vec::new(); hops],
             versions: vec![0; lsps],
             journal: Vec::new(),
             journalled: vec![false; lsps],
@@ -86,25 +86,31 @@ impl<'a> Traffic<'a> {
     /// Opens a link with this room and toll, or closes it. Load that cannot move is no overload.
     pub fn set_link(&mut self, link: LinkIx, room: Option<u64>, toll: f64) {
         for hop in self.task.network().hops(link) {
-            let lane = &mut self.lanes[hop.index()];
-            (lane.room, lane.toll) = room.map_or((0, 2.0 * Lane::CLOSED), |room| (room as i64, toll));
-            lane.room = lane.room.max(self.task.base.ledger.load(hop) as i64);
-            lane.free = lane.free_at(self.ledger.load(hop));
+            let state = &mut self.states[hop.index()];
+            (state.room, state.toll) = room.map_or((0, 2.0 * HopState::CLOSED), |room| (room as i64, toll));
+            state.room = state.room.max(self.task.base.ledger.load(hop) as i64);
+            state.free = state.free_at(self.ledger.load(hop));
         }
     }
 
-    /// Adds a path to an LSP's choices unless it is forbidden, and returns its position there.
+    /// Adds a path to an LSP's pool unless it is forbidden, and returns its position there.
     pub fn learn(&mut self, lsp: usize, path: &[Hop]) -> Option<u8> {
         let request = &self.task.requests[lsp];
         self.work += 20 + self.lsps[lsp].hops().len() as u64;
         let delay = request.judge(self.task.network(), path)?;
-        Some(self.lsps[lsp].learn(path, delay, self.path_limit, request.demand.protection, &mut self.gauge))
+        Some(self.lsps[lsp].learn(
+            path,
+            delay,
+            self.path_limit,
+            request.demand.protection,
+            &mut self.overlaps,
+        ))
     }
 
     pub fn set_standard(&mut self, lsp: usize, standard: Standard) {
         self.note(lsp);
         let protection = self.task.requests[lsp].demand.protection;
-        self.lsps[lsp].set_standard(standard, protection, &mut self.gauge);
+        self.lsps[lsp].set_standard(standard, protection, &mut self.overlaps);
     }
 
     /// Gives an LSP another route, whether or not it fits.
@@ -117,7 +123,7 @@ impl<'a> Traffic<'a> {
 
     /// The second half of [`Self::put`], for an LSP that is off the books.
     pub fn settle(&mut self, lsp: usize, pick: Pick) {
-        let Choices { now: before, home, .. } = self.lsps[lsp];
+        let PathPool { now: before, initial, .. } = self.lsps[lsp];
         if pick == before {
             return self.book::<true>(lsp);
         }
@@ -125,18 +131,18 @@ impl<'a> Traffic<'a> {
         self.lsps[lsp].now = pick;
         self.lsps[lsp].touch(pick);
         self.book::<true>(lsp);
-        if home != UNPLACED {
-            self.moved = self.moved + usize::from(before == home) - usize::from(pick == home);
+        if initial != UNPLACED {
+            self.moved = self.moved + usize::from(before == initial) - usize::from(pick == initial);
         }
         let version = self.versions[lsp].wrapping_add(1);
         self.versions[lsp] = version;
         for &hop in self.lsps[lsp].paths(pick).into_iter().flatten() {
-            let (riders, entry) = (&mut self.riders[hop.index()], (lsp as u32, version));
-            if riders.len() > 2 * self.ledger.lsps(hop) as usize + 32 {
-                riders.retain(|&(lsp, version)| self.versions[lsp as usize] == version);
+            let (users, entry) = (&mut self.users[hop.index()], (lsp as u32, version));
+            if users.len() > 2 * self.ledger.lsps(hop) as usize + 32 {
+                users.retain(|&(lsp, version)| self.versions[lsp as usize] == version);
             }
-            if riders.last() != Some(&entry) {
-                riders.push(entry);
+            if users.last() != Some(&entry) {
+                users.push(entry);
             }
         }
     }
@@ -146,17 +152,21 @@ impl<'a> Traffic<'a> {
         let paths = self.lsps[lsp].paths(self.lsps[lsp].now);
         self.ledger.book::<ADD>(once(paths), self.task.requests[lsp].demand.bandwidth);
         for &hop in paths.into_iter().flatten() {
-            let lane = &mut self.lanes[hop.index()];
-            lane.free = lane.free_at(self.ledger.load(hop));
+            let state = &mut self.states[hop.index()];
+            state.free = state.free_at(self.ledger.load(hop));
         }
         let per_hop = if self.ledger.sharing().is_some() { 16 } else { 4 };
         self.work += per_hop * (paths[0].len() + paths[1].len()) as u64;
     }
 
+    pub fn overloaded(&self) -> impl Iterator<Item = Hop> {
+        (0..).zip(&self.states).filter(|(_, state)| state.free < 0.0).map(|(hop, _)| Hop(hop))
+    }
+
     /// Whether no hop of an LSP's route is overloaded.
     pub fn fits(&self, lsp: usize) -> bool {
         let mut hops = self.lsps[lsp].paths(self.lsps[lsp].now).into_iter().flatten();
-        hops.all(|hop| self.lanes[hop.index()].free >= 0.0)
+        hops.all(|hop| self.states[hop.index()].free >= 0.0)
     }
 
     /// Puts an LSP that has moved back, unless it fits. Returns whether it stays moved.
@@ -168,12 +178,28 @@ impl<'a> Traffic<'a> {
         stays
     }
 
+    /// Whether an LSP has two paths that may share a link which is no bridge.
+    pub fn may_overlap(&self, lsp: usize) -> bool {
+        let (pool, protection) = (&self.lsps[lsp], self.task.requests[lsp].demand.protection);
+        pool.now[0] != pool.now[1] && (pool.standard().overlap.links > 0 || protection == Protection::None)
+    }
+
+    /// The hops of an LSP's paths, each with whether both paths take its link.
+    pub fn hops_of(&self, lsp: usize) -> impl Iterator<Item = (Hop, bool)> {
+        let pool = &self.lsps[lsp];
+        let (paths, is_partial) = (pool.paths(pool.now), self.may_overlap(lsp));
+        paths.into_iter().flatten().map(move |&hop| {
+            let is_taken = |path: &&[Hop]| path.iter().any(|other| other.link() == hop.link());
+            (hop, (is_partial || self.task.bridges[hop.link().index()]) && paths.iter().all(is_taken))
+        })
+    }
+
     /// Appends the LSPs that have a path on a hop.
-    pub fn list_riders(&mut self, hop: Hop, list: &mut Vec<u32>) {
-        let riders = &mut self.riders[hop.index()];
-        self.work += 2 * riders.len() as u64;
-        riders.retain(|&(lsp, version)| self.versions[lsp as usize] == version);
-        list.extend(riders.iter().map(|&(lsp, _)| lsp));
+    pub fn list_users(&mut self, hop: Hop, list: &mut Vec<u32>) {
+        let users = &mut self.users[hop.index()];
+        self.work += 2 * users.len() as u64;
+        users.retain(|&(lsp, version)| self.versions[lsp as usize] == version);
+        list.extend(users.iter().map(|&(lsp, _)| lsp));
     }
 
     /// What all reservations would cost if cables could be split at will.
@@ -219,9 +245,9 @@ impl<'a> Traffic<'a> {
 
     fn note(&mut self, lsp: usize) {
         if !std::mem::replace(&mut self.journalled[lsp], true) {
-            let choices = &mut self.lsps[lsp];
-            choices.saved = choices.now;
-            self.journal.push((lsp as u32, choices.standard()));
+            let pool = &mut self.lsps[lsp];
+            pool.saved = pool.now;
+            self.journal.push((lsp as u32, pool.standard()));
             if !std::mem::replace(&mut self.has_strayed[lsp], true) {
                 self.strayed.push(lsp as u32);
             }

@@ -23,13 +23,27 @@ pub const LAST_ROUND: f64 = 2.0;
 /// of the first leaves time to work out its last value.
 pub const BOUND_BESIDE: f64 = 0.95;
 pub const BOUND_ALONE: f64 = 0.3;
-/// The share of the first round for a descent, whose gains are safe if the time ends in a melt.
+/// A bound that stalls later than this in its round keeps the rest, which a search could make little of.
+pub const LATE: f64 = 0.5;
+/// The share of the first round for a descent, whose gains are safe if the time ends during ADMM.
 pub const FIRST_DESCENT: f64 = 0.3;
+/// The same, before flow annealing that may come to nothing, for the price of moves or for limits on paths.
+pub const DESCENT_BEFORE_FLOWS: f64 = 0.5;
 /// Links are full when the traffic alone would need this share of the cables on.
 pub const FULL: f64 = 0.5;
-/// The share of a round for the melt, and what it can dwindle to while it brings only setbacks.
-pub const MELT: f64 = 0.75;
-pub const LEAST_MELT: f64 = 0.2;
+/// They are wide with so many cables on in the mean. ADMM cannot exchange links, but then it need not.
+pub const WIDE: f64 = 1.6;
+/// The share of a round for ADMM, and what it can dwindle to while it brings only setbacks.
+pub const ADMM_SHARE: f64 = 0.75;
+pub const LEAST_ADMM_SHARE: f64 = 0.2;
+/// Up to so many LSPs, methods that reroute them one by one are quick enough to earn a part of each round.
+pub const FEW_LSPS: usize = 3_000;
+/// The share of a round that flow annealing then gets.
+pub const FLOW_SHARE: f64 = 0.7;
+/// To move every LSP is cheap below this share of the cost. Otherwise flow annealing is tried only after a
+/// descent that gained the second share of that price.
+pub const CHEAP_CHURN: f64 = 0.03;
+pub const PROMISE: f64 = 0.1;
 /// A plan that is more than so many cables behind the best is not worth going on from.
 pub const SETBACK: f64 = 1.5;
 
@@ -51,10 +65,10 @@ pub const LEAST_GAIN: f64 = 1e-3;
 pub const NOISE: f64 = 0.125;
 /// Searches take whole numbers, and this keeps prices apart that differ by a hundredth.
 pub const PRICE_SCALE: f64 = 128.0;
-/// How many LSPs of few sources one survey takes. It is about a millisecond's work.
-pub const MOST_SURVEYED: usize = 2_000;
-/// The chance that an LSP which a survey may not suit gets a search of its own as well.
-pub const CONSULTED: f64 = 0.3;
+/// How many LSPs of few sources one batch search takes. It is about a millisecond's work.
+pub const MOST_SEARCHED: usize = 2_000;
+/// The chance that an LSP which a batch search may not suit gets a search of its own as well.
+pub const OWN_SEARCHES: f64 = 0.3;
 
 // The first plan.
 
@@ -71,30 +85,30 @@ pub const REFUSALS: u32 = 20;
 
 // Negotiation.
 
-/// The fine of a hop starts at this times its toll, so a detour of one hop is worth taking.
-pub const FIRST_FINE: f64 = 1.5;
-/// The factor on a fine after a round that cleared the hop, that eased it, and that moved nothing.
+/// The penalty of a hop starts at this times its toll, so a detour of one hop is worth taking.
+pub const FIRST_PENALTY: f64 = 1.5;
+/// The factor on a penalty after a round that cleared the hop, that eased it, and that moved nothing.
 pub const GROWTH_IF_CLEARED: f64 = 1.1;
 pub const GROWTH_IF_EASED: f64 = 1.5;
 pub const GROWTH_IF_STUCK: f64 = 2.5;
 /// Beyond any detour, and far below the price of a closed hop.
-pub const MOST_FINE: f64 = 1e4;
+pub const MOST_PENALTY: f64 = 1e4;
 /// A round is idle unless it brings the overload below this share of its lowest so far.
 pub const PROGRESS: f64 = 0.9;
-/// Idle rounds before a move is given up. A melt has more to lose, and gets one for so many sweeps.
+/// Idle rounds before a move is given up. ADMM has more to lose, and gets one for so many sweeps.
 pub const PATIENCE: u32 = 6;
 pub const SWEEPS_PER_PATIENCE: u32 = 8;
-pub const FREEZE_PATIENCE: u32 = 60;
+pub const ADMM_PATIENCE: u32 = 60;
 /// New paths are sought in one of so many rounds, starting with this one, as known ones mostly do.
-pub const SURVEY_EVERY: u32 = 4;
-pub const FIRST_SURVEY: u32 = 2;
-/// Those surveys scale the fines up, to find the detours that the next rounds will want.
+pub const SEARCH_EVERY: u32 = 4;
+pub const FIRST_SEARCH: u32 = 2;
+/// Those batch searches scale the penalties up, to find the detours that the next rounds will want.
 pub const FORESIGHT: f64 = 4.0;
 /// About so many LSPs of an overloaded hop are asked to move in a round.
-pub const RIDERS_ASKED: usize = 128;
+pub const USERS_ASKED: usize = 128;
 /// What a cable's worth of traffic counts for, in cables, against the price of moving an LSP.
 pub const DETOUR_WORTH: f64 = 0.25;
-/// The most that a tiny LSP pays to move, so that fines can still move it.
+/// The most that a tiny LSP pays to move, so that penalties can still move it.
 pub const MOST_FEE: f64 = 200.0;
 
 // Cuts.
@@ -108,10 +122,6 @@ pub const HOPS_EXPLAINED: usize = 3;
 
 // The descent and annealing.
 
-/// A link that the bound has wholly open is dropped as late as one with so many more cables' load.
-pub const REGARD: f64 = 0.5;
-/// A link that the bound has open further than this is woken before it is followed.
-pub const LEAST_LEANING: f64 = 0.1;
 /// The temperature at the start and the end of a round, in cables.
 pub const HOT: f64 = 0.1;
 pub const COLD: f64 = 0.02;
@@ -131,16 +141,16 @@ pub const PAY_TRIES: usize = 12;
 pub const LONGEST_STRIDE: u32 = 300;
 pub const STRIDE_CUT: u32 = 3;
 
-// Tidying.
+// Shortening.
 
 /// A surcharge on overload that outweighs any detour.
 pub const NO_OVERLOAD: f64 = 1e5;
 /// The LSPs that are shortened at one time, largest first.
 pub const MOST_SHORTENED: usize = 700;
 /// The share of the work that goes to shortening routes in turn.
-pub const GROOMING: f64 = 0.1;
+pub const SHORTENING: f64 = 0.1;
 
-// The melt.
+// ADMM.
 
 /// The stiffness at the start, where links still change every few sweeps, and at the end.
 pub const SOFT: f64 = 2.5;
@@ -160,9 +170,9 @@ pub const RESIZED: f64 = 0.4;
 pub const REACH: f64 = 2.0;
 /// A cable counts as no smaller than so many mean LSPs, or one LSP would shake the price too much.
 pub const LSPS_PER_CABLE: f64 = 8.0;
-/// After so many cables woken one by one, a freeze wakes all that the loads need.
+/// After so many cables woken one by one, all that the loads need are woken at once.
 pub const PATIENT_WAKINGS: u32 = 8;
-/// From this point of the melt on, links only grow.
+/// From this point of a run on, links only grow.
 pub const SETTLING: f64 = 0.9;
 /// Mixed cables can give exponentially many levels. So many per cable are plenty.
 pub const LEVELS_PER_CABLE: usize = 4;
@@ -171,4 +181,4 @@ pub const HEADROOM: f64 = 8.0;
 /// So many of the largest LSPs are in every sweep, and smaller ones ever more rarely.
 pub const ALWAYS_SWEPT: f64 = 1_000.0;
 /// Each LSP learns a new pair once in so many sweeps.
-pub const SWEEPS_PER_SURVEY: usize = 6;
+pub const SWEEPS_PER_SEARCH: usize = 6;

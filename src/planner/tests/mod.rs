@@ -1,6 +1,7 @@
 //! The planners, held to brute force, to real failures, and to faults that other systems have had.
 
 mod failures;
+mod large;
 mod live;
 mod optimum;
 mod paths;

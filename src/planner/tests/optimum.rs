@@ -111,7 +111,7 @@ proptest! {
     fn the_optimum_lies_between_the_bound_and_the_search(seed: u64) {
         let plan = plan(&tiny(seed), &options(3_000), &NoClock).unwrap();
         let (optimum, summary) = (optimum(&plan), plan.summary());
-        prop_assert_eq!(summary.lower_bound.is_some(), summary.lsps_short == 0);
+        prop_assert!(summary.lower_bound.is_some());
         prop_assert!(summary.lower_bound <= Some(optimum) && optimum <= summary.cost);
     }
 

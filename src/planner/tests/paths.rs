@@ -141,7 +141,7 @@ fn where_capacity_runs_out_backups_go_first_and_then_low_priorities() {
     let paths_by_priority = |count| {
         let plan = search(&found(links("ab ab2 ab3", 1, 10), ranked(count)));
         assert!(plan.lsps().all(|lsp| lsp.shortfall.is_none_or(|reason| reason == Shortfall::Capacity)));
-        assert_eq!(plan.lower_bound, None);
+        assert_eq!(plan.lower_bound, Some(3), "for the LSPs as they are served");
         plan.lsps().map(|lsp| paths(&plan, &lsp.lsp.id).len()).collect::<Vec<_>>()
     };
     assert_eq!(paths_by_priority(2), [1, 2]);

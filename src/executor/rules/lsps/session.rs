@@ -64,7 +64,7 @@ impl Session {
             Item::Report(report) => self.take(report, now),
             Item::Synced => drop(self.synced.get_or_insert(now)),
             Item::Request(request) if self.requests.len() < MOST_PATHS => {
-                drop(self.requests.insert(request.id, (request, now)))
+                self.requests.insert(request.id, (request, now));
             }
             Item::Cancel(id) => drop(self.requests.remove(&id)),
             Item::Error(srp, code) => {

@@ -13,7 +13,7 @@ const FAR: u64 = u64::MAX;
 const NODE_BITS: u32 = 14;
 const _: () = assert!(crate::model::limits::NODES <= 1 << NODE_BITS);
 
-/// The node that all pairs of a [`Fan`] have in common.
+/// The node that all pairs of a [`PairTree`] have in common.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Root {
     Source(NodeIx),
@@ -22,7 +22,7 @@ pub(crate) enum Root {
 
 /// The pairs of one root. [`Self::price`] sets the graph, and [`Self::grow`] the root.
 #[derive(Clone)]
-pub(crate) struct Fan {
+pub(crate) struct PairTree {
     /// The arcs by the node that they leave, and the same arcs by the node that they enter.
     sides: [Adjacency; 2],
     /// Every hop, as its tail and head.
@@ -88,7 +88,7 @@ impl Adjacency {
     }
 }
 
-impl Fan {
+impl PairTree {
     /// Both paths of a pair may take the links that `bridges` marks, and each then pays for it.
     pub fn new(network: &Network, bridges: Vec<bool>) -> Self {
         let all = network.link_ixs().flat_map(|link| link.hops());

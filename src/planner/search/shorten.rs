@@ -1,7 +1,7 @@
 //! Takes up slack without overloading anything: shorter routes, then fewer cables.
 
 use super::chain::Chain;
-use super::choices::UNPLACED;
+use super::pool::UNPLACED;
 use super::{Search, tuning};
 use crate::planner::Freedom;
 
@@ -12,8 +12,8 @@ impl<'a> Search<'a> {
         let mut batch: Vec<u32> = self.traffic.changed().collect();
         let ends = chain.raised.iter().flat_map(|link| link.hops()).map(|hop| network.tail(hop));
         for &(hop, _) in ends.flat_map(|node| self.task.graph.leaving(node)) {
-            self.traffic.list_riders(hop, &mut batch);
-            self.traffic.list_riders(hop.opposite(), &mut batch);
+            self.traffic.list_users(hop, &mut batch);
+            self.traffic.list_users(hop.opposite(), &mut batch);
         }
         batch.sort_unstable();
         batch.dedup();
@@ -22,11 +22,11 @@ impl<'a> Search<'a> {
     }
 
     /// Moves each LSP to a cheaper route where one has room, or back to the one that it started on.
-    pub(super) fn shorten(&mut self, batch: &[u32], scouts: bool) {
-        self.forgive();
-        if scouts {
-            let heed = self.rng.f64();
-            self.scout.survey(&mut self.traffic, batch, heed, &mut self.rng);
+    pub(super) fn shorten(&mut self, batch: &[u32], finds_paths: bool) {
+        self.reset_penalties();
+        if finds_paths {
+            let heed = self.layout.rng.f64();
+            self.finder.find_pairs(&mut self.traffic, batch, heed, &mut self.layout.rng);
         }
         for lsp in batch.iter().map(|&lsp| lsp as usize) {
             let before = self.traffic.lsps[lsp].now;
@@ -38,14 +38,14 @@ impl<'a> Search<'a> {
     }
 
     /// Now and then shortens the next few routes, so that none stays long for want of a move nearby.
-    pub(super) fn groom(&mut self) {
+    pub(super) fn shorten_in_turn(&mut self) {
         let before = self.work();
-        if before >= self.groom_at {
+        if before >= self.shorten_at {
             let batch = self.next_in_turn(tuning::MOST_SHORTENED);
             self.shorten(batch, true);
             self.trim();
             self.commit();
-            self.groom_at = before + ((self.work() - before) as f64 / tuning::GROOMING) as u64;
+            self.shorten_at = before + ((self.work() - before) as f64 / tuning::SHORTENING) as u64;
         }
     }
 
@@ -61,7 +61,7 @@ impl<'a> Search<'a> {
     pub(super) fn trim(&mut self) {
         self.traffic.work += 4 * self.trimmed.len() as u64;
         for link in self.task.network().link_ixs() {
-            let (load, supply) = (self.traffic.ledger.peak(link), &self.cables.supply);
+            let (load, supply) = (self.traffic.ledger.peak(link), &self.layout.cables.supply);
             let state = Some((load, supply.capacity(link)));
             if std::mem::replace(&mut self.trimmed[link.index()], state) == state
                 || !self.task.may_shrink(link, load, supply)
@@ -70,15 +70,19 @@ impl<'a> Search<'a> {
             }
             let paths = self.task.start.policy().keep_connected;
             let mut is_needed = || {
-                self.cables.is_open(link)
-                    && !self.cuts.connectivity.can_spare(link, paths, |link| self.cables.is_open(link))
+                self.layout.cables.is_open(link)
+                    && !self
+                        .layout
+                        .cuts
+                        .connectivity
+                        .can_spare(link, paths, |link| self.layout.cables.is_open(link))
             };
             let load = load.or_else(|| is_needed().then_some(0));
-            let (mark, cost) = (self.cables.mark(), self.cables.cost());
-            self.cables.fit(link, load, Freedom::Both);
-            self.traffic.work += 100 * self.cables.positions(link).len() as u64;
-            if self.cables.cost() >= cost || (load.is_some() && !self.cables.is_open(link)) {
-                self.cables.undo_to(mark);
+            let (mark, cost) = (self.layout.cables.mark(), self.layout.cables.cost());
+            self.layout.cables.fit(link, load, Freedom::Both);
+            self.traffic.work += 100 * self.layout.cables.positions(link).len() as u64;
+            if self.layout.cables.cost() >= cost || (load.is_some() && !self.layout.cables.is_open(link)) {
+                self.layout.cables.undo_to(mark);
             }
             self.show(link);
         }

@@ -10,7 +10,15 @@ use super::tuning;
 /// Keeps the step of an empty row or column finite.
 const LEAST_SUM: f64 = 1e-3;
 
-pub(super) struct Descent {
+/// Loads that stay as they are, in a step of the alternating direction method of multipliers. Each hop's
+/// price is then drawn to what it was, plus the stiffness times its overload.
+#[derive(Clone, Copy)]
+pub(super) struct Held<'a> {
+    pub loads: &'a [f64],
+    pub prices: &'a [f64],
+}
+
+pub(super) struct Pdhg {
     pub flows: Flows,
     /// By column.
     pub point: Vec<f64>,
@@ -24,7 +32,7 @@ pub(super) struct Descent {
     pub cable: f64,
 }
 
-impl Descent {
+impl Pdhg {
     pub fn new(master: &Master, flows: Flows, unit: f64, cable: f64) -> Self {
         let links = master.bundles.len();
         let (point, duals) = (vec![0.0; master.columns.len()], vec![0.0; master.rows.len()]);
@@ -48,8 +56,13 @@ impl Descent {
         }
     }
 
+    pub fn work_of_iteration(&self, master: &Master) -> u64 {
+        let terms: usize = master.rows.iter().map(|row| row.terms.len()).sum();
+        (self.flows.len() / 2 + terms + 10 * master.columns.len()) as u64
+    }
+
     /// Restarts, and iterates while `goes_on` says so. It ends with no multiplier negative.
-    pub fn run(&mut self, master: &Master, mut goes_on: impl FnMut(u32) -> bool) {
+    pub fn run(&mut self, master: &Master, held: Option<Held>, mut goes_on: impl FnMut(u32) -> bool) {
         self.flows.restart();
         let anchors = [self.point.clone(), self.prices.clone(), self.duals.clone()];
         let [steps, price_steps, dual_steps] = self.steps(master);
@@ -80,16 +93,15 @@ impl Descent {
                 *dual = blend.apply(*dual, 2.0 * (*dual + by).max(0.0) - *dual, anchor)
             };
             for (hop, price) in self.prices.iter_mut().enumerate() {
-                let room = master
-                    .columns_of(hop)
-                    .map(|column| master.columns[column].room * reflected[column])
-                    .sum::<f64>()
-                    / self.cable;
-                raise(
-                    price,
-                    price_steps[hop] * (f64::from(loads[hop].iter().sum::<f32>()) - room),
-                    anchors[1][hop],
-                );
+                let room = master.hop_room(hop, &reflected) / self.cable;
+                let rise = match held {
+                    None => price_steps[hop] * (f64::from(loads[hop].iter().sum::<f32>()) - room),
+                    Some(Held { loads, prices }) => {
+                        let pull = tuning::STIFFNESS * (loads[hop] - room) + prices[hop] - *price;
+                        pull / (1.0 + tuning::STIFFNESS / price_steps[hop])
+                    }
+                };
+                raise(price, rise, anchors[1][hop]);
             }
             for (n, dual) in self.duals.iter_mut().enumerate() {
                 raise(dual, dual_steps[n] * master.rows[n].violation(&reflected), anchors[2][n]);

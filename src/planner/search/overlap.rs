@@ -5,7 +5,7 @@ use crate::routing::Overlap;
 
 /// Measures what paths have in common with one marked path.
 #[derive(Clone)]
-pub(super) struct Gauge<'a> {
+pub(super) struct OverlapCounter<'a> {
     network: &'a Network,
     bridges: &'a [bool],
     /// By link: the turn in which it was last marked.
@@ -16,7 +16,7 @@ pub(super) struct Gauge<'a> {
     srlgs: Vec<u32>,
 }
 
-impl<'a> Gauge<'a> {
+impl<'a> OverlapCounter<'a> {
     pub fn new(network: &'a Network, bridges: &'a [bool]) -> Self {
         let marks = vec![0; bridges.len()];
         Self { network, bridges, marks, turn: 0, nodes: Vec::new(), srlgs: Vec::new() }

@@ -3,7 +3,7 @@
 //! Rerouting mostly picks two of these, which is ten times quicker than a search of the graph.
 //! Protection and latency are settled when a path is learned, so every LSP is rerouted alike.
 
-use super::gauge::Gauge;
+use super::overlap::OverlapCounter;
 use super::task::Delay;
 use crate::model::{Hop, Protection, Route};
 use crate::routing::Overlap;
@@ -27,7 +27,7 @@ pub(super) struct Standard {
 }
 
 #[derive(Clone)]
-pub(super) struct Choices {
+pub(super) struct PathPool {
     hops: Vec<Hop>,
     paths: Vec<Known>,
     standard: Standard,
@@ -36,7 +36,7 @@ pub(super) struct Choices {
     pub now: Pick,
     pub saved: Pick,
     pub best: Pick,
-    pub home: Pick,
+    pub initial: Pick,
     clock: u32,
 }
 
@@ -53,11 +53,16 @@ struct Known {
 impl Standard {
     /// Any one path will do.
     pub const BARE: Overlap = Overlap { links: usize::MAX, others: usize::MAX };
+
+    /// Whether it is of two paths that may share a link which is no bridge.
+    pub fn is_partial(&self) -> bool {
+        self.overlap.links > 0 && self.overlap != Self::BARE
+    }
 }
 
-impl Choices {
+impl PathPool {
     pub fn new() -> Self {
-        let [now, saved, best, home] = [UNPLACED; 4];
+        let [now, saved, best, initial] = [UNPLACED; 4];
         Self {
             hops: Vec::new(),
             paths: Vec::new(),
@@ -65,7 +70,7 @@ impl Choices {
             now,
             saved,
             best,
-            home,
+            initial,
             clock: 0,
         }
     }
@@ -118,9 +123,14 @@ impl Choices {
         self.standard
     }
 
-    pub fn set_standard(&mut self, standard: Standard, protection: Protection, gauge: &mut Gauge) {
+    pub fn set_standard(
+        &mut self,
+        standard: Standard,
+        protection: Protection,
+        overlaps: &mut OverlapCounter,
+    ) {
         if std::mem::replace(&mut self.standard, standard) != standard {
-            (0..self.paths.len() as u8).for_each(|path| self.match_up(path, protection, gauge));
+            (0..self.paths.len() as u8).for_each(|path| self.match_up(path, protection, overlaps));
         }
     }
 
@@ -142,7 +152,7 @@ impl Choices {
         delay: Delay,
         limit: usize,
         protection: Protection,
-        gauge: &mut Gauge,
+        overlaps: &mut OverlapCounter,
     ) -> u8 {
         let count = self.paths.len() as u8;
         let at = (0..count).find(|&path| self.path(path) == hops).unwrap_or_else(|| {
@@ -161,7 +171,7 @@ impl Choices {
                     self.paths.push(known);
                 }
             }
-            self.match_up(at, protection, gauge);
+            self.match_up(at, protection, overlaps);
             at
         });
         self.touch([at; 2]);
@@ -169,7 +179,7 @@ impl Choices {
     }
 
     fn forget(&mut self) -> u8 {
-        let kept = [self.now, self.saved, self.best, self.home];
+        let kept = [self.now, self.saved, self.best, self.initial];
         let loose = (0..).zip(&self.paths).filter(|(path, _)| !kept.as_flattened().contains(path));
         let (at, &Known { start, end, .. }) =
             loose.min_by_key(|(_, path)| path.used).expect("there is room for more paths than picks name");
@@ -181,14 +191,14 @@ impl Choices {
         at
     }
 
-    fn match_up(&mut self, at: u8, protection: Protection, gauge: &mut Gauge) {
-        gauge.mark(self.path(at), protection);
+    fn match_up(&mut self, at: u8, protection: Protection, overlaps: &mut OverlapCounter) {
+        overlaps.mark(self.path(at), protection);
         let (own, most) = (self.paths[usize::from(at)].delay, self.standard.delay);
         let is_timely = |other: Delay| own.min(other) <= most && own.max(other) <= most.max(Delay::Slow);
         let mut partners = 0;
         for (n, other) in self.paths.iter_mut().enumerate() {
             let hops = &self.hops[other.start as usize..other.end as usize];
-            let suits = u32::from(is_timely(other.delay) && gauge.overlap(hops) <= self.standard.overlap);
+            let suits = u32::from(is_timely(other.delay) && overlaps.overlap(hops) <= self.standard.overlap);
             other.partners = other.partners & !(1 << at) | suits << at;
             partners |= suits << n;
         }

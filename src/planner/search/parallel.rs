@@ -10,11 +10,11 @@ use std::sync::{Mutex, OnceLock};
 use super::round::Round;
 use super::{Search, tuning};
 use crate::planner::Options;
-use crate::planner::bound::Prover;
+use crate::planner::bound::Bounder;
 use crate::planner::pace::Pace;
 
 /// The best cost and bound of all threads.
-pub(super) struct Board<'a> {
+pub(super) struct Incumbent<'a> {
     pace: Pace<'a>,
     figures: Mutex<(u64, Option<u64>)>,
     is_proved: AtomicBool,
@@ -22,7 +22,7 @@ pub(super) struct Board<'a> {
     reserve: OnceLock<f64>,
 }
 
-impl<'a> Board<'a> {
+impl<'a> Incumbent<'a> {
     pub fn new(pace: Pace<'a>) -> Self {
         Self {
             pace,
@@ -51,6 +51,10 @@ impl<'a> Board<'a> {
         self.pace.spent(work) / (1.0 - self.reserve.get().unwrap_or(&0.0))
     }
 
+    pub fn is_cancelled(&self) -> bool {
+        self.pace.monitor.is_cancelled()
+    }
+
     /// Notes that every LSP has been routed once. Finishing takes about as long as that did.
     pub fn keep_reserve(&self) {
         self.reserve.get_or_init(|| {
@@ -65,51 +69,57 @@ impl<'a> Board<'a> {
 
 /// Returns the search that holds the best plan, and the bound if there is one.
 pub(super) fn run<'a>(mut leader: Search<'a>, options: &Options) -> (Search<'a>, Option<u64>) {
-    let (task, board) = (leader.task, leader.board);
+    let (task, incumbent) = (leader.task, leader.incumbent);
     let cores = || std::thread::available_parallelism().map_or(1, usize::from);
     let threads = if options.threads == 0 { cores() } else { options.threads };
     let threads = threads.min((tuning::LSP_COPIES / task.requests.len().max(1)).max(2));
-    let wants_bound = !options.skip_bound && !leader.is_rationed;
-    let mut prover =
-        wants_bound.then(|| Prover::new(task.start, &task.bridges, leader.served(), board.pace.monitor));
-    board.post(u64::MAX, prover.as_ref().map(Prover::bound));
+    let mut bounder = (!options.skip_bound)
+        .then(|| Bounder::new(task.start, &task.bridges, leader.served(), incumbent.pace.monitor));
+    incumbent.post(u64::MAX, bounder.as_ref().map(Bounder::bound));
     let first = tuning::ROUND_PER_LSP * task.requests.len() as u64
         + tuning::ROUND_PER_LINK * task.bridges.len() as u64;
-    let mut length = if task.bridges.is_empty() { 0 } else { first };
-    while length > 0 && !board.is_proved.load(Ordering::Relaxed) && leader.spent() < 1.0 {
+    let (mut length, mut turn) = (if task.bridges.is_empty() { 0 } else { first }, threads);
+    while length > 0 && !incumbent.is_proved.load(Ordering::Relaxed) && leader.spent() < 1.0 {
         let (work, spent) = (leader.work(), leader.spent());
-        let is_last =
-            length > first && spent * (work as f64 + tuning::LAST_ROUND * length as f64) > work as f64;
+        let is_last = spent * (work as f64 + tuning::LAST_ROUND * length as f64) > work as f64;
         let round = Round { work, spent, length: if is_last { u64::MAX } else { length } };
-        let mut team: Vec<Search> = (1..threads).map(|_| leader.fork()).collect();
-        let leanings = prover.as_ref().map(Prover::leanings).unwrap_or_default();
+        let mut others: Vec<Search> = (1..threads).map(|_| leader.fork()).collect();
+        turn += 1;
         std::thread::scope(|scope| {
-            for search in &mut team {
-                scope.spawn(|| search.run(round, &leanings));
+            for (turn, search) in (turn + 1..).zip(&mut others) {
+                scope.spawn(move || search.run(round, turn));
             }
             let share = if threads == 1 { tuning::BOUND_ALONE } else { tuning::BOUND_BESIDE };
-            let round = prover.as_mut().map_or(round, |prover| prove(prover, &mut leader, round, share));
-            leader.run(round, &prover.as_ref().map(Prover::leanings).unwrap_or_default());
+            if let Some(round) =
+                bounder.as_mut().map_or(Some(round), |bounder| prove(bounder, &mut leader, round, share))
+            {
+                leader.run(round, turn);
+            }
         });
         let standing = |search: &Search| (search.best.0, search.energy());
-        leader = team.into_iter().fold(leader, |a, b| if standing(&b) < standing(&a) { b } else { a });
+        leader = others.into_iter().fold(leader, |a, b| if standing(&b) < standing(&a) { b } else { a });
         length = (length * tuning::ROUND_GROWTH).min(first * tuning::LONGEST_ROUND);
     }
-    (leader, prover.map(|prover| prover.bound()))
+    (leader, bounder.map(|bounder| bounder.bound()))
 }
 
-/// Gives the bound up to `share` of a search's round, and returns what is left of the round.
-fn prove(prover: &mut Prover, search: &mut Search, round: Round, share: f64) -> Round {
-    let (board, before) = (search.board, prover.work());
-    let goes_on = |work: u64| {
+/// Gives the bound up to `share` of a search's round, and returns what is left of the round, unless that
+/// is too little for a search.
+fn prove(bounder: &mut Bounder, search: &mut Search, round: Round, share: f64) -> Option<Round> {
+    let (incumbent, before) = (search.incumbent, bounder.work());
+    let is_within = |work: u64, share: f64| {
         let work = round.work + work - before;
-        round.progress(work, board.spent(work)) < share
+        round.progress(work, incumbent.spent(work)) < share
     };
-    while !prover.has_stalled() && goes_on(prover.work()) {
-        prover.round(goes_on);
-        board.post(u64::MAX, Some(prover.bound()));
+    let goes_on = |work: u64| is_within(work, share);
+    let is_late = |work: u64| share > tuning::LATE && !is_within(work, tuning::LATE);
+    while (!bounder.has_stalled() || is_late(bounder.work())) && goes_on(bounder.work()) {
+        bounder.round(goes_on);
+        incumbent.post(u64::MAX, Some(bounder.bound()));
     }
-    let used = prover.work() - before;
+    let used = bounder.work() - before;
     search.traffic.work += used;
-    Round { work: search.work(), spent: search.spent(), length: round.length.saturating_sub(used) }
+    let rest =
+        Round { work: search.work(), spent: search.spent(), length: round.length.saturating_sub(used) };
+    (!is_late(bounder.work())).then_some(rest)
 }

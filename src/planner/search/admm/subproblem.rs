@@ -1,4 +1,4 @@
-//! One link during a melt. Room is counted in the link's mean cables, and cost in their mean cost.
+//! One link's subproblem in ADMM. Room is counted in the link's mean cables, and cost in their mean cost.
 //! Cables that are small beside the LSPs are counted several to one.
 
 use crate::model::{LinkIx, limits};
@@ -7,7 +7,7 @@ use crate::planner::search::cables::Cables;
 use crate::planner::search::traffic::Traffic;
 use crate::planner::search::tuning;
 
-pub(super) struct Molten {
+pub(super) struct Subproblem {
     pub link: LinkIx,
     /// The room of one such cable, in bit/s.
     cable: f64,
@@ -28,7 +28,7 @@ struct Level {
     cost: f64,
 }
 
-impl Molten {
+impl Subproblem {
     /// Power groups are costed as they stand on the other links.
     pub fn new(link: LinkIx, cables: &mut Cables, traffic: &mut Traffic) -> Self {
         let (mark, now, count) = (cables.mark(), cables.supply.room(link), cables.positions(link).len());
@@ -97,12 +97,12 @@ impl Molten {
         for ((hop, load), price) in hops.zip(loads).zip(&mut self.prices) {
             let nudge = if load > room { tuning::NUDGE * (cooled + f64::from(room == 0.0)) } else { 0.0 };
             *price = (*price + tuning::PRICE_STEP * stiffness * (load - room) + nudge)
-                .clamp(0.0, tuning::MOST_FINE);
-            let lane = &mut traffic.lanes[hop.index()];
-            lane.toll = toll * (1.0 - tuning::CABLE_SHARE);
-            lane.fine = toll * ways * stiffness / self.cable;
-            lane.room = ((room - *price / stiffness) * self.cable).max(-(limits::RATE.0 as f64)) as i64;
-            lane.free = lane.free_at(traffic.ledger.load(hop));
+                .clamp(0.0, tuning::MOST_PENALTY);
+            let state = &mut traffic.states[hop.index()];
+            state.toll = toll * (1.0 - tuning::CABLE_SHARE);
+            state.penalty = toll * ways * stiffness / self.cable;
+            state.room = ((room - *price / stiffness) * self.cable).max(-(limits::RATE.0 as f64)) as i64;
+            state.free = state.free_at(traffic.ledger.load(hop));
         }
     }
 
@@ -112,7 +112,7 @@ impl Molten {
         softness * tuning::SOFT * (tuning::STIFF / tuning::SOFT).powf(cooled)
     }
 
-    /// Room that no sum of bandwidths can fill does not count, or the melt would rely on it.
+    /// Room that no sum of bandwidths can fill does not count, or ADMM would rely on it.
     fn cables_at(&self, level: usize) -> f64 {
         let room = self.room_at(level).unwrap_or(0);
         (room - room % self.quantum) as f64 / self.cable
