@@ -23,10 +23,8 @@ impl Search<'_> {
     /// Works through a round, and ends on its best plan. `turn` differs between threads and between rounds.
     pub(super) fn run(&mut self, round: Round, turn: usize) {
         self.round = round;
-        let (is_full, is_small) =
-            (self.fullness() > tuning::FULL, self.task.requests.len() <= tuning::FEW_LSPS);
-        let is_turn_of_admm = is_full && is_small && (turn.is_multiple_of(2) || self.has_wide_links());
-        let mut takes_flows = self.trusts_flows && !is_turn_of_admm && self.suits_flows();
+        let is_small = self.task.requests.len() <= tuning::FEW_LSPS;
+        let mut takes_flows = self.trusts_flows && self.suits_flows();
         let (churn, cost) = (self.churn_of_moving_all(), self.layout.cables.supply.cost() as f64);
         let is_dear = churn > tuning::CHEAP_CHURN * cost;
         if !std::mem::replace(&mut self.has_begun, true)
@@ -38,6 +36,10 @@ impl Search<'_> {
                 tuning::DESCENT_BEFORE_FLOWS
             });
         }
+        // Idle cables make links look empty, so this is judged after the descent.
+        let is_full = self.fullness() > tuning::FULL;
+        // Beside the bound the first turn is even. It goes to the flows, which gain more in a short time.
+        takes_flows &= !(is_full && is_small && (!turn.is_multiple_of(2) || self.has_wide_links()));
         // Flows move most LSPs, which pays only if the descent shows that the plan is far from good.
         takes_flows &= !is_dear || cost - self.layout.cables.supply.cost() as f64 > tuning::PROMISE * churn;
         if takes_flows {
