@@ -358,7 +358,8 @@ async fn a_stranger_gets_no_session_and_a_dry_run_sends_no_path() {
     assert!(stranger.lock().received.is_empty());
     core.site.until_logged("would drain and disable").await;
     assert!(core.executor.get("/lsps").1.contains("\"requests\":2"));
-    assert_eq!((core.pcc.lock().count(4), core.daemon.plan().await.lsps().count()), (0, 0));
+    assert_eq!(core.pcc.lock().count(4), 0);
+    assert_eq!(core.daemon.plan().await.lsps().count(), 0);
 }
 
 #[tokio::test]

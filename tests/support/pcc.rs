@@ -12,6 +12,9 @@ use tokio::net::TcpSocket;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
+/// Its class and its body.
+type Object = (u8, Vec<u8>);
+
 #[derive(Clone, Debug, Default)]
 pub struct Candidate {
     pub name: String,
@@ -40,7 +43,7 @@ pub struct HeadEnd {
     pub depth: u8,
     pub answer: Answer,
     /// The type and objects of each message from the PCE.
-    pub received: Vec<(u8, Vec<(u8, Vec<u8>)>)>,
+    pub received: Vec<(u8, Vec<Object>)>,
     pub crashes: Vec<String>,
     pub is_closed: bool,
     /// It keeps one for all its paths.
