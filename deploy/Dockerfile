@@ -7,7 +7,7 @@
 
 FROM rust:1.95-bookworm AS build
 WORKDIR /src
-COPY Cargo.toml Cargo.lock build.rs README.md ./
+COPY Cargo.toml Cargo.lock README.md ./
 COPY benches benches
 COPY examples/backbone.toml examples/
 COPY proto proto

@@ -221,6 +221,7 @@ pub(super) fn status(daemon: &Daemon) -> pb::GetStatusResponse {
         overloaded: links(|link| link.overloaded),
         recovering: links(|link| link.state == LinkState::Recovering),
         stale: links(|link| link.state == LinkState::Up && link.is_stale()),
+        cables_sharing_ports: encode::strings(published.plan.network().sharing_ports().take(IDS_NAMED)),
         overdue_lsps: encode::strings(published.overdue_lsps()),
         overdue_cables: encode::strings(published.overdue_cables()),
         health: pb::Health::from(&*health).into(),

@@ -27,7 +27,10 @@ pub struct InputArgs {
     /// The capacity of only those links to which the file gives none
     #[arg(long, value_name = "RATE", conflicts_with = "capacity")]
     default_capacity: Option<String>,
-    /// Split every link into so many equal cables
+    /// The capacity of each cable to which the file gives none
+    #[arg(long, value_name = "RATE", conflicts_with_all = ["capacity", "default_capacity"])]
+    cable_capacity: Option<String>,
+    /// Split every link into N equal cables
     #[arg(long, value_name = "N")]
     bundle_size: Option<usize>,
     /// Multiply every LSP's bandwidth
@@ -36,12 +39,15 @@ pub struct InputArgs {
     /// Power each direction of a link apart, as the paper does
     #[arg(long)]
     one_way: bool,
-    /// The unit of bare rates in a CSV or graph file that names none, like Gbit/s
+    /// The unit of plain numbers in a table or graph file that names no unit, like Gbit/s
     #[arg(long, value_name = "UNIT", value_parser = unit)]
     unit: Option<Rate>,
     /// Which CSV column holds a field, like source=Von; repeat it for several
     #[arg(long = "column", value_name = "FIELD=HEADING", value_parser = column)]
     columns: Vec<(String, String)>,
+    /// The sheet or titled table to read, where several could be meant; repeat it for links and demands
+    #[arg(long = "sheet", value_name = "NAME")]
+    sheets: Vec<String>,
     #[command(flatten)]
     policy: PolicyArgs,
 }
@@ -64,6 +70,8 @@ impl InputArgs {
             demand_scale: self.demand_scale,
             capacity: self.capacity.clone(),
             default_capacity: self.default_capacity.clone(),
+            cable_capacity: self.cable_capacity.clone(),
+            sheets: self.sheets.clone(),
             bundle_size: self.bundle_size,
             one_way: self.one_way,
             unit: self.unit,
@@ -87,7 +95,7 @@ impl InputArgs {
 
 fn unit(text: &str) -> Result<Rate, &'static str> {
     let unit = format!("1 {text}").parse().ok().filter(|_| !text.trim().is_empty());
-    unit.ok_or("give one of bit/s, kbit/s, Mbit/s, Gbit/s and Tbit/s")
+    unit.ok_or("give one of bit/s, kbit/s, Mbit/s, Gbit/s and Tbit/s, or the like in byte/s")
 }
 
 fn column(text: &str) -> Result<(String, String), &'static str> {

@@ -10,17 +10,17 @@ use super::Failure;
 use super::input::InputArgs;
 use super::output::Format;
 use crate::control::Job;
-use crate::control::replay::{self, Step, replay};
+use crate::control::replay::{self, Hole, Step, replay};
 use crate::daemon::Config;
 use crate::formats::chart::{Chart, Series};
 use crate::formats::{counted, trace};
 use crate::model::{Micros, Rate};
 use crate::planner::{NoClock, Options};
 
-/// Feed timed traffic matrices or link loads through the controller, on a virtual clock
+/// Show what the daemon would have done with recorded traffic matrices or link loads
 ///
 /// Each matrix replaces all demands. Link loads are all the traffic there is, and nothing is rerouted.
-/// The rollout is advisory, with the damping of --config.
+/// Commands count as done after their usual time, and the holds and margins are those of --config.
 #[derive(Args)]
 #[command(after_help = "Examples:
   cablesleep replay geant.txt --trace traces/geant --capacity 40G --bundle-size 16 --svg day.svg
@@ -62,6 +62,7 @@ enum ReplayFormat {
 
 /// The first plan stands for a daemon that has long been running, so it gets so many rounds' work.
 const FIRST_ROUND: u64 = 20;
+const HOLES_NAMED: usize = 10;
 
 impl Replay {
     pub fn run(self) -> Result<ExitCode, Failure> {
@@ -92,6 +93,13 @@ impl Replay {
         };
         let result = replay(&input.plan, &trace.moments, settings, optimize, || bar.inc(1))?;
         bar.finish_and_clear();
+        if let Some(hole) = result.holes.first().filter(|_| !matches!(self.format, ReplayFormat::Text)) {
+            eprintln!(
+                "warning: the trace has {}; the first has {}",
+                counted(result.holes.len(), "hole"),
+                describe(hole)
+            );
+        }
 
         if let Some(file) = &self.svg {
             std::fs::write(file, chart(&result).to_string())
@@ -109,12 +117,24 @@ impl Replay {
     }
 }
 
+fn describe(Hole { after, before, seconds }: &Hole) -> String {
+    format!("{:.1} h with no data between {after} and {before}, left out of all figures", seconds / 3_600.0)
+}
+
 fn write_text(out: &mut impl Write, result: &replay::Replay) -> io::Result<()> {
     let asleep = 100.0 * (1.0 - result.mean_cables_on / f64::from(result.cables_total.max(1)));
     writeln!(out, "Trace      {} over {:.1} h", counted(result.steps, "step"), result.seconds / 3_600.0)?;
+    result
+        .holes
+        .iter()
+        .take(HOLES_NAMED)
+        .try_for_each(|hole| writeln!(out, "Hole       {}", describe(hole)))?;
+    if result.holes.len() > HOLES_NAMED {
+        writeln!(out, "Holes      {} in all; --format json lists them", result.holes.len())?;
+    }
     writeln!(
         out,
-        "Cables     {:.1} of {} on in the mean: {asleep:.1}% asleep",
+        "Cables     {:.1} of {} on, on average: {asleep:.1}% asleep",
         result.mean_cables_on, result.cables_total
     )?;
     if let Some((used, all)) = result.energy_kwh.zip(result.energy_all_on_kwh) {

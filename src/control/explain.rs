@@ -198,6 +198,7 @@ pub(crate) fn explain_link(plan: &Plan, id: &str) -> Result<Vec<String>, Refusal
         })
         .count();
     let (pinned, broken) = (named(&|n, _| spec.cables[n].pinned), named(&|_, cable| cable.is_broken()));
+    let sharing = named(&|n, _| network.shares_port(link, n));
     let asked = Ledger::requested(plan);
     let requested = asked.peak(link);
     let is_probed = state.state != LinkState::Up && !state.drained;
@@ -243,7 +244,8 @@ pub(crate) fn explain_link(plan: &Plan, id: &str) -> Result<Vec<String>, Refusal
             format!("Under min-links it carries nothing with fewer than {} cables.", spec.min_links),
         ),
         (!pinned.is_empty(), format!("Pinned on: {pinned}.")),
-        (!broken.is_empty(), format!("Failed or recovering, and kept on to report: {broken}.")),
+        (!sharing.is_empty(), format!("Kept on, because another cable names the same port: {sharing}.")),
+(!broken.is_empty(), format!("Failed or recovering, and kept on to report: {broken}.")),
         (!waking.is_empty(), format!("Waking, and no capacity until confirmed up: {waking}.")),
         (!overdue.is_empty(), format!("Overdue, with the command offered again: {overdue}.")),
         (

@@ -42,7 +42,19 @@ pub(crate) struct Replay {
     pub worst_excess_time: Option<String>,
     /// All traffic above the cables that were up, summed over link directions and time.
     pub excess_bits: f64,
+    /// They count toward no other figure.
+    pub holes: Vec<Hole>,
     pub series: Vec<Step>,
+}
+
+/// A time of which the trace says nothing.
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Hole {
+    /// The times of the steps on either side.
+    pub after: String,
+    pub before: String,
+    pub seconds: f64,
 }
 
 /// What one matrix, or one time of link loads, came to.
@@ -121,10 +133,12 @@ pub(crate) fn replay(
     player.controller.links.freeze_loads();
     player.play(None, &mut Step::default())?;
 
-    let (start, mut replay, mut interval) = (player.now, Replay::default(), Micros::from_secs(1));
+    let (mut replay, mut interval) = (Replay::default(), Micros::from_secs(1));
     for (n, moment) in moments.iter().enumerate() {
         // The last moment lasts as long as the one before it.
-        interval = moments.get(n + 1).map_or(interval, |next| Micros(next.offset.0 - moment.offset.0));
+        interval = moments.get(n + 1).map_or(interval, |next| {
+            Micros(next.offset.0 - moment.offset.0 - moment.hole.unwrap_or_default().0)
+        });
         player.measure(&moment.loads)?;
         let lsps = moment.lsps.as_deref().unwrap_or_default();
         let rates = lsps.iter().map(|lsp| &lsp.bandwidth).chain(player.loads.values());
@@ -138,8 +152,20 @@ pub(crate) fn replay(
         if n > 0 && moment.lsps.is_some() {
             player.controller.handle_load(&with(lsps)?, None, true, player.now)?;
         }
-        player.play(Some(start + moment.offset + interval), &mut step)?;
+        player.play(Some(player.now + interval), &mut step)?;
         replay.add(step, seconds(interval));
+        if let Some((hole, next)) = moment.hole.zip(moments.get(n + 1)) {
+            replay.holes.push(Hole {
+                after: moment.label.clone(),
+                before: next.label.clone(),
+                seconds: seconds(hole),
+            });
+            // How traffic got to the next matrix is unknown, so that is rolled out uncounted, as the first is.
+            if let Some(lsps) = &next.lsps {
+                player.controller.handle_load(&with(lsps)?, None, true, player.now)?;
+                player.play(None, &mut Step::default())?;
+            }
+        }
         progress();
     }
     let summary = player.controller.published().summary;

@@ -1,8 +1,10 @@
 //! Turns a draft into a checked plan: applies the options, and traces faults back to lines.
 
+mod bundles;
 mod links;
 mod names;
 mod state;
+pub(super) mod twins;
 
 use super::draft::{Draft, DraftLink, counted};
 use super::text::{Source, Spot};
@@ -18,7 +20,7 @@ pub(super) fn assemble(
     demands: &Source,
     options: &ReadOptions,
 ) -> Result<Input, ReadError> {
-    links::shape(&mut draft, options).map_err(|fault| fault.within(source))?;
+    links::shape(&mut draft, source, options)?;
     let network = network(&draft, source)?;
     if let Some(load) = options.gravity {
         let lsps = gravity::demands(&network, load, options.gravity_seed);

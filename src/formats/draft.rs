@@ -1,16 +1,19 @@
 //! What a file says and where it says it, before options and checks.
 
 use std::collections::{HashMap, HashSet};
+use std::mem::swap;
 
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
 use super::error::Fault;
 use super::text::Spot;
-use crate::model::{Cable, Id, Link, Lsp, Node, Policy, Position, PowerGroup, Rate, limits};
+use crate::model::{Cable, Id, Link, Lsp, Micros, Node, Policy, Position, PowerGroup, Rate, limits};
 
 pub(super) const KBIT: Rate = Rate(1_000);
 pub(super) const MBIT: Rate = Rate(1_000_000);
+/// The capacity of a cable to which the file gives none. Of it and a stated one, that is the lesser.
+pub(super) const UNSIZED: Rate = Rate(u64::MAX);
 
 /// The content of one file. A link, cable or LSP with an empty id is given one later.
 pub(super) struct Draft {
@@ -22,7 +25,9 @@ pub(super) struct Draft {
     pub lends_unit: bool,
     /// The unit that only the size of its bare rates suggested.
     pub guessed_unit: Option<Rate>,
-    pub direction: Direction,
+    pub listing: Listing,
+    /// Whether each row of a cable gives the capacity of its whole bundle.
+    pub gives_totals: bool,
     pub policy: Option<Policy>,
     pub nodes: Vec<(Spot, Node)>,
     /// The numbers of nodes that go by their labels. Demands may use either.
@@ -39,24 +44,45 @@ pub(super) struct Draft {
 
 /// How a format's edges become links.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Direction {
+pub(super) enum Listing {
+    /// Each edge is a link, but two opposite one-way edges are one duplex link.
+    Graph,
     /// Each edge is a link as it stands.
     AsGiven,
-    /// If every edge has an opposite twin, each pair is one link. Otherwise each edge is duplex.
-    TwinsOrDuplex,
-    /// If every edge has an opposite twin, each pair is one link. Otherwise each edge is one-way.
-    TwinsOrOneWay,
+    /// If most edges have an opposite, the file lists each direction. Otherwise each edge is a link.
+    ByMajority,
+    /// Each row is a link, which may be listed from both its ends.
+    Links,
+    /// Each row is a cable, which may be listed from both its ends.
+    Cables,
 }
 
 #[derive(Clone)]
 pub(super) struct DraftLink {
     pub spot: Spot,
     pub link: Link,
-    /// Whether the file gives all its cables' capacities.
-    pub sized: bool,
+    pub evidence: Evidence,
+    /// From target to source, where that differs and each direction is to be a link.
+    pub back: Option<Way>,
     pub drained: bool,
     /// The positions of the cables that are asleep now.
     pub asleep: Vec<usize>,
+}
+
+/// What shows whether two edges are the same link or cable. Pairs are for the source and the target.
+#[derive(Clone, Default)]
+pub(super) struct Evidence {
+    pub ports: [Option<Id>; 2],
+    pub lags: [Option<Id>; 2],
+    /// An id that is the same from both ends.
+    pub circuit: Option<Id>,
+}
+
+/// One direction of a link.
+#[derive(Clone, PartialEq)]
+pub(super) struct Way {
+    pub capacities: Vec<Rate>,
+    pub latency: Option<Micros>,
 }
 
 /// Link ids from source to target. `backup` may be empty.
@@ -66,13 +92,14 @@ pub(super) struct DraftRoute {
 }
 
 impl Draft {
-    pub fn new(format: &'static str, unit: Rate, direction: Direction) -> Self {
+    pub fn new(format: &'static str, unit: Rate, listing: Listing) -> Self {
         Self {
             format,
             unit,
             lends_unit: true,
             guessed_unit: None,
-            direction,
+            gives_totals: false,
+            listing,
             policy: None,
             nodes: Vec::new(),
             aliases: HashMap::new(),
@@ -103,11 +130,38 @@ impl Draft {
                 alike = alike.or(folded.insert(outline(end), end).map(|other| (other, end)));
             }
         }
+        // LLDP may give a neighbour's name with its domain.
+        let in_full = |(_, node): &(Spot, Node)| {
+            let (host, domain) = node.id.split_once('.').filter(|(_, domain)| domain.contains('.'))?;
+            let short = folded.get(&outline(host)).filter(|_| domain.contains(char::is_alphabetic))?;
+            Some(((*short).clone(), node.id.clone()))
+        };
+        let alike = alike
+            .map(|(one, other)| (one.clone(), other.clone()))
+            .or_else(|| self.nodes.iter().find_map(in_full));
         self.notes.extend(
             alike.map(|(one, other)| {
                 format!("warning: {one} and {other} look alike, but are read as two nodes")
             }),
         );
+    }
+
+    /// Takes all coordinates as a drawing's if some are called longitude and latitude and cannot be.
+    pub fn doubt_geography(&mut self) {
+        let degrees = |node: &Node| match node.position {
+            Some(Position::Geographic { longitude, latitude }) => Some((longitude, latitude)),
+            _ => None,
+        };
+        let is_off = |node: &&Node| degrees(node).is_some_and(|(x, y)| x.abs() > 180.0 || y.abs() > 90.0);
+        let Some(node) = self.nodes.iter().map(|(_, node)| node).find(is_off) else { return };
+        self.notes.push(format!(
+            "the longitude and latitude of {} are not on the Earth, so all positions are taken as a drawing, \
+             and give no latency",
+            node.id
+        ));
+        for (_, node) in &mut self.nodes {
+            node.position = degrees(node).map(|(x, y)| Position::Plane { x, y }).or(node.position);
+        }
     }
 
     /// For formats that don't say what their coordinates are: takes them as longitude and latitude
@@ -131,16 +185,57 @@ impl Draft {
 
 impl DraftLink {
     pub fn new(spot: Spot, link: Link) -> Self {
-        Self { spot, link, sized: true, drained: false, asleep: Vec::new() }
+        Self { spot, link, evidence: Evidence::default(), back: None, drained: false, asleep: Vec::new() }
     }
 
     /// A duplex link of one cable.
     pub fn single(spot: Spot, id: impl Into<Id>, [source, target]: [Id; 2], capacity: Option<Rate>) -> Self {
-        let cables = vec![Cable::new("", capacity.unwrap_or_default())];
-        Self {
-            sized: capacity.is_some(),
-            ..Self::new(spot, Link { cables, ..Link::new(id, source, target) })
+        let cables = vec![Cable::new("", capacity.unwrap_or(UNSIZED))];
+        Self::new(spot, Link { cables, ..Link::new(id, source, target) })
+    }
+
+    /// Whether the file gives all its cables' capacities.
+    pub fn is_sized(&self) -> bool {
+        self.link.cables.iter().all(|cable| cable.capacity != UNSIZED)
+    }
+
+    /// From source to target.
+    pub fn forth(&self) -> Way {
+        Way {
+            capacities: self.link.cables.iter().map(|cable| cable.capacity).collect(),
+            latency: self.link.latency,
         }
+    }
+
+    /// Swaps the ends.
+    pub fn turn(&mut self) {
+        let forth = self.forth();
+        if let Some(Way { capacities, latency }) = self.back.take() {
+            let like = self.link.cables.last().map_or((None, None), |cable| (cable.power, cable.wake_time));
+            let more = Cable { power: like.0, wake_time: like.1, ..Cable::new("", UNSIZED) };
+            self.link.cables.resize(capacities.len(), more);
+            self.link.cables.iter_mut().zip(capacities).for_each(|(cable, rate)| cable.capacity = rate);
+            (self.link.latency, self.back) = (latency, Some(forth));
+        }
+        swap(&mut self.link.source, &mut self.link.target);
+        self.link.cables.iter_mut().for_each(|cable| swap(&mut cable.source_port, &mut cable.target_port));
+        self.evidence.ports.reverse();
+        self.evidence.lags.reverse();
+    }
+
+    /// Takes on the risks and limits of another part of the same link.
+    pub fn add_risks_of(&mut self, other: &Link) {
+        let link = &mut self.link;
+        for (known, more) in [(&mut link.srlgs, &other.srlgs), (&mut link.groups, &other.groups)] {
+            for name in more {
+                // One too many is kept, for the model's check to report.
+                if known.len() <= limits::MEMBERSHIPS && !known.contains(name) {
+                    known.push(name.clone());
+                }
+            }
+        }
+        link.latency = link.latency.max(other.latency);
+        link.min_links = link.min_links.max(other.min_links);
     }
 
     pub fn capacity(&self) -> Rate {
@@ -166,7 +261,10 @@ fn outline(name: &str) -> String {
 /// As in `Mbit/s`.
 pub(super) fn unit_name(unit: Rate) -> String {
     let name = unit.rounded();
-    name.strip_prefix("1 ").unwrap_or(&name).to_owned()
+    match name.strip_prefix("8 ") {
+        Some(eight) => eight.replace("bit", "byte"),
+        None => name.strip_prefix("1 ").unwrap_or(&name).to_owned(),
+    }
 }
 
 /// As in `1 link` and `2 links`.

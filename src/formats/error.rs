@@ -44,10 +44,12 @@ impl Spot {
 
 impl Fault {
     pub fn within(self, source: &Source) -> ReadError {
-        match source.line_of(self.spot) {
-            Some(line) => ReadError::of(format_args!("{}:{line}", source.name), self.message),
-            None => ReadError::of(&source.name, self.message),
-        }
+        let name = match source.line_of(self.spot) {
+            Some((Some(sheet), row)) => format!("{}[{sheet}]:{row}", source.name),
+            Some((None, line)) => format!("{}:{line}", source.name),
+            None => source.name.clone(),
+        };
+        ReadError::of(name, self.message)
     }
 }
 

@@ -23,6 +23,7 @@ pub(crate) mod text;
 mod time;
 pub(crate) mod trace;
 mod tree;
+mod workbook;
 mod xml;
 
 use std::collections::HashMap;
@@ -74,8 +75,9 @@ fn read_sources(
     demands: Option<&Source>,
     options: &ReadOptions,
 ) -> Result<Input, ReadError> {
-    sheet::check_mapping(options, [source].into_iter().chain(demands))?;
-    let (mut draft, topology) = Topology::read(source, options)?;
+    sheet::check_options(options, [source].into_iter().chain(demands))?;
+    let (mut draft, topology) =
+        Topology::read(source, demands.is_some() || options.gravity.is_some(), options)?;
     if let Some(demands) = demands {
         let found = topology.demands(demands, options)?;
         draft.notes.push(format!("took the demands from {} ({})", demands.name, found.describe()));
@@ -93,8 +95,9 @@ struct Topology {
 }
 
 impl Topology {
-    fn read(source: &Source, options: &ReadOptions) -> Result<(Draft, Self), ReadError> {
-        let mut draft = detect::network(source, options)?;
+    /// With `has_traffic` from elsewhere, a table of demands in the file is not looked for.
+    fn read(source: &Source, has_traffic: bool, options: &ReadOptions) -> Result<(Draft, Self), ReadError> {
+        let mut draft = detect::network(source, has_traffic, options)?;
         draft.notes.extend(source.note.clone());
         let (nodes, mut aliases) = (draft.node_ids(), std::mem::take(&mut draft.aliases));
         nodes.iter().for_each(|node| drop(aliases.remove(node)));
@@ -112,4 +115,12 @@ impl Topology {
         demands.notes.extend(source.note.clone());
         Ok(demands)
     }
+}
+
+/// For a file in a format that is not ours to read. `what` names it.
+fn not_read(what: &str) -> String {
+    format!(
+        "{what} is not read; cablesleep reads tables (CSV, .xlsx), its own TOML or JSON, node-link JSON, \
+         GraphML, GML, SNDlib (text or XML) and Repetita"
+    )
 }

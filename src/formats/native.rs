@@ -2,12 +2,12 @@
 
 pub(super) mod write;
 
-use super::ReadError;
-use super::draft::{Direction, Draft, DraftLink, DraftRoute};
+use super::draft::{Draft, DraftLink, DraftRoute, Listing, UNSIZED};
 use super::error::{Fault, Faults};
 use super::scalar::{cable_count, priority};
 use super::text::{Source, Spot};
 use super::tree::{Kind, Value};
+use super::{ReadError, not_read};
 use crate::model::{Cable, Id, Link, Lsp, Node, Policy, Position, PowerGroup, Rate, limits};
 
 /// The key that marks a file as ours, and whose value is the version of the format.
@@ -42,13 +42,17 @@ pub(super) fn claims(root: &Value) -> bool {
 }
 
 pub(super) fn parse(source: &Source, root: &Value, base: Policy) -> Result<Draft, ReadError> {
-    check_version(root).map_err(|fault| fault.within(source))?;
+    check_version(
+        root,
+        if source.text.trim_start().starts_with('{') || root.entries().is_empty() { "JSON" } else { "TOML" },
+    )
+    .map_err(|fault| fault.within(source))?;
     let mut faults = Faults::default();
     faults.keep(root.only("the file", FILE_KEYS));
     let [nodes, groups, links, lsps] = ["nodes", "power-groups", "links", "lsps"]
         .map(|key| faults.keep(root.items(key)).unwrap_or_default());
 
-    let mut draft = Draft::new("cablesleep format", Rate(1), Direction::AsGiven);
+    let mut draft = Draft::new("cablesleep format", Rate(1), Listing::AsGiven);
     draft.lends_unit = false;
     draft.policy = root.get("policy").and_then(|value| faults.keep(policy(value, base)));
     draft.nodes = faults.gather(nodes.iter().map(node));
@@ -66,7 +70,7 @@ pub(super) fn parse(source: &Source, root: &Value, base: Policy) -> Result<Draft
     faults.or(draft, source)
 }
 
-fn check_version(root: &Value) -> Result<(), Fault> {
+fn check_version(root: &Value, syntax: &str) -> Result<(), Fault> {
     let Some(value) = root.get(VERSION_KEY) else {
         let others: [(&[&str], _); 3] = [
             (&["cablesleepBackup"], "a backup, which `restore` and `verify` read"),
@@ -80,6 +84,13 @@ fn check_version(root: &Value) -> Result<(), Fault> {
             others.iter().find(|(keys, _)| keys.iter().any(|key| root.get(key).is_some()))
         {
             return Err(Spot::NOWHERE.fault(format_args!("this is no network file but {what}")));
+        }
+        let is_ours = |link: &Value| link.only("", LINK_KEYS).is_ok();
+        let has_our_keys = root.entries().iter().all(|(key, _)| FILE_KEYS.contains(&key.as_str()));
+        let has_our_links = root.items("links").is_ok_and(|links| links.first().is_some_and(is_ours));
+        let is_meant = claims(root) || (has_our_keys && has_our_links);
+        if !is_meant {
+            return Err(Spot::NOWHERE.fault(not_read(&format!("this kind of {syntax}"))));
         }
         return Err(Spot::NOWHERE.fault(format_args!(
             "the format version is missing; begin the file with `{VERSION_KEY} = {VERSION}` (in JSON, \
@@ -165,7 +176,7 @@ fn add_cables(edge: &mut DraftLink, link: &Value, own: Option<&Value>, count: u3
     let capacity = giver("capacity").optional("capacity")?;
     let cable = Cable {
         id: name("id")?.unwrap_or_default(),
-        capacity: capacity.unwrap_or_default(),
+        capacity: capacity.unwrap_or(UNSIZED),
         power: giver("power").optional("power")?,
         wake_time: giver("wake-time").optional("wake-time")?,
         source_port: name("source-port")?,
@@ -185,7 +196,7 @@ fn add_cables(edge: &mut DraftLink, link: &Value, own: Option<&Value>, count: u3
     let before = edge.link.cables.len();
     let after = cable_count(spot, count.saturating_add(before as u32))?;
     edge.link.cables.resize(after, cable);
-    edge.sized &= capacity.is_some() || count == 0;
+
     if giver("asleep").optional("asleep")? == Some(true) {
         edge.asleep.extend(before..after);
     }

@@ -22,6 +22,8 @@ pub struct ReadOptions {
     pub capacity: Option<String>,
     /// Like `capacity`, but only for the links to which the file gives none.
     pub default_capacity: Option<String>,
+    /// The capacity of each cable to which the file gives none.
+    pub cable_capacity: Option<String>,
     /// Splits every link into so many equal cables.
     pub bundle_size: Option<usize>,
     /// Reads each duplex link as two one-way links.
@@ -30,6 +32,8 @@ pub struct ReadOptions {
     pub unit: Option<Rate>,
     /// Pairs of a field, such as `source`, and the CSV column or edge attribute that holds it.
     pub columns: Vec<(String, String)>,
+    /// The sheets of a workbook, or the titled tables of a text file, to read where several could be meant.
+    pub sheets: Vec<String>,
     /// Replaces the policy's utilisation limit.
     pub max_utilization: Option<Ratio>,
     /// Replaces the policy's way of reserving for backups.

@@ -1,13 +1,13 @@
 //! Repetita's `.graph` and `.demands` files: counted tables, in kbit/s and microseconds.
 
 use super::ReadError;
-use super::draft::{Direction, Draft, DraftLink, KBIT};
+use super::draft::{Draft, DraftLink, KBIT, Listing};
 use super::error::{Fault, Faults};
 use super::text::{Source, Spot};
 use crate::model::{Id, Lsp, Node, Position};
 
 pub(super) fn graph(source: &Source) -> Result<Draft, ReadError> {
-    let mut draft = Draft::new("Repetita", KBIT, Direction::TwinsOrOneWay);
+    let mut draft = Draft::new("Repetita", KBIT, Listing::Graph);
     let mut tables = Tables::new(source);
     draft.nodes = tables.read("NODES", "label x y", |spot, [label, x, y]| {
         let position = Position::Plane { x: spot.read("x", x)?, y: spot.read("y", y)? };
@@ -20,6 +20,7 @@ pub(super) fn graph(source: &Source) -> Result<Draft, ReadError> {
         let ends = [node(spot, &nodes, from)?, node(spot, &nodes, to)?];
         let mut edge = DraftLink::single(spot, label, ends, Some(spot.rate("bw", capacity, KBIT)?));
         edge.link.latency = Some(spot.read("delay", &format!("{delay}us"))?);
+        edge.link.one_way = true;
         Ok(edge)
     })?;
     tables.finish(draft)
@@ -32,7 +33,7 @@ pub(super) fn demands(source: &Source, nodes: &[Id]) -> Result<Draft, ReadError>
         let (from, to) = (node(spot, nodes, from)?, node(spot, nodes, to)?);
         Ok((spot, Lsp::new(label, from, to, spot.rate("bw", bandwidth, KBIT)?)))
     })?;
-    tables.finish(Draft { lsps, ..Draft::new("Repetita", KBIT, Direction::AsGiven) })
+    tables.finish(Draft { lsps, ..Draft::new("Repetita", KBIT, Listing::AsGiven) })
 }
 
 fn node(spot: Spot, nodes: &[Id], index: &str) -> Result<Id, Fault> {

@@ -1,5 +1,7 @@
 //! Single values as files spell them.
 
+use unicode_normalization::UnicodeNormalization;
+
 use super::error::Fault;
 use super::text::Spot;
 use crate::model::{Backup, Id, MeasurementPolicy, Micros, MovePolicy, Power, Protection, Rate, Ratio};
@@ -34,7 +36,7 @@ impl Spot {
 
 impl Scalar for Id {
     fn from_text(text: &str) -> Result<Self, String> {
-        if text.is_empty() { Err("is empty".to_owned()) } else { Ok(text.into()) }
+        if text.is_empty() { Err("is empty".to_owned()) } else { Ok(normalized(text).into()) }
     }
 }
 
@@ -115,4 +117,20 @@ pub(super) fn cable_count(spot: Spot, count: u32) -> Result<usize, Fault> {
         return Err(spot.fault(format_args!("{count} cables are too many for one link; the limit is {most}")));
     }
     Ok(count as usize)
+}
+
+/// A name that a file spells with escapes may have its accents apart from their letters.
+pub(super) fn normalized(text: &str) -> String {
+    if text.is_ascii() { text.to_owned() } else { text.nfc().collect() }
+}
+
+/// Whether this is what an export, or a data frame, writes where it has no value.
+pub(super) fn is_blank(text: &str) -> bool {
+    const BLANKS: [&str; 12] = ["", "-", "–", "—", "n/a", "#n/a", "na", "null", "\\n", "nan", "<na>", "none"];
+    BLANKS.iter().any(|blank| blank.eq_ignore_ascii_case(text))
+}
+
+/// A heading or a title without its case, spaces and punctuation.
+pub(super) fn fold(heading: &str) -> String {
+    heading.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }

@@ -1,23 +1,33 @@
-//! CSV as spreadsheets export it: finds the delimiter and the header, and splits the rows.
+//! Tables, as spreadsheets and planning tools write them: of links, of demands or of link loads.
 
 mod cells;
 mod columns;
-pub(super) mod demands;
+mod demands;
+mod fields;
+mod header;
 pub(super) mod links;
+pub(super) mod lists;
 pub(super) mod loads;
 mod matrix;
 mod numbers;
+pub(super) mod ports;
+mod rows;
+mod service;
+mod tables;
+mod units;
 
-pub(super) use columns::check_mapping;
+use std::collections::HashSet;
 
-use super::ReadError;
-use super::draft::counted;
-use super::error::{Fault, Faults};
+use super::draft::Draft;
+use super::scalar::{Scalar, fold};
 use super::text::{Source, Spot};
+use super::{ReadError, ReadOptions};
+use crate::model::{Id, Node, Rate};
+use fields::Field;
+use header::Role;
+use matrix::Nodes;
+use tables::Tables;
 
-const DELIMITERS: [u8; 4] = *b",;\t|";
-/// How far down the header is looked for, in rows that are not empty.
-const MOST_TITLE_ROWS: usize = 20;
 /// More ignored columns than this would not fit in a note.
 const MOST_LISTED: usize = 20;
 
@@ -25,112 +35,133 @@ const MOST_LISTED: usize = 20;
 pub(super) struct Sheet {
     pub header: Row,
     pub rows: Vec<Row>,
-    /// None if the rows are not from a CSV file, and so their numbers have no local spelling.
-    pub delimiter: Option<u8>,
+    /// The text of the rows above the header, which may name a unit.
+    pub caption: String,
+    pub numbers: Numbers,
 }
 
+/// How a sheet spells its numbers.
+#[derive(Clone, Copy)]
+pub(super) enum Numbers {
+    /// As programs do.
+    Plain,
+    /// With a decimal point, but a person may have typed some as text in their own way.
+    Workbook,
+    /// In the way of some country, of which the delimiter is a hint.
+    Local(u8),
+}
+
+#[derive(Clone, Default)]
 pub(super) struct Row {
     pub spot: Spot,
     pub cells: Vec<String>,
+    pub follows_gap: bool,
 }
 
-impl Sheet {
-    /// `expected` says what a header looks like, for when no row passes `is_header`.
-    fn split(
-        source: &Source,
-        is_header: impl Fn(&[String]) -> bool,
-        expected: &str,
-    ) -> Result<Self, ReadError> {
-        let found = DELIMITERS.into_iter().find_map(|delimiter| {
-            let mut rows = rows(&source.text, delimiter);
-            let header = rows.by_ref().take(MOST_TITLE_ROWS).find(|row| is_header(&row.cells))?;
-            Some((delimiter, header, rows))
-        });
-        let Some((delimiter, mut header, rows)) = found else {
-            let first = source.text.trim_start().lines().next().unwrap_or_default();
-            let shown: String = first.chars().take(80).collect();
-            return Err(source
-                .spot(first)
-                .fault(format_args!("found `{shown}`, but {expected}"))
-                .within(source));
-        };
-        let (mut faults, headed, width) = (Faults::default(), header.filled(), header.cells.len());
-        // Exports that were joined end to end repeat their header.
-        let rows = rows.filter(|row| row.cells != header.cells);
-        let rows = faults.gather(rows.map(|row| row.fitted(headed, width)));
-        header.cells.truncate(headed);
-        if let Some(quote) = open_quote(&source.text, delimiter) {
-            faults.push(quote.fault("this quote is never closed; the file may be cut off"));
+/// Reads a file's table of links. Unless it `has_traffic` from elsewhere, a table of demands is read too.
+pub(super) fn network(source: &Source, has_traffic: bool, options: &ReadOptions) -> Result<Draft, ReadError> {
+    let heads = |cells: &[String]| header::names_both_ends(cells, options);
+    let mut tables = Tables::split(source, &heads, Role::Links)?;
+    let (sheet, notes) = tables.take(&heads, Role::Links, options)?;
+    let mut draft = links::read(source, sheet, options)?;
+    draft.format = tables.format();
+    draft.imply_nodes();
+    draft.notes.extend(notes);
+    let ids = draft.node_ids();
+    let nodes = Nodes::new(&ids);
+    let heads = |cells: &[String]| demands::heads(cells, &nodes, options);
+    if !has_traffic {
+        if let Some((sheet, notes)) = tables.take_if_any(&heads, Role::Demands, options)? {
+            let found =
+                demands::read(source, &sheet, &nodes, draft.lends_unit.then_some(draft.unit), options)?;
+            draft.notes.extend(notes.into_iter().chain(found.notes));
+            draft.lsps = found.lsps;
+            fit_demands(&mut draft, tables.routers());
         }
-        faults.or(Self { header, rows, delimiter: Some(delimiter) }, source)
+        tables.require_named_taken(options)?;
     }
+    draft.notes.extend(tables.skipped());
+    Ok(draft)
+}
+
+/// Planning tools let demands share a name, and end at a listed router that has no link.
+fn fit_demands(draft: &mut Draft, mut routers: HashSet<&str>) {
+    let mut ids = HashSet::new();
+    draft.nodes.iter().for_each(|(_, node)| _ = routers.remove(&*node.id));
+    for (spot, lsp) in &mut draft.lsps {
+        if !ids.insert(lsp.id.clone()) || &*lsp.id == "''" {
+            lsp.id = Id::default();
+        }
+        let unlinked = [&lsp.source, &lsp.target].into_iter().filter(|end| routers.remove(&***end));
+        draft.nodes.extend(unlinked.map(|end| (*spot, Node::new(end.clone()))));
+    }
+}
+
+/// Reads a file's table of demands. `unit` is for rates that nothing else gives one.
+pub(super) fn demands(
+    source: &Source,
+    nodes: &[Id],
+    unit: Option<Rate>,
+    options: &ReadOptions,
+) -> Result<Draft, ReadError> {
+    let nodes = Nodes::new(nodes);
+    let heads = |cells: &[String]| demands::heads(cells, &nodes, options);
+    let mut tables = Tables::split(source, &heads, Role::Demands)?;
+    let (sheet, notes) = tables.take(&heads, Role::Demands, options)?;
+    let mut draft = demands::read(source, &sheet, &nodes, unit, options)?;
+    if !source.sheets.is_empty() {
+        draft.format = tables.format();
+    }
+    draft.notes.extend(notes.into_iter().chain(tables.skipped()));
+    Ok(draft)
+}
+
+/// Refuses a `--column` or `--sheet` that could have no effect, since no file has what it names.
+pub(super) fn check_options<'a>(
+    options: &ReadOptions,
+    sources: impl Iterator<Item = &'a Source> + Clone,
+) -> Result<(), ReadError> {
+    let is_in_text = |source: &Source, name: &str| fold(&source.text).contains(&fold(name));
+    for (field, heading) in &options.columns {
+        Field::from_text(field).map_err(|cause| ReadError::of("--column", cause))?;
+        if !sources.clone().any(|source| is_in_text(source, heading)) {
+            return Err(ReadError::of("--column", format_args!("no file has a column `{heading}`")));
+        }
+    }
+    for name in &options.sheets {
+        let sheets: Vec<&str> =
+            sources.clone().flat_map(|source| &source.sheets).map(|it| it.name.as_str()).collect();
+        let has_line = |source: &Source| source.text.lines().any(|line| fold(line) == fold(name));
+        if !sheets.iter().any(|sheet| fold(sheet) == fold(name)) && !sources.clone().any(has_line) {
+            let known =
+                if sheets.is_empty() { String::new() } else { format!("; there are {}", quoted(sheets)) };
+            return Err(ReadError::of(
+                "--sheet",
+                format_args!("no file has a sheet or table `{name}`{known}"),
+            ));
+        }
+    }
+    Ok(())
 }
 
 impl Row {
     /// A note that lists the headings at these positions, if there are any.
     fn ignored(&self, indices: impl Iterator<Item = usize>) -> Option<String> {
-        let headings = indices.map(|index| &self.cells[index]).filter(|heading| !heading.is_empty());
-        let quoted: Vec<_> = headings.map(|heading| format!("{heading:?}")).take(MOST_LISTED).collect();
-        (!quoted.is_empty()).then(|| format!("ignored columns: {}", quoted.join(", ")))
-    }
-
-    /// Cuts the row to the `headed` cells. Unheaded ones may follow, up to the header's full `width`.
-    fn fitted(mut self, headed: usize, width: usize) -> Result<Self, Fault> {
-        let found = self.cells.len();
-        let advice = if found < headed {
-            "it is cut off, or lacks a cell"
-        } else if self.filled() > width {
-            "put quotes round a cell that holds the delimiter"
-        } else {
-            self.cells.truncate(headed);
-            return Ok(self);
-        };
-        let found = counted(found, "cell");
-        Err(self.spot.fault(format_args!("the row has {found} and the header {headed}; {advice}")))
+        let headings =
+            quoted(indices.map(|index| self.cells[index].as_str()).filter(|heading| !heading.is_empty()));
+        (!headings.is_empty()).then(|| format!("ignored columns: {headings}"))
     }
 
     /// The number of cells up to the last that is not empty.
-    fn filled(&self) -> usize {
+    fn width(&self) -> usize {
         self.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
     }
-}
 
-/// The rows that are neither empty nor comments.
-fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
-    let mut reader = csv::ReaderBuilder::new();
-    reader.delimiter(delimiter).has_headers(false).flexible(true);
-    // Text in memory, split at ASCII bytes into rows of any width, leaves the reader no way to fail.
-    let records = reader.from_reader(text.as_bytes()).into_records().map_while(Result::ok);
-    let rows = records.map(|record| {
-        let start = record.position().map_or(0, |position| position.byte() as usize);
-        let blank_lines = text.bytes().skip(start).take_while(|&byte| byte == b'\n').count();
-        Row { spot: Spot::at(start + blank_lines), cells: record.iter().map(clean).collect() }
-    });
-    rows.filter(|row| {
-        let filled = row.cells.iter().filter(|cell| !cell.is_empty()).count();
-        filled > usize::from(row.cells.first().is_some_and(|cell| cell.starts_with('#')))
-    })
-}
-
-/// A quoted cell that runs to the end of the text, which the `csv` crate accepts.
-fn open_quote(text: &str, delimiter: u8) -> Option<Spot> {
-    let (mut open, mut previous, mut just_closed) = (None, b'\n', None);
-    for (at, byte) in text.bytes().enumerate() {
-        (open, just_closed) = match (byte, open) {
-            (b'"', Some(_)) => (None, open),
-            (b'"', None) if previous == b'\n' || previous == delimiter => (Some(at), None),
-            // Two quotes in a row stand for one, and the cell goes on.
-            (b'"', None) => (just_closed, None),
-            _ => (open, None),
-        };
-        previous = byte;
+    fn filled(&self) -> impl Iterator<Item = &str> {
+        self.cells.iter().map(String::as_str).filter(|cell| !cell.is_empty())
     }
-    open.map(Spot::at)
 }
 
-/// Drops what the eye cannot see, and the quotes that a space after the delimiter hid.
-fn clean(cell: &str) -> String {
-    let trimmed = cell.trim_matches(|c: char| c.is_whitespace() || ['\u{200b}', '\u{feff}'].contains(&c));
-    let unquoted = trimmed.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
-    unquoted.unwrap_or(trimmed).replace(['\u{a0}', '\u{202f}'], " ")
+fn quoted<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
+    names.into_iter().take(MOST_LISTED).map(|name| format!("{name:?}")).collect::<Vec<_>>().join(", ")
 }

@@ -3,7 +3,7 @@
 pub(super) mod xml;
 
 use super::ReadError;
-use super::draft::{Direction, Draft, DraftLink, MBIT, counted};
+use super::draft::{Draft, DraftLink, Listing, MBIT, counted};
 use super::error::{Fault, Faults};
 use super::text::{Source, Spot};
 use crate::model::{Lsp, Node, Position, Rate};
@@ -31,7 +31,7 @@ pub(super) fn parse(source: &Source, needed: &[&str]) -> Result<Draft, ReadError
         pairs.find(|(_, (key, _))| key.trim().eq_ignore_ascii_case(wanted)).map(|(spot, (_, it))| (spot, it))
     };
     let unit = meta("unit").and_then(|(spot, name)| faults.keep(unit(spot, name))).unwrap_or(MBIT);
-    let mut draft = Draft::new("SNDlib", unit, Direction::TwinsOrDuplex);
+    let mut draft = Draft::new("SNDlib", unit, Listing::ByMajority);
     draft.time = meta("time").map(|(_, time)| time.trim().to_owned());
     draft.nodes = faults.gather(lines("NODES").map(|(spot, line)| node(spot, line)));
     draft.links = faults.gather(lines("LINKS").map(|(spot, line)| link(spot, line, unit)));
@@ -111,7 +111,7 @@ fn words(line: &str) -> Vec<&str> {
 fn node(spot: Spot, line: &str) -> Result<(Spot, Node), Fault> {
     let (id, position) = match words(line)[..] {
         [id] | [id, "(", ")"] => (id, None),
-        [id, "(", x, y, ")"] => {
+        [id, "(", x, y, ")"] | [id, "(", x, y, ")", "(", ")", "(", ")"] => {
             let (x, y) = (spot.read("the longitude", x)?, spot.read("the latitude", y)?);
             (id, Some(Position::Plane { x, y }))
         }
@@ -131,8 +131,16 @@ fn link(spot: Spot, line: &str, unit: Rate) -> Result<DraftLink, Fault> {
 }
 
 fn demand(spot: Spot, line: &str, unit: Rate) -> Result<(Spot, Lsp), Fault> {
-    let [id, "(", source, target, ")", _, value, _] = words(line)[..] else {
+    let [id, "(", source, target, ")", routing_unit, value, _] = words(line)[..] else {
         return Err(spot.fault("expected a demand, like `D1 ( Bern Basel ) 1 250 UNLIMITED`"));
     };
-    Ok((spot, Lsp::new(id, source, target, spot.rate("the demand", value, unit)?)))
+    Ok((spot, Lsp::new(id, source, target, bandwidth(spot, value, routing_unit, unit)?)))
+}
+
+/// A demand's value counts routing units, each of which takes so much capacity.
+fn bandwidth(spot: Spot, value: &str, routing_unit: &str, unit: Rate) -> Result<Rate, Fault> {
+    match spot.rate("the routing unit", routing_unit, unit)? {
+        Rate(0) => Err(spot.fault("the routing unit is 0; write 1 if the demand is in the file's unit")),
+        each => spot.rate("the demand", value, each),
+    }
 }

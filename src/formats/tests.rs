@@ -1,5 +1,6 @@
 //! What the readers' tests share: the sample files, and short ways to read and compare.
 
+mod both_ends;
 mod damage;
 mod graphs;
 mod native;
@@ -7,7 +8,11 @@ mod options;
 mod outputs;
 mod saved;
 mod sheets;
+mod tables;
 mod traces;
+mod units;
+mod workbooks;
+mod writers;
 
 use super::text::Source;
 use super::{Input, ReadError, ReadOptions, read_sources, read_text};
@@ -47,6 +52,21 @@ fn with(text: &str, options: ReadOptions) -> Input {
 
 fn read(text: &str) -> Input {
     with(text, ReadOptions::default())
+}
+
+fn options(change: impl FnOnce(&mut ReadOptions)) -> ReadOptions {
+    let mut options = ReadOptions::default();
+    change(&mut options);
+    options
+}
+
+/// For a file that gives no capacities.
+fn read_unsized(text: &str) -> Input {
+    with(text, options(|it| it.cable_capacity = Some("1G".into())))
+}
+
+fn has_warning(input: &Input) -> bool {
+    input.notes.iter().any(|note| note.starts_with("warning"))
 }
 
 fn error_with(text: &str, options: ReadOptions) -> String {

@@ -2,15 +2,19 @@
 
 use std::fs::File;
 use std::io::Read;
+
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use unicode_normalization::{UnicodeNormalization, is_nfc};
 
-use super::ReadError;
+use super::workbook::{self, Worksheet};
+use super::{ReadError, not_read};
 
 /// Room for a million LSPs in any format.
 const LARGEST_FILE: u64 = 128 << 20;
+
+const MOST_PLACES: usize = 5;
 
 /// A file's text, with the name that errors give it.
 pub(super) struct Source {
@@ -18,10 +22,12 @@ pub(super) struct Source {
     pub text: String,
     /// Says which encoding was assumed, if the file left that open.
     pub note: Option<String>,
+    /// Of a workbook, whose text is its sheets as CSV, one after the other and a line to a row.
+    pub sheets: Vec<Worksheet>,
 }
 
 /// A byte offset in a [`Source`]. Lines are counted only for an error.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct Spot(Option<usize>);
 
 /// Reads a text file in UTF-8, UTF-16 or Windows-1252. The text has no byte-order mark, and its
@@ -36,6 +42,11 @@ impl Source {
     }
 
     pub fn from_bytes(name: &str, bytes: &[u8]) -> Result<Self, ReadError> {
+        if bytes.starts_with(b"PK\x03\x04") {
+            let (text, sheets) =
+                workbook::read(bytes, LARGEST_FILE as usize).map_err(|fault| ReadError::of(name, fault))?;
+            return Ok(Self { name: name.to_owned(), text, note: None, sheets });
+        }
         let mut source = decode(name, bytes)?;
         if source.text.trim().is_empty() {
             return Err(ReadError::of(name, "the file is empty"));
@@ -67,8 +78,30 @@ impl Source {
         Spot::at(self.text.trim_end().len())
     }
 
-    pub fn line_of(&self, spot: Spot) -> Option<usize> {
-        self.text.as_bytes().get(..spot.0?).map(line_after)
+    /// The line, or the sheet and its row.
+    pub fn line_of(&self, spot: Spot) -> Option<(Option<&str>, usize)> {
+        let at = spot.0?;
+        let sheet = self.sheets.iter().rfind(|sheet| sheet.span.start <= at);
+        let before = self.text.as_bytes().get(sheet.map_or(0, |sheet| sheet.span.start)..at)?;
+        Some((sheet.map(|sheet| sheet.name.as_str()), line_after(before)))
+    }
+
+    /// As in `line 4` or `lines 2, 3`, for a note. It gives only the first few.
+    pub fn places(&self, spots: &[Spot]) -> String {
+        let mut lines: Vec<_> = spots
+            .iter()
+            .take(MOST_PLACES)
+            .filter_map(|&spot| self.line_of(spot))
+            .map(|(_, line)| line.to_string())
+            .collect();
+        lines.dedup();
+        format!(
+            "{}{} {}{}",
+            if self.sheets.is_empty() { "line" } else { "row" },
+            if lines.len() == 1 { "" } else { "s" },
+            lines.join(", "),
+            if spots.len() > MOST_PLACES { ", ..." } else { "" }
+        )
     }
 }
 
@@ -108,13 +141,16 @@ fn decode(name: &str, bytes: &[u8]) -> Result<Source, ReadError> {
     let (text, damaged) = encoding.decode_without_bom_handling(body);
     // DOS tools end a file with Ctrl-Z, and some editors add a byte-order mark to one already there.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\x1a');
-    if text.contains('\0') {
-        let advice = match bytes {
-            [b'P', b'K', ..] | [0xD0, 0xCF, ..] => "it is a workbook or an archive; save or unpack it as CSV",
-            [0x1F, 0x8B, ..] => "it is compressed; unpack it with gunzip",
-            _ => "it holds a NUL byte; save it as UTF-8",
+    if text.contains('\0') || bytes.starts_with(b"%PDF") {
+        let fault = match bytes {
+            [b'P', b'K', ..] => "it is a workbook or an archive".to_owned(),
+            [0xD0, 0xCF, ..] => {
+                "it is an old or encrypted workbook; save it as .xlsx with no password, or as CSV".to_owned()
+            }
+            [0x1F, 0x8B, ..] => "it is compressed; unpack it with gunzip".to_owned(),
+            _ => not_read("it holds a NUL byte or is a PDF, and a binary file"),
         };
-        return Err(ReadError::of(name, format_args!("the file is not UTF-8 or UTF-16 text: {advice}")));
+        return Err(ReadError::of(name, format_args!("the file is not UTF-8 or UTF-16 text: {fault}")));
     }
     let text = if text.contains('\r') {
         text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
@@ -131,7 +167,7 @@ fn decode(name: &str, bytes: &[u8]) -> Result<Source, ReadError> {
     let note = known
         .is_none()
         .then(|| format!("assumed that {name} is in Windows-1252; if names look wrong, save it as UTF-8"));
-    Ok(Source { name: name.to_owned(), text, note })
+    Ok(Source { name: name.to_owned(), text, note, sheets: Vec::new() })
 }
 
 /// The encoding of text without a byte-order mark, where its bytes or its XML declaration show it.

@@ -15,35 +15,40 @@ impl Time {
         Micros(self.0.duration_since(start.0).as_micros() as u64)
     }
 
-    /// Reads `YYYYMMDD-HHMM`, `YYYYMMDD` or `YYYYMM`, or the like in ISO 8601, as file names have them.
+    /// Reads a month, a day, a minute or a second, from the year down, as file names have them:
+    /// `200505`, `20050505-0015`, `2005-05-05T00:15:30Z` and the like.
     pub fn from_label(label: &str) -> Option<Self> {
-        const SHAPES: [&str; 7] = [
-            "00000000-0000",
-            "00000000",
-            "000000",
-            "00000000T0000",
-            "0000-00-00T00:00",
-            "0000-00-00T0000",
-            "0000-00-00",
-        ];
-        let shape = label.bytes().map(|byte| if byte.is_ascii_digit() { b'0' } else { byte });
-        if !SHAPES.iter().any(|known| shape.clone().eq(known.bytes())) {
-            return None;
+        let label = label.strip_suffix('Z').unwrap_or(label);
+        let (year, mut rest) = label.split_at_checked(4)?;
+        let number = |digits: &str| {
+            digits.bytes().all(|byte| byte.is_ascii_digit()).then(|| digits.parse::<i16>().ok())?
+        };
+        let (mut parts, mut marks) = (Vec::new(), Vec::new());
+        while !rest.is_empty() && parts.len() < 5 {
+            let mark = rest.chars().next().filter(|c| "-_.:T ".contains(*c));
+            let (part, after) = rest[usize::from(mark.is_some())..].split_at_checked(2)?;
+            parts.push(number(part)? as i8);
+            marks.push(mark);
+            rest = after;
         }
-        let digits: String = label.chars().filter(char::is_ascii_digit).collect();
-        let part = |at, absent| digits.get(at..at + 2).and_then(|two| two.parse().ok()).unwrap_or(absent);
-        let year = digits[..4].parse().ok().filter(|&year| year >= 1900)?;
-        Self::in_utc(DateTime::new(year, part(4, 1), part(6, 1), part(8, 0), part(10, 0), 0, 0).ok()?)
+        // The parts of a date are all parted alike, and so are those of a time. An hour needs its minutes.
+        let is_whole = rest.is_empty() && [1, 2, 4, 5].contains(&parts.len());
+        let is_even = |a: usize| marks.get(a + 1).is_none_or(|mark| *mark == marks[a]);
+        let year = number(year)
+            .filter(|year| (1900..2200).contains(year) && is_whole && is_even(0) && is_even(3))?;
+        let part = |at: usize, absent| parts.get(at).copied().unwrap_or(absent);
+        Self::in_utc(DateTime::new(year, part(0, 1), part(1, 1), part(2, 0), part(3, 0), part(4, 0), 0).ok()?)
     }
 
     fn in_utc(time: DateTime) -> Option<Self> {
         Offset::UTC.to_timestamp(time).ok().map(Self)
     }
 
-    /// Its length tells the unit. One like `202601011200` is a date in no standard form, and is refused.
+    /// Its length tells the unit. One like `20260101` or `202601011200` may be a date, and is refused.
     fn from_epoch(text: &str, number: f64) -> Option<Self> {
         let per_second = match text.split('.').next()?.len() {
             _ if !text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.') => return None,
+            8 if Self::from_label(text).is_some() => return None,
             ..=10 => 1.0,
             13 => 1e3,
             16 => 1e6,
@@ -52,6 +57,12 @@ impl Time {
         };
         let millis = (number * 1e3 / per_second).round();
         Timestamp::from_duration(SignedDuration::from_millis(millis as i64)).ok().map(Self)
+    }
+}
+
+impl std::fmt::Display for Time {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.0.fmt(f)
     }
 }
 

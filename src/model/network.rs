@@ -1,11 +1,12 @@
 //! A checked topology, with its ids resolved to indices.
 
 mod check;
+mod ports;
 mod shortest;
 
 use std::collections::{BTreeSet, HashMap};
 
-use super::{Element, Id, InvalidInput, Link, Micros, Node, Objective, Position, PowerGroup};
+use super::{Element, Id, InvalidInput, Link, Micros, Node, Objective, Place, Position, PowerGroup};
 
 /// A node's position in [`Network::nodes`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -39,6 +40,9 @@ pub struct Network {
     in_watts: bool,
     without_latency: Option<LinkIx>,
     latencies: shortest::Latencies,
+    /// Only a network that was stored before ports were checked has any.
+    clashes: Vec<ports::Clash>,
+    clashing: BTreeSet<(usize, usize)>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -56,8 +60,40 @@ const MICROS_PER_KM: f64 = 4.9;
 const EARTH_RADIUS_KM: f64 = 6371.0;
 
 impl Network {
-    /// Checks that ids are unique, references resolve and numbers are in range.
+    /// Checks that ids are unique, references resolve, numbers are in range and no port has two cables.
     pub fn new(nodes: Vec<Node>, links: Vec<Link>, groups: Vec<PowerGroup>) -> Result<Self, InvalidInput> {
+        Self::default().followed_by(nodes, links, groups)
+    }
+
+    /// As [`Self::new`], but cables that share a port in this network may go on doing so.
+    pub(crate) fn followed_by(
+        &self,
+        nodes: Vec<Node>,
+        links: Vec<Link>,
+        groups: Vec<PowerGroup>,
+    ) -> Result<Self, InvalidInput> {
+        let (new, mut faults) = (Self::stored(nodes, links, groups)?, InvalidInput::default());
+        for ports::Clash { node, port, cables } in &new.clashes {
+            let [first, second] = cables.map(|(link, n)| &new.links[link].cables[n].id);
+            let is_old = |id| self.find_cable(id).is_some_and(|(link, n)| self.shares_port(link, n));
+            // An edit is blamed on the link that it put.
+            let is_kept = |&(link, _): &(usize, usize)| {
+                self.find_link(&new.links[link].id).is_some_and(|old| *self.link(old) == new.links[link])
+            };
+            let blamed = if is_kept(&cables[1]) { cables[0].0 } else { cables[1].0 };
+            faults.require(is_old(first) && is_old(second), Place::Link(blamed), "cables", || {
+                format!("port {port} of {node} has two cables, {first} and {second}; a port takes only one")
+            });
+        }
+        faults.or(new)
+    }
+
+    /// As [`Self::new`], but a port may have several cables, since stores of format 1 can hold that.
+    pub(crate) fn stored(
+        nodes: Vec<Node>,
+        links: Vec<Link>,
+        groups: Vec<PowerGroup>,
+    ) -> Result<Self, InvalidInput> {
         check::check(&nodes, &links, &groups)?;
         let node_ix = nodes.iter().zip(0..).map(|(node, ix)| (node.id.clone(), NodeIx(ix))).collect();
         let link_groups: BTreeSet<&Id> = links.iter().flat_map(|link| &link.groups).collect();
@@ -95,7 +131,19 @@ impl Network {
         }
         let mut cables = links.iter().flat_map(|link| &link.cables).peekable();
         let in_watts = cables.peek().is_some() && cables.all(|cable| cable.power.is_some());
-        Ok(Self { nodes, links, groups, in_watts, ..network })
+        let clashes = ports::clashes(&links);
+        let clashing = clashes.iter().flat_map(|clash| clash.cables).collect();
+        Ok(Self { nodes, links, groups, in_watts, clashes, clashing, ..network })
+    }
+
+    /// Whether another cable claims one of this cable's ports. Neither may then sleep.
+    pub(crate) fn shares_port(&self, link: LinkIx, cable: usize) -> bool {
+        self.clashing.contains(&(link.index(), cable))
+    }
+
+    /// The cables that share a port with another.
+    pub(crate) fn sharing_ports(&self) -> impl Iterator<Item = &Id> {
+        self.clashing.iter().map(|&(link, n)| &self.links[link].cables[n].id)
     }
 
     /// The routers, in the order given.
@@ -216,8 +264,12 @@ impl Network {
                 .iter()
                 .zip(&old.links)
                 .all(|(is, was)| is.id == was.id && is.one_way == was.one_way);
-        let differs =
-            |&link: &LinkIx| self.link(link) != old.link(link) || self.latency(link) != old.latency(link);
+        let differs = |&link: &LinkIx| {
+            self.link(link) != old.link(link)
+                || self.latency(link) != old.latency(link)
+                || (0..old.link(link).cables.len())
+                    .any(|n| self.shares_port(link, n) != old.shares_port(link, n))
+        };
         (keeps_nodes && keeps_hops).then(|| old.link_ixs().filter(differs).collect())
     }
 

@@ -32,7 +32,7 @@ pub struct UnitError {
 }
 
 impl Rate {
-    /// Reads `100G`, `2.5 Gbit/s` or `400 Gbps`. A bare number is so many times `unit`.
+    /// Reads `100G`, `2.5 Gbit/s` or `400 Gbps`, or `5 Gbyte/s`. A bare number is so many times `unit`.
     pub fn parse_in(text: &str, unit: Rate) -> Result<Self, UnitError> {
         let scale = |suffix: &str| {
             if suffix.is_empty() {
@@ -43,12 +43,13 @@ impl Rate {
                 return None;
             }
             let suffix = suffix.to_ascii_lowercase();
-            let prefix = ["bits/s", "bit/s", "bps", "b/s", "bit", "be", "b", "e"]
+            let prefix = ["bytes/s", "byte/s", "bits/s", "bit/s", "bps", "b/s", "bit", "be", "b", "e"]
                 .iter()
                 .find_map(|word| suffix.strip_suffix(word))
                 .unwrap_or(&suffix);
             let power = ["", "k", "m", "g", "t", "p"].iter().position(|p| *p == prefix)?;
-            (suffix != "e" && suffix != "be").then(|| 1000u64.pow(power as u32))
+            (suffix != "e" && suffix != "be")
+                .then(|| 1000u64.pow(power as u32) * if suffix.contains("byte") { 8 } else { 1 })
         };
         parse(text, scale, "100G, 2.5 Gbit/s or 5e9").map(Self)
     }
@@ -147,7 +148,7 @@ impl FromStr for Micros {
     type Err = UnitError;
     fn from_str(text: &str) -> Result<Self, UnitError> {
         let scale = |suffix: &str| match suffix.to_lowercase().as_str() {
-            "us" | "µs" | "μs" => Some(1),
+            "ns" | "us" | "µs" | "μs" => Some(1),
             "ms" => Some(1_000),
             "s" | "sec" => Some(1_000_000),
             "m" | "min" => Some(60_000_000),
@@ -155,7 +156,8 @@ impl FromStr for Micros {
             "" if text.trim() == "0" => Some(1),
             _ => None,
         };
-        parse(text, scale, "500ms, 30s or 5min").map(Self)
+        let per_micro = if text.trim_end().to_lowercase().ends_with("ns") { 1_000 } else { 1 };
+        parse(text, scale, "500ms, 30s or 5min").map(|count| Self(count.div_ceil(per_micro)))
     }
 }
 
@@ -185,8 +187,13 @@ fn parse(text: &str, scale: impl Fn(&str) -> Option<u64>, example: &'static str)
     }
     let (exponent, suffix) = split_exponent(rest);
     let suffix = suffix.trim();
-    let scale = scale(suffix)
-        .ok_or_else(|| fail(if suffix.is_empty() { "has no unit" } else { "has an unknown unit" }))?;
+    let scale = scale(suffix).ok_or_else(|| match suffix {
+        "" => fail("has no unit"),
+        _ if suffix.ends_with("B/s") || suffix.ends_with("Bps") => {
+            fail("has an unknown unit, which may be bytes or bits")
+        }
+        _ => fail("has an unknown unit"),
+    })?;
 
     // Nineteen digits times a 64-bit scale fit in 128 bits; later digits only shift the point.
     let (mut mantissa, mut exponent) = (0u128, exponent - fraction.len() as i64);

@@ -84,8 +84,11 @@ impl Supply {
         for (n, cable) in state.cables.iter().enumerate() {
             let on = self.is_on(link, n);
             self.set(link, n, false);
-            let held =
-                spec.cables[n].pinned || cable.is_broken() || plan.holds_all_awake() || (cable.on && !works);
+            let held = spec.cables[n].pinned
+                || plan.network().shares_port(link, n)
+                || cable.is_broken()
+                || plan.holds_all_awake()
+                || (cable.on && !works);
             self.bundles[link.index()].cables[n] = Member { on: false, broken: cable.is_broken(), held };
             self.set(link, n, on || held);
             if !cable.is_broken() {

@@ -83,8 +83,11 @@ impl Replica {
         if first.whole_topology {
             let nodes = parts().flat_map(|part| &part.nodes).map(decode::node).collect();
             let groups = parts().flat_map(|part| &part.power_groups).map(decode::power_group).collect();
-            plan.network =
-                Arc::new(Network::new(nodes, links().map(decode::link).collect::<Result<_, _>>()?, groups)?);
+            plan.network = Arc::new(Network::stored(
+                nodes,
+                links().map(decode::link).collect::<Result<_, _>>()?,
+                groups,
+            )?);
             plan.links = links().map(decode::link_plan).collect::<Result<_, _>>()?;
             let departed = parts().flat_map(|part| &part.departed_cables);
             let departed = departed.map(|cable| Ok((cable.id.as_str().into(), decode::cable_plan(cable)?)));

@@ -23,7 +23,7 @@ pub(super) fn edited(old: &Arc<Network>, edits: &Edits) -> Result<Arc<Network>, 
         |group| &group.id,
         ("power group", "power_groups"),
     )?;
-    let new = Network::new(nodes, links, groups).map_err(|faults| {
+    let new = old.followed_by(nodes, links, groups).map_err(|faults| {
         Refusal::invalid(&faults, |place| match place {
             Place::Node(n) => node_fields[n].clone(),
             Place::Link(n) => link_fields[n].clone(),

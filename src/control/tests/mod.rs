@@ -6,6 +6,7 @@ mod exhaustive;
 mod lost_messages;
 mod measured;
 mod planning;
+mod ports;
 mod rollback;
 mod simulation;
 mod topology;

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::labels::Labels;
 use super::lsps::{Conventions, Pin};
 use super::meter::{Meter, Sample};
-use crate::model::{Id, Micros, Rate};
+use crate::model::{Id, Micros, Rate, port_key};
 
 /// A member of a static LAG is taken to be in it this long after its link comes up.
 const STATIC_JOIN_TIME: Micros = Micros::from_secs(1);
@@ -408,15 +408,7 @@ impl Neighbor {
     /// Whether it calls its port by this name, in full or cut short as in `Hu0/0/0/1`. Where its id
     /// is an index or an address, the name is in the description.
     pub fn is_port(&self, name: &str) -> bool {
-        let split = |text: &str| {
-            let (kind, place) = text.split_at(text.find(|c: char| c.is_ascii_digit()).unwrap_or(text.len()));
-            (kind.trim_end().to_ascii_lowercase(), place.to_owned())
-        };
-        let (kind, place) = split(name);
-        let is_same = |given: &Id| {
-            let (short, same_place) = split(given);
-            **given == *name || (short.len() >= 2 && kind.starts_with(&short) && place == same_place)
-        };
+        let is_same = |given: &Id| port_key(given) == port_key(name);
         let is_name = |id: &&Id| !id.chars().all(|c| c.is_ascii_hexdigit() || ":-. ".contains(c));
         match self.port_id.as_ref().filter(is_name) {
             // A description is free text, and often names the port at the other end.

@@ -30,7 +30,8 @@ fn network(edit: impl FnOnce(&mut Link)) -> Network {
     let mut links =
         with_ports(&Network::new(nodes.clone(), vec![link], Vec::new()).unwrap()).links().to_vec();
     edit(&mut links[0]);
-    Network::new(nodes, links, Vec::new()).unwrap()
+    // As an executor gets it from a daemon, whose store may have two cables on a port.
+    Network::stored(nodes, links, Vec::new()).unwrap()
 }
 
 impl Rig {

@@ -1,24 +1,29 @@
-//! From a file's edges to the model's links: twins, capacities, bundles and directions.
+//! From a file's edges to the model's links: twins, bundles, directions and capacities.
 
-use std::collections::{HashMap, VecDeque};
-
-use super::names::name_links;
-use crate::formats::ReadOptions;
-use crate::formats::draft::{Direction, Draft, DraftLink, counted};
+use super::names::{name_cables, name_links, qualify_local_names};
+use super::{bundles, twins};
+use crate::formats::draft::{Draft, DraftLink, Listing, UNSIZED, counted};
 use crate::formats::error::Fault;
-use crate::formats::text::Spot;
+use crate::formats::text::{Source, Spot};
+use crate::formats::{ReadError, ReadOptions};
 use crate::model::{Cable, Id, Power, Rate, limits};
 
-pub(super) fn shape(draft: &mut Draft, options: &ReadOptions) -> Result<(), Fault> {
+pub(super) fn shape(draft: &mut Draft, source: &Source, options: &ReadOptions) -> Result<(), ReadError> {
+    let locate = |fault: Fault| fault.within(source);
     if draft.links.is_empty() {
-        return Err(Spot::NOWHERE.fault(
+        return Err(ReadError::of(
+            &source.name,
             "the file has no links; if it holds demands, give it with --demands beside a network file",
         ));
     }
     // These names go into the id of every cable, so they are checked before that multiplies them.
-    for DraftLink { spot, link, .. } in &draft.links {
-        if [&link.id, &link.source, &link.target].iter().any(|name| name.len() > limits::ID_BYTES) {
-            return Err(spot.fault(format_args!("a name here is longer than {} bytes", limits::ID_BYTES)));
+    for DraftLink { spot, link, evidence, .. } in &draft.links {
+        let mut names =
+            [&link.id, &link.source, &link.target].into_iter().chain(evidence.lags.iter().flatten());
+        if names.any(|name| name.len() > limits::ID_BYTES) {
+            return Err(locate(
+                spot.fault(format_args!("a name here is longer than {} bytes", limits::ID_BYTES)),
+            ));
         }
     }
     let edges = draft.links.len();
@@ -26,15 +31,22 @@ pub(super) fn shape(draft: &mut Draft, options: &ReadOptions) -> Result<(), Faul
     if edges > draft.links.len() {
         draft.notes.push(format!("skipped {}", counted(edges - draft.links.len(), "self-loop")));
     }
-    if draft.direction != Direction::AsGiven {
-        join_twins(draft);
+    let edges = draft.links.len();
+    twins::join(draft, source, options.one_way)?;
+    if draft.listing == Listing::Cables {
+        bundles::bundle(draft);
     }
-    resize(draft, options)?;
+    if draft.listing == Listing::Cables || (draft.listing == Listing::Links && edges > draft.links.len()) {
+        qualify_local_names(&mut draft.links);
+    }
+    let sizes = Sizes::of(draft, options).map_err(locate)?;
     name_links(&mut draft.links);
     if options.one_way {
         let reverses: Vec<_> = draft.links.iter_mut().filter(|it| !it.link.one_way).map(split).collect();
         draft.links.extend(reverses);
     }
+    sizes.apply(draft).map_err(locate)?;
+    name_cables(&mut draft.links);
     Ok(())
 }
 
@@ -42,102 +54,98 @@ pub(super) fn reverse_id(id: &Id) -> String {
     format!("{id}~rev")
 }
 
-/// Makes one duplex link of each two opposite edges, if that leaves no edge over.
-fn join_twins(draft: &mut Draft) {
-    let mut waiting: HashMap<(&Id, &Id), VecDeque<usize>> = HashMap::new();
-    let mut twins = Vec::new();
-    for (n, DraftLink { link, .. }) in draft.links.iter().enumerate() {
-        match waiting.get_mut(&(&link.target, &link.source)).and_then(VecDeque::pop_front) {
-            Some(first) => twins.push((first, n)),
-            None => waiting.entry((&link.source, &link.target)).or_default().push_back(n),
-        }
-    }
-    if let Some(&lone) = waiting.values().flatten().min() {
-        if draft.direction == Direction::TwinsOrOneWay {
-            let (from, to) = (&draft.links[lone].link.source, &draft.links[lone].link.target);
-            draft.notes.push(format!("the edge from {from} to {to} has no opposite, so all are one-way"));
-            draft.links.iter_mut().for_each(|edge| edge.link.one_way = true);
-        }
-        return;
-    }
-    twins.sort_unstable();
-    let joined = twins.iter().map(|&(first, second)| {
-        let (mut joined, second) = (draft.links[first].clone(), &draft.links[second]);
-        if second.sized && (!joined.sized || second.capacity() < joined.capacity()) {
-            (joined.link.cables, joined.sized) = (second.link.cables.clone(), true);
-        }
-        joined.link.latency = joined.link.latency.max(second.link.latency);
-        let risks = second.link.srlgs.iter().filter(|srlg| !draft.links[first].link.srlgs.contains(srlg));
-        joined.link.srlgs.extend(risks.take(limits::MEMBERSHIPS + 1).cloned());
-        let groups =
-            second.link.groups.iter().filter(|group| !draft.links[first].link.groups.contains(group));
-        joined.link.groups.extend(groups.cloned());
-        joined
-    });
-    draft.links = joined.collect();
-    if !twins.is_empty() {
-        let pairs = counted(twins.len(), "pair");
-        draft.notes.push(format!("merged {pairs} of opposite edges into duplex links"));
-    }
+/// What `--capacity`, `--default-capacity`, `--cable-capacity` and `--bundle-size` say.
+struct Sizes {
+    forced: Option<Rate>,
+    fallback: Option<Rate>,
+    cable: Option<Rate>,
+    count: Option<usize>,
 }
 
-/// Applies `--capacity`, `--default-capacity` and `--bundle-size`.
-fn resize(draft: &mut Draft, options: &ReadOptions) -> Result<(), Fault> {
-    let flag = |name, text: &Option<String>| {
-        text.as_deref().map(|text| Spot::NOWHERE.rate(name, text, draft.unit)).transpose()
-    };
-    let forced = flag("--capacity", &options.capacity)?;
-    let fallback = flag("--default-capacity", &options.default_capacity)?;
-    let mut lacking = draft.links.iter().filter(|edge| !edge.sized);
-    if let (None, Some(DraftLink { spot, link, .. })) = (forced.or(fallback), lacking.next()) {
-        let (lacking, all) = (1 + lacking.count(), draft.links.len());
-        let others = if lacking < all { ", or only those without with --default-capacity" } else { "" };
-        return Err(spot.fault(format_args!(
-            "{lacking} of {all} links have no capacity, the first from {} to {}; set every link's \
-             with --capacity, like `--capacity 400G`{others}",
-            link.source, link.target,
-        )));
-    }
-    let most = limits::CABLES_PER_LINK.min(limits::CABLES / draft.links.len().max(1)).max(1);
-    if options.bundle_size.is_some_and(|size| !(1..=most).contains(&size)) {
-        return Err(Spot::NOWHERE.fault(format_args!("--bundle-size must be from 1 to {most}")));
-    }
-    let mut stripped = 0;
-    for edge in &mut draft.links {
-        let capacity = forced.or(fallback.filter(|_| !edge.sized));
-        if capacity.is_none() && options.bundle_size.is_none() {
-            continue;
+impl Sizes {
+    /// Fails if they would leave a link without a capacity.
+    fn of(draft: &mut Draft, options: &ReadOptions) -> Result<Self, Fault> {
+        let flag = |name, text: &Option<String>| {
+            text.as_deref().map(|text| Spot::NOWHERE.rate(name, text, draft.unit)).transpose()
+        };
+        let sizes = Self {
+            forced: flag("--capacity", &options.capacity)?,
+            fallback: flag("--default-capacity", &options.default_capacity)?,
+            cable: flag("--cable-capacity", &options.cable_capacity)?,
+            count: options.bundle_size,
+        };
+        let mut lacking = draft.links.iter().filter(|edge| !edge.is_sized());
+        match lacking.next() {
+            None if sizes.cable.is_some() => {
+                draft.notes.push("--cable-capacity changed nothing: every cable has a capacity".to_owned())
+            }
+            Some(DraftLink { spot, link, .. })
+                if sizes.forced.or(sizes.fallback).or(sizes.cable).is_none() =>
+            {
+                let (lacking, all) = (1 + lacking.count(), draft.links.len());
+                let others = if lacking < all { "only those without with --default-capacity, " } else { "" };
+                return Err(spot.fault(format_args!(
+                    "{lacking} of {all} links have no capacity, the first from {} to {}; set every link's \
+                     with --capacity, like `--capacity 400G`, {others}or each cable's with --cable-capacity",
+                    link.source, link.target,
+                )));
+            }
+            _ => {}
         }
-        let count = options.bundle_size.unwrap_or(edge.link.cables.len());
-        let each = Rate(capacity.unwrap_or(edge.capacity()).0 / count.max(1) as u64);
-        edge.link.cables.iter_mut().for_each(|cable| cable.capacity = each);
-        if count != edge.link.cables.len() {
-            let plain = Cable::new("", each);
-            stripped +=
-                usize::from(!edge.asleep.is_empty() || edge.link.cables.iter().any(|it| *it != plain));
-            (edge.link.cables, edge.asleep) = (vec![plain; count], Vec::new());
+        Ok(sizes)
+    }
+
+    fn apply(&self, draft: &mut Draft) -> Result<(), Fault> {
+        let most = limits::CABLES_PER_LINK.min(limits::CABLES / draft.links.len().max(1)).max(1);
+        if self.count.is_some_and(|size| !(1..=most).contains(&size)) {
+            return Err(Spot::NOWHERE.fault(format_args!("--bundle-size must be from 1 to {most}")));
         }
+        let mut stripped = 0;
+        for edge in &mut draft.links {
+            let count = self.count.unwrap_or(edge.link.cables.len());
+            let is_bare = edge.link.cables.iter().all(|cable| cable.capacity == UNSIZED);
+            let mut capacity = self.forced;
+            if let Some(each) = self.cable.filter(|_| !edge.is_sized()) {
+                edge.link
+                    .cables
+                    .iter_mut()
+                    .filter(|it| it.capacity == UNSIZED)
+                    .for_each(|it| it.capacity = each);
+                capacity = capacity.or(is_bare.then_some(Rate(each.0.saturating_mul(count as u64))));
+            }
+            let capacity = capacity.or(self.fallback.filter(|_| !edge.is_sized()));
+            if capacity.is_none() && self.count.is_none() {
+                continue;
+            }
+            let each = Rate(capacity.unwrap_or(edge.capacity()).0 / count.max(1) as u64);
+            edge.link.cables.iter_mut().for_each(|cable| cable.capacity = each);
+            if count != edge.link.cables.len() {
+                let plain = Cable::new("", each);
+                stripped +=
+                    usize::from(!edge.asleep.is_empty() || edge.link.cables.iter().any(|it| *it != plain));
+                (edge.link.cables, edge.asleep) = (vec![plain; count], Vec::new());
+            }
+        }
+        if stripped > 0 {
+            draft.notes.push(format!(
+                "warning: --bundle-size replaced the cables of {}, with their ports, watts and other details",
+                counted(stripped, "link")
+            ));
+        }
+        Ok(())
     }
-    if stripped > 0 {
-        draft.notes.push(format!(
-            "warning: --bundle-size replaced the cables of {}, with their ports, watts and other details",
-            counted(stripped, "link")
-        ));
-    }
-    Ok(())
 }
 
 /// Makes a duplex link one-way, and returns its reverse. The two share each cable's watts.
 fn split(edge: &mut DraftLink) -> DraftLink {
     edge.link.one_way = true;
     let mut reverse = edge.clone();
-    let link = &mut reverse.link;
-    link.id = reverse_id(&link.id).into();
-    std::mem::swap(&mut link.source, &mut link.target);
-    for ((back, forth), n) in link.cables.iter_mut().zip(&mut edge.link.cables).zip(1..) {
-        back.id = format!("{}/{n}", link.id).into();
-        std::mem::swap(&mut back.source_port, &mut back.target_port);
-        back.power = forth.power.map(|power| Power(power.0 / 2));
+    reverse.turn();
+    reverse.link.id = reverse_id(&edge.link.id).into();
+    for back in &mut reverse.link.cables {
+        (back.id, back.power) = (Id::default(), back.power.map(|power| Power(power.0 / 2)));
+    }
+    for forth in &mut edge.link.cables {
         forth.power = forth.power.map(|power| Power(power.0.div_ceil(2)));
     }
     reverse

@@ -9,6 +9,23 @@ use crate::model::{Id, Lsp};
 pub(super) fn name_links(links: &mut [DraftLink]) {
     let items = links.iter_mut().map(|DraftLink { link, .. }| (&mut link.id, &link.source, &link.target));
     name_by_ends(items.collect());
+}
+
+/// A name like `ae0` is often unique only on its router, so where it repeats the ends are added.
+pub(super) fn qualify_local_names(links: &mut [DraftLink]) {
+    let mut uses: HashMap<Id, usize> = HashMap::new();
+    links.iter().for_each(|edge| *uses.entry(edge.link.id.clone()).or_default() += 1);
+    for DraftLink { link, evidence, .. } in links {
+        if !link.id.is_empty()
+            && uses[&link.id] > 1
+            && evidence.circuit.as_ref().is_none_or(|id| !id.eq_ignore_ascii_case(&link.id))
+        {
+            link.id = format!("{}-{}.{}", link.source, link.target, link.id).into();
+        }
+    }
+}
+
+pub(super) fn name_cables(links: &mut [DraftLink]) {
     for DraftLink { link, .. } in links {
         for (cable, n) in link.cables.iter_mut().zip(1..).filter(|(cable, _)| cable.id.is_empty()) {
             cable.id = format!("{}/{n}", link.id).into();

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use roxmltree::Node as Element;
 
-use super::{Graph, the_only};
+use super::{Arrow, Graph, the_only};
 use crate::formats::error::Fault;
 use crate::formats::tree::{Kind, Value};
 use crate::formats::xml::{children, descend, spot, text};
@@ -22,8 +22,11 @@ struct Keys<'a> {
 
 pub(in crate::formats) fn parse(root: Element<'_, '_>) -> Result<Graph, Fault> {
     let graph = the_only(children(root, "graph"))?;
-    let mut inner = graph.descendants().skip(1);
-    if let Some(odd) = inner.find(|it| ["graph", "hyperedge"].contains(&it.tag_name().name())) {
+    // yEd's groups only arrange the drawing, so their nodes and edges are the graph's own.
+    let is_group = |node: Element<'_, '_>| node.has_attribute("yfiles.foldertype");
+    let named = |name| graph.descendants().skip(1).filter(move |it| it.tag_name().name() == name);
+    let mut nested = named("graph").filter(|inner| !inner.parent().is_some_and(is_group));
+    if let Some(odd) = nested.next().or_else(|| named("hyperedge").next()) {
         return Err(spot(odd).fault("nested graphs and hyperedges are not read; ungroup the nodes first"));
     }
     let mut keys = Keys { names: HashMap::new(), defaults: Vec::new() };
@@ -42,14 +45,24 @@ pub(in crate::formats) fn parse(root: Element<'_, '_>) -> Result<Graph, Fault> {
     }
 
     let by_default = graph.attribute("edgedefault") == Some("directed");
-    let is_directed =
-        |edge: Element<'_, '_>| edge.attribute("directed").map_or(by_default, |it| it == "true" || it == "1");
-    let directed = children(graph, "edge").next().is_some_and(is_directed);
-    if let Some(odd) = children(graph, "edge").find(|&edge| is_directed(edge) != directed) {
-        return Err(spot(odd).fault("the graph mixes directed and undirected edges; make them all alike"));
-    }
-    let tables = |kind| children(graph, kind).map(|element| keys.table(element)).collect::<Result<_, _>>();
-    Ok(Graph { format: "GraphML", directed, nodes: tables("node")?, edges: tables("edge")?, demands: None })
+    let arrow = |edge: Element<'_, '_>| match edge.descendants().find(|it| it.tag_name().name() == "Arrows") {
+        Some(heads) => Arrow::drawn(["source", "target"].map(|end| heads.attribute(end))),
+        None => Arrow::of(edge.attribute("directed").map_or(by_default, |it| it == "true" || it == "1")),
+    };
+    let members =
+        |name| named(name).filter(|it| it.parent().is_some_and(|it| it.tag_name().name() == "graph"));
+    Ok(Graph {
+        format: "GraphML",
+        attributes: keys.table(graph).ok(),
+        nodes: members("node")
+            .filter(|&node| !is_group(node))
+            .map(|node| keys.table(node))
+            .collect::<Result<_, _>>()?,
+        edges: members("edge")
+            .map(|edge| Ok((keys.table(edge)?, arrow(edge))))
+            .collect::<Result<_, Fault>>()?,
+        demands: None,
+    })
 }
 
 impl Keys<'_> {
@@ -66,9 +79,11 @@ impl Keys<'_> {
                 spot(data).fault(format_args!("the key {key:?} is not declared; add a <key> with that id"))
             })?;
             // yEd keeps a node's label inside its drawing instructions.
-            let drawn = data.descendants().find(|it| it.tag_name().name() == "NodeLabel");
+            let drawn =
+                data.descendants().find(|&it| it.tag_name().name() == "NodeLabel" && !text(it).is_empty());
             let (name, data) = drawn.map_or((*name, data), |label| ("label", label));
-            if !entries[..attributes].iter().any(|(given, _)| given == name) {
+            let is_second_id = name == "id" && element.tag_name().name() == "node";
+            if is_second_id || !entries[..attributes].iter().any(|(given, _)| given == name) {
                 entries.push((name.to_owned(), value(data, text(data))));
             }
         }

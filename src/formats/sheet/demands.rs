@@ -1,15 +1,16 @@
 //! Demands from a sheet: a list with one to a row, or else a matrix.
 
 use super::cells::Cells;
-use super::columns::{Field, names_both_ends};
+use super::fields::Field;
+use super::header::{Heads, names_both_ends};
 use super::matrix::Nodes;
 use super::{Row, Sheet};
-use crate::formats::draft::{Direction, Draft, MBIT};
+use crate::formats::draft::{Draft, Listing, MBIT};
 use crate::formats::error::{Fault, Faults};
 use crate::formats::scalar::priority;
 use crate::formats::text::{Source, Spot};
 use crate::formats::{ReadError, ReadOptions};
-use crate::model::{Id, Lsp, Rate, limits};
+use crate::model::{Lsp, Rate, limits};
 
 const FIELDS: [Field; 10] = [
     Field::Id,
@@ -24,22 +25,23 @@ const FIELDS: [Field; 10] = [
     Field::ExcludeGroups,
 ];
 
-const EXPECTED: &str = "demands in CSV need a header: either like `source,target,bandwidth`, or for a \
-    matrix a corner cell and then the network's nodes; map other headings with --column source=HEADING";
+pub(super) fn heads(cells: &[String], nodes: &Nodes<'_>, options: &ReadOptions) -> Heads {
+    if nodes.head(cells) { Heads::Surely } else { names_both_ends(cells, options) }
+}
 
-pub(in crate::formats) fn from_csv(
+/// `unit` is for rates that nothing in the sheet gives one.
+pub(super) fn read(
     source: &Source,
-    nodes: &[Id],
+    sheet: &Sheet,
+    nodes: &Nodes<'_>,
     unit: Option<Rate>,
     options: &ReadOptions,
 ) -> Result<Draft, ReadError> {
-    let nodes = Nodes::new(nodes);
-    let sheet = Sheet::split(source, |cells| nodes.head(cells) || names_both_ends(cells, options), EXPECTED)?;
-    let mut draft = Draft::new("CSV", unit.unwrap_or(MBIT), Direction::AsGiven);
+    let mut draft = Draft::new("CSV", unit.unwrap_or(MBIT), Listing::AsGiven);
     if nodes.head(&sheet.header.cells) {
-        return super::matrix::read(&sheet, &nodes, unit, options, &mut draft).or(draft, source);
+        return super::matrix::read(sheet, nodes, unit, options, &mut draft).or(draft, source);
     }
-    let cells = Cells::new(&sheet, &FIELDS, unit, options).map_err(|fault| fault.within(source))?;
+    let cells = Cells::new(sheet, &FIELDS, unit, options).map_err(|fault| fault.within(source))?;
     if cells.heading(Field::Bandwidth).is_none() {
         let advice = "no column is the bandwidth; name it with --column bandwidth=HEADING";
         return Err(sheet.header.spot.fault(advice).within(source));

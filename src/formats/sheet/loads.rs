@@ -1,9 +1,12 @@
 //! Timed link loads from a sheet: a sample to a row, or a time to a row and a link to a column.
 
+use super::Row;
 use super::cells::Cells;
-use super::columns::{Column, Field};
-use super::{Row, Sheet};
-use crate::formats::draft::{Direction, Draft, MBIT};
+use super::columns::Column;
+use super::fields::Field;
+use super::header::{Heads, Role};
+use super::tables::Tables;
+use crate::formats::draft::{Draft, Listing, MBIT};
 use crate::formats::error::{Fault, Faults};
 use crate::formats::text::Source;
 use crate::formats::time::Time;
@@ -12,9 +15,6 @@ use crate::model::{Hop, Id, Invalid, LinkIx, Network, Rate, limits};
 
 const FIELDS: [Field; 7] =
     [Field::Time, Field::Link, Field::Source, Field::Target, Field::Load, Field::Inbound, Field::Outbound];
-
-const EXPECTED: &str = "link loads in CSV need a header: either like `time,link,from,bps`, or `time` and \
-    then the network's links; map other headings with --column time=HEADING";
 
 /// The load of one direction of a link, from some time on.
 pub(in crate::formats) struct Sample {
@@ -32,8 +32,20 @@ pub(in crate::formats) fn from_csv(
     options: &ReadOptions,
 ) -> Result<(Vec<Sample>, Vec<String>), ReadError> {
     let heads = |field: Field, cell: &String| field.in_heading(cell, options).is_some();
-    let is_header = |cells: &[String]| cells.len() > 1 && cells.iter().any(|cell| heads(Field::Time, cell));
-    let sheet = Sheet::split(source, is_header, EXPECTED)?;
+    let header = |cells: &[String]| match cells.iter().filter(|cell| !cell.is_empty()).count() > 1
+        && cells.iter().any(|cell| heads(Field::Time, cell))
+    {
+        // A title may be like `Date,2026-03-01`.
+        true if !cells
+            .iter()
+            .any(|cell| Time::from_label(cell).is_some() && network.find_link(cell).is_none()) =>
+        {
+            Heads::Surely
+        }
+        _ => Heads::No,
+    };
+    let mut tables = Tables::split(source, &header, Role::Loads)?;
+    let (sheet, notes) = tables.take(&header, Role::Loads, options)?;
     let fields: &[Field] = match sheet.header.cells.iter().any(|cell| network.find_link(cell).is_some()) {
         true if !sheet.header.cells.iter().any(|cell| heads(Field::Link, cell)) => &[Field::Time],
         _ => &FIELDS,
@@ -43,9 +55,10 @@ pub(in crate::formats) fn from_csv(
     if is_wide {
         let links =
             sheet.header.cells.iter().enumerate().filter(|(_, cell)| network.find_link(cell).is_some());
-        columns.extend(links.map(|(index, _)| Column { field: Field::Load, index, unit: None }));
+        columns.extend(links.map(|(index, _)| Column::new(Field::Load, index, None)));
     }
-    let cells = Cells::with(&sheet, columns, options.unit);
+    let mut cells = Cells::with(&sheet, columns, None, options).map_err(|it| it.within(source))?;
+    cells.note_ignored(&[]);
     let has = |field| cells.heading(field).is_some();
     let missing = match () {
         _ if !cells.columns().iter().any(|column| column.field.is_rate()) => Some("load"),
@@ -58,8 +71,9 @@ pub(in crate::formats) fn from_csv(
     }
     let (reader, mut faults) = (Reader { header: &sheet.header, cells, network, is_wide }, Faults::default());
     let samples = faults.gather(sheet.rows.iter().map(|row| reader.samples(row)));
-    let mut draft = Draft::new("CSV", MBIT, Direction::AsGiven);
+    let mut draft = Draft::new("CSV", MBIT, Listing::AsGiven);
     reader.cells.report(&mut draft);
+    draft.notes.extend(notes.into_iter().chain(tables.skipped()));
     faults.or((samples.into_iter().flatten().collect(), draft.notes), source)
 }
 

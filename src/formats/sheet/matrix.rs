@@ -2,12 +2,16 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::Sheet;
 use super::cells::Cells;
-use super::columns::{Column, Field};
+use super::columns::Column;
+use super::fields::Field;
+use super::header::has_number;
+use super::units::Quantity;
+use super::{Row, Sheet};
 use crate::formats::ReadOptions;
 use crate::formats::draft::Draft;
 use crate::formats::error::{Fault, Faults};
+use crate::formats::scalar::fold;
 use crate::formats::text::Spot;
 use crate::model::{Id, Invalid, Lsp, Rate};
 
@@ -32,7 +36,9 @@ impl<'a> Nodes<'a> {
     /// reported as that. A row of a list has at most one node after its first cell, or many numbers.
     pub fn head(&self, cells: &[String]) -> bool {
         let headings = cells.iter().skip(1).filter(|cell| !cell.is_empty());
-        2 * headings.clone().filter_map(|cell| self.find(cell)).count() > headings.count().max(2)
+        let is_value = |cell: &String| self.find(cell).is_none() && has_number(std::slice::from_ref(cell));
+        2 * headings.clone().filter_map(|cell| self.find(cell)).count() > headings.clone().count().max(2)
+            && !headings.into_iter().any(is_value)
     }
 
     fn find(&self, name: &str) -> Option<usize> {
@@ -90,11 +96,18 @@ pub(super) fn read(
     rows.sort_by_key(|(node, _)| *node);
 
     let corner = &header.cells[labels];
-    let headings = [corner.clone(), format!("bandwidth {corner}")];
-    let stated = headings.iter().find_map(|heading| Field::Bandwidth.in_heading(heading, options).flatten());
-    let columns =
-        targets.iter().map(|&(_, index)| Column { field: Field::Bandwidth, index, unit: stated.clone() });
-    let cells = Cells::of(sheet, columns.collect(), unit);
+    let stated = Quantity::Rate
+        .unit(&fold(corner), corner)
+        .or_else(|| Field::Bandwidth.in_heading(corner, options).flatten())
+        .or_else(|| Quantity::Rate.unit_in_title(corner));
+    let stated = stated.transpose().map_err(|why| header.spot.fault(format_args!("`{corner}` {why}")));
+    let cells = stated.and_then(|stated| {
+        let columns = targets.iter().map(|&(_, index)| Column::new(Field::Bandwidth, index, stated.clone()));
+        let is_off_diagonal =
+            |row: &Row, index: usize| nodes.find(&row.cells[labels]) != nodes.find(&header.cells[index]);
+        Cells::of(sheet, columns.collect(), unit, options, is_off_diagonal)
+    });
+    let Some(cells) = faults.keep(cells) else { return faults };
     let pairs =
         rows.iter().flat_map(|row| targets.iter().zip(cells.columns()).map(move |column| (row, column)));
     draft.lsps = faults.gather(pairs.filter_map(|(&(from, row), (&(to, _), column))| {

@@ -1,5 +1,7 @@
 //! Numbers in a spreadsheet's local spelling: `2,5`, `1,000.5`, `1.000,5`, `1 000` or `1'000`.
 
+use super::Numbers;
+
 /// What one file's numbers show about its decimal mark.
 #[derive(Clone, Copy)]
 pub(super) struct Spelling {
@@ -10,7 +12,16 @@ pub(super) struct Spelling {
 }
 
 impl Spelling {
-    pub fn of<'a>(cells: impl Iterator<Item = &'a str>, delimiter: u8) -> Self {
+    /// None where numbers have no local spelling.
+    pub fn of_sheet<'a>(cells: impl Iterator<Item = &'a str>, numbers: Numbers) -> Option<Self> {
+        match numbers {
+            Numbers::Plain => None,
+            Numbers::Workbook => Some(Self { shown: None, usual: Some('.') }),
+            Numbers::Local(delimiter) => Some(Self::of(cells, delimiter)),
+        }
+    }
+
+    fn of<'a>(cells: impl Iterator<Item = &'a str>, delimiter: u8) -> Self {
         let mut marks = cells.filter_map(|cell| decimal_mark(split(cell).0));
         let first = marks.next();
         let agreed = marks.all(|mark| Some(mark) == first);

@@ -3,17 +3,23 @@
 use roxmltree::Node as Element;
 
 use crate::formats::ReadError;
-use crate::formats::draft::{Direction, Draft, DraftLink, MBIT};
+use crate::formats::draft::{Draft, DraftLink, Listing, MBIT};
 use crate::formats::error::{Fault, Faults};
 use crate::formats::text::{Source, Spot};
 use crate::formats::xml::{children, descend, spot, text};
 use crate::model::{Id, Lsp, Node, Position, Rate};
 
+/// Other tools call their root `network` too.
+pub(in crate::formats) fn claims(root: Element<'_, '_>) -> bool {
+    let has = |path: &[&str]| descend(root, path).is_some();
+    has(&["networkStructure"]) || (has(&["demands"]) && !has(&["links"]) && !has(&["nodes"]))
+}
+
 pub(in crate::formats) fn parse(source: &Source, root: Element<'_, '_>) -> Result<Draft, ReadError> {
     let mut faults = Faults::default();
     let stated = descend(root, &["meta", "unit"]).map(|unit| super::unit(spot(unit), &text(unit)));
     let unit = stated.and_then(|unit| faults.keep(unit)).unwrap_or(MBIT);
-    let mut draft = Draft::new("SNDlib XML", unit, Direction::TwinsOrDuplex);
+    let mut draft = Draft::new("SNDlib XML", unit, Listing::ByMajority);
     draft.time = descend(root, &["meta", "time"]).map(text);
 
     let list = |path, item| descend(root, path).into_iter().flat_map(move |list| children(list, item));
@@ -49,7 +55,8 @@ fn link(element: Element<'_, '_>, unit: Rate) -> Result<DraftLink, Fault> {
 }
 
 fn demand(element: Element<'_, '_>, unit: Rate) -> Result<(Spot, Lsp), Fault> {
-    let bandwidth = spot(element).rate("the demand", &field(element, "demandValue")?, unit)?;
+    let routing_unit = descend(element, &["routingUnit"]).map_or("1".to_owned(), text);
+    let bandwidth = super::bandwidth(spot(element), &field(element, "demandValue")?, &routing_unit, unit)?;
     let [source, target] = ends(element)?;
     Ok((spot(element), Lsp::new(id(element)?, source, target, bandwidth)))
 }

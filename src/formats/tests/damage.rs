@@ -47,10 +47,15 @@ fn an_open_quote_does_not_swallow_the_rows_after_it() {
 
 #[test]
 fn every_bad_number_is_reported_with_its_line() {
-    let message = error("from,to,capacity\n\na,b,NaN\nb,c,-1\n\n\nc,d,1e99\nd,a,4 GB/s\n");
-    let causes = ["net:3: capacity `NaN` is not a number", "net:4:", "negative", "net:7:", "too large"];
+    let message = error("from,to,capacity\n\na,b,fast\nb,c,-1\n\n\nc,d,1e99\nd,a,4 GB/s\n");
+    let causes = ["net:3: capacity `fast` is not a number", "net:4:", "negative", "net:7:", "too large"];
     assert_says(&message, &causes);
     assert_says(&message, &["net:8:", "unknown unit", "write it like 100G"]);
+}
+
+#[test]
+fn nan_is_a_missing_value_and_no_capacity() {
+    assert_says(&error("from,to,capacity\na,b,NaN\n"), &["net:2", "no capacity"]);
 }
 
 #[test]
@@ -125,7 +130,7 @@ fn huge_counts_are_refused_before_they_take_memory() {
 
 #[test]
 fn a_file_of_another_kind_is_told_what_is_expected() {
-    assert_says(&error("Dear all,\nplease find attached"), &["net:1", "no header", "--column"]);
+    assert_says(&error("von,nach\nx,y\n"), &["net:1", "no header", "--column"]);
     assert_says(&error("<html></html>"), &["<html>", "<graphml>"]);
     assert_says(&error(sample("ring.demands")), &["--demands"]);
     assert_says(
@@ -138,7 +143,7 @@ fn a_file_of_another_kind_is_told_what_is_expected() {
 const TOKENS: &str =
     "\" ' , ; . ( ) [ ] { } < > / = # & - \n \t 0 1e308 -1 NaN 18446744073709551615 é µ \u{feff} <!-- null";
 
-fn mutate(text: &str, edits: &[(u8, Index, Index, Index)]) -> Vec<u8> {
+pub(super) fn mutate(text: &str, edits: &[(u8, Index, Index, Index)]) -> Vec<u8> {
     let (mut bytes, tokens): (Vec<u8>, Vec<&str>) = (text.into(), TOKENS.split(' ').collect());
     for (kind, at, length, pick) in edits {
         let start = at.index(bytes.len() + 1);

@@ -28,12 +28,22 @@ fn named_nodes_keep_their_ids() {
 }
 
 #[test]
-fn a_directed_graph_is_duplex_only_if_every_edge_has_a_twin() {
+fn in_a_directed_graph_twins_are_duplex_and_any_other_edge_is_one_way() {
     let twinned = read(&gml(1, &[(1, 2), (2, 3), (3, 2), (2, 1), (3, 3)]));
     assert_eq!(links(&twinned.plan), ["1-2 1 2 1M", "2-3 2 3 2M"]);
     assert_notes(&twinned, &["skipped 1 self-loop", "merged 2 pairs"]);
     let lone = read(&gml(1, &[(1, 2), (2, 1), (2, 3)])).plan;
-    assert_eq!(lone.network().links().iter().map(|link| link.one_way).collect::<Vec<_>>(), [true; 3]);
+    assert_eq!(lone.network().links().iter().map(|link| link.one_way).collect::<Vec<_>>(), [false, true]);
+}
+
+#[test]
+fn graphml_may_mix_directed_and_undirected_edges() {
+    let input = read(&sample("ring.graphml").replace("id=\"L3\"", "directed=\"true\""));
+    assert_eq!(
+        input.plan.network().links().iter().map(|link| link.one_way).collect::<Vec<_>>(),
+        [false, false, true]
+    );
+    assert_notes(&input, &["1 edge with no twin from the other end as one-way"]);
 }
 
 #[test]
@@ -75,6 +85,6 @@ fn coordinates_are_geographic_only_if_all_can_be() {
 fn graphml_that_cannot_be_read_whole_is_refused() {
     let text = sample("ring.graphml");
     assert_says(&error(&text.replacen("</node>", "<graph/></node>", 1)), &["net:8", "nested graphs"]);
-    assert_says(&error(&text.replace("id=\"L3\"", "directed=\"true\"")), &["net:13", "mixes directed"]);
+
     assert_says(&error(&text.replace("<key id=\"d1\"", "<key id=\"x\"")), &["\"d1\" is not declared"]);
 }

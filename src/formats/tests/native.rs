@@ -92,8 +92,8 @@ fn embellished(seed: u64, name: &str, [x, y]: [f64; 2]) -> Plan {
     for (n, cable) in links.iter_mut().flat_map(|link| &mut link.cables).enumerate() {
         match rng.u8(..12) {
             0 => cable.id = format!("{name}{n}").into(),
-            1 => cable.source_port = Some(name.into()),
-            2 => cable.target_port = Some(name.into()),
+            1 => cable.source_port = Some(format!("{name}{n}").into()),
+            2 => cable.target_port = Some(format!("{name}{n}").into()),
             3 => cable.wake_time = Some(Micros(rng.u64(..limits::TIME.0))),
             4 => cable.capacity = Rate(rng.u64(..1 << 58)),
             _ => {}

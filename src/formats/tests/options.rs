@@ -4,9 +4,7 @@ use super::*;
 use crate::model::{Backup, Policy, Power, Ratio};
 
 fn ring(change: impl FnOnce(&mut ReadOptions)) -> Input {
-    let mut options = ReadOptions::default();
-    change(&mut options);
-    with(sample("ring.txt"), options)
+    with(sample("ring.txt"), options(change))
 }
 
 #[test]

@@ -84,11 +84,53 @@ fn a_trace_that_cannot_be_replayed_names_the_file_at_fault() {
     assert_says(&trace(&[("a.xml", stranger)]).unwrap_err(), &["a.xml:2", "did you mean \"Bern\"?"]);
 }
 
+fn named(names: &[&str]) -> Result<Vec<Moment>, String> {
+    trace(&names.iter().map(|&name| (name, matrix("", &[]))).collect::<Vec<_>>())
+}
+
+#[test]
+fn a_time_in_a_name_is_read_whole_or_refused() {
+    for name in [
+        "20300101-200102.xml",
+        "tm_2030-01-01_20-01-02.xml",
+        "r12.20300101200102.xml",
+        "2030-01-01 20:01:02Z.xml",
+    ] {
+        assert_eq!(named(&["20300101.xml", name]).unwrap()[1].offset, Micros::from_secs(72_062), "{name}");
+    }
+    for name in [
+        "20300101-20300102.xml",
+        "01-02-2030-200102.xml",
+        "250301.xml",
+        "01022030.xml",
+        "2030010122.xml",
+        "20300101-2200-0500.xml",
+        "1893456000.xml",
+    ] {
+        assert_says(&named(&[name]).unwrap_err(), &[name, "no time"]);
+    }
+}
+
+#[test]
+fn a_gap_far_longer_than_the_usual_step_is_a_hole() {
+    let holes = |names: &[&str]| {
+        named(names)
+            .unwrap()
+            .iter()
+            .map(|it| it.hole.map_or(0, |hole| hole.0 / 3_600_000_000))
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(holes(&["20300101.xml", "20300102.xml", "20300104.xml", "20300105.xml"]), [0, 24, 0, 0]);
+    assert_eq!(holes(&["20300101.xml", "20300102.xml", "20300112.xml"]), [0, 216, 0]);
+    assert_eq!(holes(&["203001.xml", "203002.xml", "203003.xml", "203004.xml"]), [0; 4]);
+    assert_eq!(holes(&["20300101.xml", "20300102.xml", "20300104.xml", "20300108.xml"]), [0; 4]);
+}
+
 /// Each sample as `seconds link from load`, and the notes.
 fn loads(text: &str) -> Result<(Vec<String>, String), String> {
     let folder = tempfile::tempdir().unwrap();
     let [network, file] = ["network.csv", "loads.csv"].map(|name| folder.path().join(name));
-    std::fs::write(&network, "link,from,to,capacity\nL1,a,b,40G\nL2,b,c,40G\nL3,c,b,40G\n").unwrap();
+    std::fs::write(&network, "link,from,to,capacity\nL1,a,b,40G\nL2,b,c,40G\nL3,b,c,40G\n").unwrap();
     std::fs::write(&file, text).unwrap();
     let (input, trace) =
         trace::read(&network, &file, &ReadOptions::default()).map_err(|it| it.to_string())?;
@@ -140,6 +182,7 @@ fn a_link_load_that_cannot_be_placed_names_its_line() {
         ("0,L1,a,,-1G", "-1G"),
         ("03/01/2026,L1,a,,1G", "is not a time"),
         ("202603010815,L1,a,,1G", "is not a time"),
+        ("20260301,L1,a,,1G", "is not a time"),
         (",L1,a,,1G", "no time"),
     ];
     for (row, fault) in faults {

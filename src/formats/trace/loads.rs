@@ -12,8 +12,8 @@ use crate::model::{Hop, LspPlan, Network, Plan};
 
 pub(super) fn read(file: &Path, loads: &Path, options: &ReadOptions) -> Result<(Input, Trace), ReadError> {
     let (source, loads) = (Source::open(file)?, Source::open(loads)?);
-    sheet::check_mapping(options, [&source, &loads].into_iter())?;
-    let mut input = assemble(Topology::read(&source, options)?.0, &source, &source, options)?;
+    sheet::check_options(options, [&source, &loads].into_iter())?;
+    let mut input = assemble(Topology::read(&source, true, options)?.0, &source, &source, options)?;
     input.notes.extend(fix_lsps(&mut input.plan));
     let network = input.plan.network();
     let (mut samples, mut notes) = sheet::loads::from_csv(&loads, network, options)?;
@@ -48,9 +48,10 @@ pub(super) fn read(file: &Path, loads: &Path, options: &ReadOptions) -> Result<(
         label: same[0].label.to_string(),
         lsps: None,
         loads: same.iter().map(|sample| (sample.hop, sample.load)).collect(),
+        hole: None,
     };
     let moments = samples.chunk_by(|a, b| a.time == b.time).map(moment).collect();
-    Ok((input, Trace { moments, interval: gaps.get(gaps.len() / 2).copied() }))
+    Ok((input, Trace { moments, interval: gaps.get(gaps.len().saturating_sub(1) / 2).copied() }))
 }
 
 /// The loads were measured on the routes of the time, so a replay may not choose others.

@@ -59,13 +59,24 @@ impl<'a> Parser<'a> {
     }
 }
 
-/// GML is ASCII, and spells other characters as `&#252;`. An unknown entity stays as it is.
+/// The names of the characters from U+00C0 on.
+const LATIN_1: &str = "Agrave Aacute Acirc Atilde Auml Aring AElig Ccedil Egrave Eacute Ecirc Euml Igrave \
+    Iacute Icirc Iuml ETH Ntilde Ograve Oacute Ocirc Otilde Ouml times Oslash Ugrave Uacute Ucirc Uuml Yacute \
+    THORN szlig agrave aacute acirc atilde auml aring aelig ccedil egrave eacute ecirc euml igrave iacute \
+    icirc iuml eth ntilde ograve oacute ocirc otilde ouml divide oslash ugrave uacute ucirc uuml yacute thorn yuml";
+
+/// GML is ASCII, and spells other characters as `&#252;` or `&uuml;`. An unknown entity stays as it is.
 fn unescape(text: &str) -> String {
     let character = |entity: &str| match entity {
         "amp" => Some('&'),
         "quot" => Some('"'),
         "lt" => Some('<'),
         "gt" => Some('>'),
+        "apos" => Some('\''),
+        "nbsp" => Some(' '),
+        _ if !entity.starts_with('#') => {
+            char::from_u32(0xC0 + LATIN_1.split(' ').position(|name| name == entity)? as u32)
+        }
         _ => char::from_u32(match entity.strip_prefix("#x") {
             Some(hex) => u32::from_str_radix(hex, 16).ok()?,
             None => entity.strip_prefix('#')?.parse().ok()?,

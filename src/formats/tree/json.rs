@@ -1,5 +1,6 @@
 //! JSON as a tree. `serde_json` gives no positions, so it is fed through a reader that counts.
 
+use std::borrow::Cow;
 use std::cell::Cell;
 use std::{fmt, io};
 
@@ -11,8 +12,8 @@ use crate::formats::text::{Source, Spot};
 
 /// A key whose value is `null` is taken as absent.
 pub(in crate::formats) fn parse(source: &Source) -> Result<Value, Fault> {
-    let taken = Cell::new(0);
-    let mut parser = serde_json::Deserializer::from_reader(Counting(source.text.as_bytes(), &taken));
+    let (taken, text) = (Cell::new(0), standard(&source.text));
+    let mut parser = serde_json::Deserializer::from_reader(Counting(&text, &taken));
     let root = Seed { taken: &taken, depth: 0 }.deserialize(&mut parser);
     let root = root.and_then(|root| parser.end().map(|()| root)).map_err(|error| {
         let spot = source.line(error.line());
@@ -23,6 +24,28 @@ pub(in crate::formats) fn parse(source: &Source) -> Result<Value, Fault> {
         }
     })?;
     root.ok_or_else(|| Spot::NOWHERE.fault("the file holds only `null`"))
+}
+
+/// Python writes `NaN` and `Infinity`, which JSON lacks. They become strings, and every byte keeps its place.
+fn standard(text: &str) -> Cow<'_, [u8]> {
+    let (mut bytes, mut is_in_string, mut at) = (Cow::Borrowed(text.as_bytes()), false, 0);
+    while let Some(&byte) = bytes.get(at) {
+        let words: [(&[u8], &[u8]); 3] =
+            [(b"NaN", b"\"\" "), (b"Infinity", b"\"inf\"   "), (b"-Infinity", b"\"-inf\"   ")];
+        match byte {
+            b'\\' => at += 1,
+            b'"' => is_in_string = !is_in_string,
+            b'N' | b'I' | b'-' if !is_in_string => {
+                if let Some((word, string)) = words.iter().find(|(word, _)| bytes[at..].starts_with(word)) {
+                    bytes.to_mut()[at..at + word.len()].copy_from_slice(string);
+                    at += word.len() - 1;
+                }
+            }
+            _ => {}
+        }
+        at += 1;
+    }
+    bytes
 }
 
 struct Counting<'a>(&'a [u8], &'a Cell<usize>);

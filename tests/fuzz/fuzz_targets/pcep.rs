@@ -2,10 +2,10 @@
 
 #![no_main]
 
-#[path = "../../src/executor/pcep/decode.rs"]
+#[path = "../../../src/executor/pcep/decode.rs"]
 mod decode;
 #[allow(dead_code)]
-#[path = "../../src/executor/pcep/messages.rs"]
+#[path = "../../../src/executor/pcep/messages.rs"]
 mod messages;
 
 use messages::{HEADER, Item, LONGEST_NAME, MOST_HOPS};
