@@ -18,20 +18,12 @@ use tokio_rustls::rustls::server::ParsedCertificate;
 use tonic::transport::server::{TcpConnectInfo, TlsConnectInfo};
 use tonic::{Code, Status};
 
+use super::permission::{ANY_ROLE, Access};
 use super::{SERVICE, http};
 use crate::daemon::{Daemon, Role, User};
 
 /// A shorter token could be guessed.
 const LEAST_TOKEN_BYTES: usize = 16;
-
-#[derive(Clone, Copy)]
-pub(super) enum Access {
-    /// Needs no credentials.
-    Public,
-    Roles(&'static [Role]),
-}
-
-pub(super) const ANY_ROLE: Access = Access::Roles(&[Role::Viewer, Role::Operator, Role::Executor]);
 
 fn rule(path: &str) -> Option<Access> {
     grpc_rule(path).or_else(|| http::rule(path))

@@ -18,7 +18,7 @@ use crate::model::{
     CablePlan, CableState, Element, Id, LinkPlan, LinkState, Micros, Network, Place, Plan, Policy, Rate,
 };
 use crate::wire::decode::{self, BadField, ids, list};
-use crate::wire::{API_LEVEL, Parts, encode, proto as pb};
+use crate::wire::{API_LEVEL, Parts, encode, lsp_message, proto as pb};
 
 /// Status and details travel in headers, which clients cap at 8 KiB.
 const ERROR_BYTES: usize = 1_200;
@@ -188,7 +188,7 @@ pub(super) fn forecast(forecast: &Forecast) -> Vec<Bytes> {
             Effect::LosesProtection => pb::Effect::LosesProtection,
             Effect::Stranded => pb::Effect::Stranded,
         };
-        pb::LspEffect { lsp: Some(encode::lsp(forecast.after.plan.network(), &lsp)), effect: effect.into() }
+        pb::LspEffect { lsp: Some(lsp_message(forecast.after.plan.network(), &lsp)), effect: effect.into() }
     });
     parts.extend(effects, |part| &mut part.lsps);
     parts.finish();

@@ -11,7 +11,7 @@ use crate::control::{explain_link, explain_lsp};
 use crate::daemon::{self, Daemon, Download, Failure, Form, Role, Submission};
 use crate::model::limits;
 use crate::wire::decode::BadField;
-use crate::wire::{Encoded, encode, proto as pb};
+use crate::wire::{Encoded, encode, lsp_message, proto as pb};
 use generated::cablesleep_service_server::{CablesleepService, CablesleepServiceServer};
 
 #[allow(clippy::all, dead_code)]
@@ -74,7 +74,7 @@ impl CablesleepService for Service {
             let find = move || {
                 let plan = &published.plan;
                 let lsps = plan.lsps().filter(|lsp| *lsp.lsp.id == only);
-                let lsps = lsps.map(|lsp| encode::lsp(plan.network(), lsp)).collect();
+                let lsps = lsps.map(|lsp| lsp_message(plan.network(), lsp)).collect();
                 let plan = Some(pb::Plan { lsps, ..encode::header(plan, &published.summary) });
                 Encoded(pb::GetPlanResponse { plan }.encode_to_vec().into())
             };

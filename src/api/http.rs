@@ -7,8 +7,8 @@ use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get};
 
-use super::access::{ANY_ROLE, Access};
 use super::dashboard::{self, Dashboard, asset};
+use super::permission::{ANY_ROLE, Access};
 use crate::daemon::{Daemon, Failure, Form, Health};
 
 /// A route cannot be added without saying who may use it.

@@ -6,6 +6,7 @@ mod convert;
 mod dashboard;
 mod grpc;
 mod http;
+mod permission;
 mod transport;
 
 use std::net::SocketAddr;

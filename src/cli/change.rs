@@ -8,6 +8,7 @@ use clap::Args;
 use super::Failure;
 use super::client::{self, Client, Remote};
 use super::output::{self, Format, plain};
+use super::summary;
 use crate::proto as pb;
 
 /// In text, a dry run lists so many LSPs, the worst hit first.
@@ -159,11 +160,11 @@ fn write_forecast(out: &mut impl Write, forecast: &pb::DryRunResponse) -> io::Re
             if items.is_empty() { "none".to_owned() } else { items.join(separator) }
         )?;
     }
-    writeln!(out, "Without {}", output::saving(&forecast.before.unwrap_or_default()))?;
-    writeln!(out, "With it {}", output::saving(&forecast.after.unwrap_or_default()))?;
+    writeln!(out, "Without {}", summary::saving(&forecast.before.unwrap_or_default()))?;
+    writeln!(out, "With it {}", summary::saving(&forecast.after.unwrap_or_default()))?;
     writeln!(
         out,
-        "This compares where revision {} would settle, all holds over. Nothing has changed.",
+        "Both are where revision {} would settle once every hold has passed. Nothing has been changed.",
         forecast.revision
     )
 }

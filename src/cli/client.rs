@@ -26,7 +26,7 @@ const PAUSE: Duration = Duration::from_millis(100);
 #[derive(Args, Clone)]
 #[command(next_help_heading = "Connection")]
 pub struct Remote {
-    /// The daemon's address, or several with commas to follow their leader. With --ca it is https
+    /// The daemon's address, or several separated by commas, of which the leader is used. --ca makes it https
     #[arg(
         long,
         global = true,

@@ -9,7 +9,7 @@ use std::time::Duration;
 use clap::{Args, Subcommand, ValueEnum};
 
 use super::change::Sender;
-use super::{Failure, SHORT, output, verify, watch};
+use super::{Failure, SHORT, summary, verify, watch};
 use crate::Replica;
 use crate::formats::counted;
 use crate::model::{LspPlan, Micros, Route};
@@ -68,7 +68,7 @@ enum State {
     Up { id: String },
 }
 
-/// Wake every cable and hold it so, or let them sleep again
+/// Wake every cable and keep it awake, or let cables sleep again
 #[derive(Args)]
 #[command(after_help = "Examples:\n  cablesleep wake-all\n  cablesleep wake-all off")]
 pub struct WakeAll {
@@ -84,7 +84,7 @@ enum Switch {
     Off,
 }
 
-/// Tell the daemon that its store went back, and have the network confirmed again
+/// After a restore: tell the daemon that its store is older than the network
 ///
 /// It takes a new store id, wakes every cable, and commands every LSP again. The daemon does this by
 /// itself when an executor that ran through the restore connects.
@@ -95,7 +95,7 @@ pub struct Reconcile {
     sender: Sender,
 }
 
-/// Forget the highest election id, so that the next executor to report is heeded
+/// Forget the highest election id, so that the next executor to report takes over
 ///
 /// Stop the executor that has that id first, or it takes over again.
 #[derive(Args)]
@@ -105,7 +105,7 @@ pub struct ResetElection {
     sender: Sender,
 }
 
-/// Apply a batch of edits, whole or not at all
+/// Apply a batch of edits: all of them, or none if one is refused
 #[derive(Args)]
 #[command(after_help = r#"Example:
   echo '{"putNodes": [{"id": "oslo"}], "drain": ["lon-ams"]}' | cablesleep change -"#)]
@@ -170,7 +170,7 @@ async fn wait_until_empty(sender: &Sender, id: &str) -> Result<(), Failure> {
     .await?;
     if sender.is_read() {
         writeln!(io::stdout(), "Link {id} is empty.")?;
-        output::write_summary(&mut io::stdout(), &encode::summary(&replica.plan().summary()))?;
+        summary::write_summary(&mut io::stdout(), &encode::summary(&replica.plan().summary()))?;
     }
     Ok(())
 }

@@ -8,8 +8,11 @@ use clap::{Args, ValueEnum};
 use super::Failure;
 use super::client::{Client, Found, Remote};
 use super::output::{self, Format, PlanOutput, plain};
+use super::summary;
 use crate::formats::counted;
 use crate::proto::{self as pb, element::Kind, explain_request::Subject};
+
+const BOTTLENECKS_NAMED: usize = 10;
 
 /// Show a daemon's health and saving at a glance
 ///
@@ -25,7 +28,7 @@ pub struct Status {
     remote: Remote,
 }
 
-/// Print the plan in force
+/// Print a daemon's current plan
 #[derive(Args)]
 #[command(after_help = "Examples:\n  cablesleep show --lsps\n  cablesleep show --format json | jq .summary")]
 pub struct Show {
@@ -59,7 +62,17 @@ enum Explained {
 impl Status {
     pub async fn run(self) -> Result<ExitCode, Failure> {
         let Found { url, status, .. } = self.remote.survey().await?;
-        self.format.print(&status, |out| write_status(out, &url, &status))?;
+        let is_short = status.plan.as_ref().and_then(|plan| plan.summary).is_some_and(|it| it.lsps_short > 0);
+        // A status is worth printing even from a daemon that cannot give its plan.
+        let plan = if is_short && self.format == Format::Text && status.health() == pb::Health::Serving {
+            self.remote.plan().await.ok()
+        } else {
+            None
+        };
+        self.format.print(&status, |out| {
+            write_status(out, &url, &status)?;
+            plan.iter().try_for_each(|plan| summary::write_bottlenecks(out, plan, BOTTLENECKS_NAMED))
+        })?;
         let is_stuck = status.executor_present && status.overdue_lsps.len() + status.overdue_cables.len() > 0;
         Ok(ExitCode::from(if status.health() == pb::Health::Serving && !is_stuck { 0 } else { super::SHORT }))
     }
@@ -95,14 +108,17 @@ fn write_status(out: &mut impl Write, url: &str, status: &pb::GetStatusResponse)
     if plan.reconciling {
         writeln!(
             out,
-            "Store   went back; every cable and LSP has to be confirmed again before anything sleeps"
+            "Store   went back to an older state; nothing sleeps until every cable and LSP is confirmed again"
         )?;
     }
     writeln!(out, "Policy  {}", output::policy(&plan.policy.unwrap_or_default()))?;
-    output::write_summary(out, &summary)?;
+    summary::write_summary(out, &summary)?;
     if status.cables_idle > 0 {
         let idle = counted(status.cables_idle as usize, "cable");
-        writeln!(out, "Idle    {idle}, due to sleep by degrees after control.sleep-hold")?;
+        writeln!(
+            out,
+            "Idle    {idle} not needed; these will sleep a few at a time, once control.sleep-hold has passed"
+        )?;
     }
     if !plan.down.is_empty() {
         let names: Vec<_> = plan.down.iter().flat_map(|element| &element.kind).map(name).collect();
@@ -112,11 +128,18 @@ fn write_status(out: &mut impl Write, url: &str, status: &pb::GetStatusResponse)
         ("overloaded", &status.overloaded),
         ("recovering", &status.recovering),
         ("drained", &status.drained),
-        ("held awake for want of measurements", &status.stale),
+        ("held awake because their measurements have stopped", &status.stale),
     ];
     for (state, links) in lists {
         let Some(pb::LinkList { count: count @ 1.., ids }) = links else { continue };
         writeln!(out, "Links   {count} {state}: {}", abridge(ids, *count))?;
+    }
+    if !status.cables_sharing_ports.is_empty() {
+        let cables = status.cables_sharing_ports.join(", ");
+        writeln!(
+            out,
+            "Ports   these cables name the same ports, and stay on until that is corrected: {cables}"
+        )?;
     }
     let overdue = [
         ("LSP", summary.lsps_overdue, &status.overdue_lsps),

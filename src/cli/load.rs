@@ -15,12 +15,12 @@ use super::output;
 use crate::executor::rules::is_learned;
 use crate::formats::counted;
 use crate::model::{Id, Lsp, LspPlan, Plan, Policy, Route};
-use crate::wire::{self, encode, proto as pb};
+use crate::wire::{self, encode, lsp_message, proto as pb};
 
 /// Replace a daemon's network and LSPs with those of a file
 ///
 /// Cables and LSPs that it already knows keep their states and paths, and LSPs that were learned over
-/// PCEP stay. The policy stays as it is, but for what the file or a flag sets. A dry run checks the
+/// PCEP stay. The policy stays as it is, except for what the file or a flag sets. A dry run checks the
 /// paths and sleeping cables that the file gives, but then forecasts as if the daemon chose them.
 #[derive(Args)]
 #[command(after_help = "Example:\n  cablesleep load links.csv --demands tonight.csv --dry-run")]
@@ -123,7 +123,7 @@ fn difference(old: &Plan, new: &Plan) -> pb::Edits {
         pb::Lsp {
             active: path(0),
             backup: path(1),
-            ..encode::lsp(new.network(), &LspPlan::unplaced((*lsp).clone()))
+            ..lsp_message(new.network(), &LspPlan::unplaced((*lsp).clone()))
         }
     };
     let (was, is, lsps) = (old.network(), new.network(), asked(new));

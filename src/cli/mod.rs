@@ -22,11 +22,13 @@ mod replay;
 mod report;
 mod serve;
 mod settings;
+mod summary;
 mod sweep;
 mod verify;
 mod watch;
 
 use std::io::{self, Write};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
@@ -35,7 +37,15 @@ use crate::proto::element::Kind;
 
 /// Puts idle cables of bundled links to sleep, while every LSP keeps a powered backup path.
 #[derive(Parser)]
-#[command(name = "cablesleep", version, max_term_width = 100)]
+#[command(
+    name = "cablesleep",
+    version,
+    max_term_width = 100,
+    after_help = "Three ways to use it:
+  Plan from a file                 cablesleep plan links.csv --demands demands.csv
+  Run it against routers           cablesleep executor --help
+  Drive it from an SDN controller  cablesleep serve network.toml --rollout confirmed"
+)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -77,7 +87,14 @@ enum Command {
     /// Print a script of completions for a shell
     #[command(after_help = "Example:\n  cablesleep completions bash > /etc/bash_completion.d/cablesleep")]
     Completions {
+        /// The shell
         shell: clap_complete::Shell,
+    },
+    /// Write a man page for each command into a folder
+    #[command(after_help = "Example:\n  cablesleep man /usr/local/share/man/man1")]
+    Man {
+        /// The folder, which is made if it is missing
+        dir: PathBuf,
     },
 }
 
@@ -121,6 +138,10 @@ pub fn run_command_line() -> ExitCode {
         Command::Reconcile(command) => block_on(command.run()),
         Command::ResetElection(command) => block_on(command.run()),
         Command::Config(command) => block_on(command.run()),
+        Command::Man { dir } => std::fs::create_dir_all(&dir)
+            .and_then(|()| clap_mangen::generate_to(Cli::command(), &dir))
+            .map(|()| ExitCode::SUCCESS)
+            .map_err(|error| format!("{}: {error}", dir.display()).into()),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "cablesleep", &mut script);

@@ -6,10 +6,11 @@ use std::process::ExitCode;
 use clap::{Args, ValueEnum};
 
 use super::Failure;
-use crate::formats::{counted, export};
+use super::summary::{write_bottlenecks, write_summary};
+use crate::formats::export;
 use crate::model::{CableState, LinkIx, LinkState, LspPlan, Path, Plan, Policy, Rate};
 use crate::planner::Ledger;
-use crate::wire::{self, encode, proto as pb};
+use crate::wire::{self, encode, lsp_message, proto as pb};
 
 /// Without `--lsps`, so many LSPs that fall short are listed.
 const LSPS_LISTED: usize = 20;
@@ -39,9 +40,9 @@ enum PlanFormat {
 /// How to print what is not a plan.
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Format {
-    /// For people
+    /// Text for people to read
     Text,
-    /// The API's own JSON
+    /// JSON for programs
     Json,
 }
 
@@ -110,19 +111,6 @@ pub fn plain(name: &str, prefix: &str) -> String {
     name.trim_start_matches(prefix).replace('_', " ").trim().to_lowercase()
 }
 
-/// The saving, in one line.
-pub fn saving(summary: &pb::Summary) -> String {
-    let pb::Summary { cables_on, cables_total, objective, objective_all_on: all, .. } = *summary;
-    let share = if all > 0.0 { 100.0 * (1.0 - objective / all) } else { 0.0 };
-    match summary.objective_unit() {
-        pb::ObjectiveUnit::Watts => format!(
-            "{cables_on} of {cables_total} cables on, saving {:.0} W of {all:.0} W ({share:.1}%)",
-            all - objective
-        ),
-        _ => format!("{cables_on} of {cables_total} cables on, saving {share:.1}%"),
-    }
-}
-
 /// The policy, as its flags spell it. Limits that are not set, and rare flags at their defaults, are left out.
 pub fn policy(policy: &pb::Policy) -> String {
     let usual = encode::policy(&Policy::default());
@@ -145,65 +133,6 @@ pub fn policy(policy: &pb::Policy) -> String {
         policy.keep_connected(),
         String::from_iter(rest.into_iter().flatten())
     )
-}
-
-pub fn write_summary(out: &mut impl Write, summary: &pb::Summary) -> io::Result<()> {
-    let counts = |counts: &[(u32, &str)]| {
-        counts
-            .iter()
-            .filter(|(count, _)| *count > 0)
-            .map(|(count, what)| format!(", {count} {what}"))
-            .collect::<String>()
-    };
-    writeln!(
-        out,
-        "Power   {}{}",
-        saving(summary),
-        counts(&[
-            (summary.cables_waking, "waking"),
-            (summary.cables_failed, "failed"),
-            (summary.cables_overdue, "overdue")
-        ])
-    )?;
-    if let Some(bound) = summary.lower_bound {
-        let unit = if summary.objective_unit() == pb::ObjectiveUnit::Watts { "W" } else { "cables" };
-        match summary.objective - bound {
-            gap if gap > 0.0 => writeln!(
-                out,
-                "Bound   no plan needs less than {bound:.0} {unit}: a gap of {:.1}%",
-                100.0 * gap / summary.objective
-            )?,
-            _ => writeln!(out, "Bound   no plan needs less: this one is optimal")?,
-        }
-    }
-    let protected = summary.lsps_total - summary.lsps_unplaced - summary.lsps_exposed;
-    let rest = [
-        (summary.lsps_exposed, "less protected"),
-        (summary.lsps_unplaced, "unplaced"),
-        (
-            summary.lsps_short.saturating_sub(summary.lsps_unplaced),
-            "placed with less than the topology allows",
-        ),
-        (summary.lsps_late, "over the latency limit"),
-        (summary.lsps_fixed, "fixed"),
-        (summary.lsps_moving, "moving"),
-        (summary.lsps_overdue, "overdue"),
-    ];
-    writeln!(out, "LSPs    {protected} of {} protected as asked{}", summary.lsps_total, counts(&rest))?;
-    if let Some((mean, worst)) = summary.mean_added_delay_us.zip(summary.worst_added_delay_us)
-        && summary.lsps_total > summary.lsps_fixed
-    {
-        let [mean, worst] = [mean, worst].map(|time| time as f64 / 1e3);
-        writeln!(
-            out,
-            "Delay   {mean:.2} ms above the shortest paths in the mean by traffic, {worst:.2} ms at worst"
-        )?;
-    }
-    if summary.links_measured > 0 {
-        let stale = counts(&[(summary.links_stale, "stale")]);
-        writeln!(out, "Load    {} measured{stale}", counted(summary.links_measured as usize, "link"))?;
-    }
-    Ok(())
 }
 
 fn write_text(plan: &Plan, every_lsp: bool, out: &mut impl Write) -> io::Result<()> {
@@ -237,7 +166,8 @@ fn write_text(plan: &Plan, every_lsp: bool, out: &mut impl Write) -> io::Result<
             if plan.holds_all_awake() { ", all cables held awake" } else { "" }
         )?;
     }
-    write_summary(out, &encode::summary(&plan.summary()))
+    write_summary(out, &encode::summary(&plan.summary()))?;
+    write_bottlenecks(out, plan, usize::MAX)
 }
 
 /// The share of what is powered counts all that LSPs ask for, since they send it, reserved or not, or
@@ -280,7 +210,7 @@ fn lsp_row(plan: &Plan, lsp: &LspPlan) -> [String; 5] {
         path.map_or_else(|| "-".to_owned(), |path| encode::strings(path.ids(plan.network())).join(" "))
     };
     let route = lsp.route.as_ref();
-    let protection = describe(&encode::lsp(plan.network(), lsp));
+    let protection = describe(&lsp_message(plan.network(), lsp));
     [
         lsp.lsp.id.to_string(),
         lsp.lsp.bandwidth.rounded(),
@@ -322,6 +252,11 @@ pub fn describe(lsp: &pb::Lsp) -> String {
         pb::Shortfall::Unspecified => text,
         _ if is_over_limit => text + ", over its latency limit",
         pb::Shortfall::Pending if lsp.active.is_none() => text + " until cables wake or room frees",
+        pb::Shortfall::Capacity => text + " (no room)",
+        pb::Shortfall::Topology => text + " (the topology allows no more)",
+        pb::Shortfall::Latency => text + " (its latency limit allows no more)",
+        pb::Shortfall::Constraints => text + " (its hop limit or excluded groups allow no more)",
+        pb::Shortfall::NotFound => text + " (no better paths were found)",
         reason => format!("{text} ({})", plain(reason.as_str_name(), "SHORTFALL")),
     }
 }

@@ -30,7 +30,7 @@ pub struct PlanCommand {
     /// Time for the search and the bound together [default: 2s for search without --work-limit]
     #[arg(long, value_name = "TIME")]
     time_limit: Option<Micros>,
-    /// Stop after so much work, for a plan that depends only on the seed and the threads
+    /// Stop after N units of work. The plan then depends only on the input, the seed and the threads
     #[arg(long, value_name = "N")]
     work_limit: Option<u64>,
     /// Seeds the search
@@ -47,11 +47,11 @@ pub struct PlanCommand {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum AlgorithmArg {
-    /// An anytime search, with a lower bound
+    /// A search that improves the plan until the time is up, and proves a lower bound
     Search,
     /// The paper's Greedy-Suurballe
     Gs,
-    /// Its first two steps
+    /// The first two steps of Greedy-Suurballe
     Gs1,
     /// The paper's integer model, solved by HiGHS
     Exact,

@@ -14,31 +14,31 @@ use crate::wire::encode;
 #[derive(Args, Clone, Default)]
 #[command(next_help_heading = "Policy")]
 pub struct PolicyArgs {
-    /// The share of powered capacity that may be reserved; 0.8 until it is set
+    /// The share of powered capacity that may be reserved [initially 0.8]
     #[arg(long, value_name = "SHARE")]
     max_utilization: Option<Ratio>,
-    /// How backups reserve capacity: dedicated (until it is set) or shared
+    /// How backups reserve capacity: dedicated or shared [initially dedicated]
     #[arg(long, value_name = "MODE", value_parser = word::<Backup>)]
     backup: Option<Backup>,
-    /// Disjoint powered paths kept between all routers, LSPs or not; 2 until it is set
+    /// Keep this many link-disjoint paths powered between every two routers, even with no LSPs [initially 2]
     #[arg(long, value_name = "K")]
     keep_connected: Option<u32>,
-    /// Limit each path's latency to this times that of the LSP's quickest pair; 0 lifts the limit
+    /// Limit the latency of both paths, as a factor on the slower path of the LSP's quickest disjoint pair; 0 lifts the limit
     #[arg(long, value_name = "FACTOR")]
     max_stretch: Option<Ratio>,
-    /// Limit the active path's latency to this times that of the shortest path; 0 lifts the limit
+    /// Limit the latency of the active path, as a factor on that of the shortest path; 0 lifts the limit
     #[arg(long, value_name = "FACTOR")]
     max_active_stretch: Option<Ratio>,
     /// The most links on any path; 0 lifts the limit
     #[arg(long, value_name = "N")]
     max_hops: Option<u32>,
-    /// What an LSP may be moved for: all (until it is set), or only repairs
+    /// When LSPs may be moved: all (also to save power), or repairs (only when they must) [initially all]
     #[arg(long, value_name = "WHICH", value_parser = word::<MovePolicy>)]
     moves: Option<MovePolicy>,
-    /// Keep cables on for this times the measured traffic that no LSP has reserved; 2 until it is set
+    /// Multiply measured traffic that no LSP has reserved by this, and keep cables on for the result [initially 2]
     #[arg(long, value_name = "FACTOR")]
     headroom: Option<Ratio>,
-    /// Measured loads are: optional (until it is set), required before a cable sleeps, or ignored
+    /// How measured link loads count: optional, required before a cable sleeps, or ignored [initially optional]
     #[arg(long, value_name = "MODE", value_parser = word::<MeasurementPolicy>)]
     measurements: Option<MeasurementPolicy>,
 }

@@ -11,7 +11,7 @@ use tracing_subscriber::filter::LevelFilter;
 
 use super::input::InputArgs;
 use super::settings::StoreArgs;
-use super::{Failure, output, process};
+use super::{Failure, process, summary};
 use crate::api::Listeners;
 use crate::control::Rollout;
 use crate::daemon::{Config, Daemon, Seed, Started};
@@ -23,7 +23,7 @@ const STOP_TIME: Duration = Duration::from_secs(5);
 
 /// Run the daemon
 ///
-/// Stored state wins: FILE only seeds an empty store. Use `load` to replace a running network.
+/// FILE is read only if the store is empty. Otherwise the daemon goes on from its stored state. Use `load` to replace a running network.
 #[derive(Args)]
 #[command(
     mut_args(InputArgs::need("file")),
@@ -152,7 +152,7 @@ fn greet(
     writeln!(out, "Store      {store}: {state}")?;
     if let Some(summary) = summary {
         let label = if matches!(started, Started::Seeded(_)) { "Target" } else { "Plan" };
-        writeln!(out, "{label:11}{}", output::saving(&encode::summary(summary)))?;
+        writeln!(out, "{label:11}{}", summary::saving(&encode::summary(summary)))?;
     }
     let rollout = match config.control.rollout {
         Rollout::Advisory => "advisory: time passing confirms each command",

@@ -8,7 +8,7 @@ use std::process::ExitCode;
 use clap::Args;
 
 use super::input::InputArgs;
-use super::{Failure, output};
+use super::{Failure, output, summary};
 use crate::daemon::backup;
 use crate::formats::text;
 use crate::model::{LspPlan, Plan};
@@ -58,7 +58,7 @@ impl Verify {
             return Err(format!("the plan is not for {}: they differ in {what}", file.display()).into());
         }
         println!("The plan is valid.");
-        output::write_summary(&mut io::stdout(), &summary)?;
+        summary::write_summary(&mut io::stdout(), &summary)?;
         Ok(output::exit_code(&plan))
     }
 }

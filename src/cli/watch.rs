@@ -9,7 +9,8 @@ use clap::Args;
 
 use super::Failure;
 use super::client::{self, Remote};
-use super::output::{self, Format, plain};
+use super::output::{Format, plain};
+use super::summary;
 use crate::proto::{self as pb, watch_response::Event};
 
 const RECONNECT_PAUSE: Duration = Duration::from_millis(500);
@@ -110,7 +111,7 @@ fn write_text(
     else {
         return Ok(());
     };
-    let mut phrases = vec![output::saving(summary)];
+    let mut phrases = vec![summary::saving(summary)];
     if !update.snapshot {
         for (verb, on) in [("wake", true), ("sleep", false)] {
             let cables = plan

@@ -15,7 +15,7 @@ use crate::control::{Controller, Revision, Rollout, Settings};
 use crate::model::{CablePlan, Micros, Plan, Rate, Shortfall};
 use crate::store::{Journal, StoreError};
 use crate::verify::Violation;
-use crate::wire::{self, Encoded, Replica, decode, encode, proto as pb};
+use crate::wire::{self, Encoded, Replica, decode, encode, lsp_message, proto as pb};
 
 #[derive(Clone, Message)]
 pub(super) struct Record {
@@ -250,7 +250,7 @@ fn encode_target(plan: &Plan, target: &Plan) -> Bytes {
     let links = target.network().link_ixs().map(|link| encode::link(target, link)).collect();
     pb::Plan {
         links,
-        lsps: moving.map(|(_, lsp)| encode::lsp(target.network(), lsp)).collect(),
+        lsps: moving.map(|(_, lsp)| lsp_message(target.network(), lsp)).collect(),
         ..Default::default()
     }
     .encode_to_vec()

@@ -12,7 +12,7 @@ use super::metrics::Metrics;
 use super::reasons::Reasons;
 use super::receipts::Receipt;
 use super::watchdog::Progress;
-use super::{Config, optimizer};
+use super::{Config, planning};
 use crate::control::{Controller, Edits, Effect, Forecast, ForecastError, Job, Proposal, Refusal, Report};
 use crate::model::{Element, Micros, Plan, Policy};
 use crate::wire::proto as pb;
@@ -164,7 +164,7 @@ impl Daemon {
         match &mut submission.request {
             Request::Load { found, first, .. } if self.hub.published().plan.network().links().is_empty() => {
                 let (job, config) = (Job::first(found, &self.config.control), self.config.optimizer);
-                *first = self.compute(move || optimizer::first_target(job, config)).await?.map(Box::new);
+                *first = self.compute(move || planning::first_target(job, config)).await?.map(Box::new);
             }
             Request::Change(edits, policy) if !edits.drain.is_empty() && !edits.force => {
                 _turn = Some(self.draining.lock().await);

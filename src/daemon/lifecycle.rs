@@ -13,7 +13,7 @@ use super::engine::Engine;
 use super::hub::Published;
 use super::inbox::Inbox;
 use super::watchdog::Progress;
-use super::{Config, Daemon, Failure, Health, optimizer};
+use super::{Config, Daemon, Failure, Health, planning};
 use crate::control::{Edits, Job, Rollout};
 use crate::model::{Plan, Summary, limits};
 use crate::store::{Claim, Embedded, Etcd, Journal, Memory, Store, StoreError};
@@ -155,7 +155,7 @@ impl Lifecycle {
         if let Some(seed) = self.seed.take().filter(|_| is_empty) {
             self.daemon.progress.begin(limits::LSPS);
             let found = seed().map_err(Setback::Fatal)?;
-            let first = optimizer::first_target(
+            let first = planning::first_target(
                 Job::first(&found, &self.daemon.config.control),
                 self.daemon.config.optimizer,
             );

@@ -22,6 +22,7 @@ mod inbox;
 mod lifecycle;
 mod metrics;
 mod optimizer;
+mod planning;
 mod reasons;
 mod receipts;
 mod watch;

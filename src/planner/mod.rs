@@ -1,5 +1,6 @@
 //! Chooses the paths of every LSP and the cables that stay on.
 
+mod bottlenecks;
 mod bound;
 #[cfg(feature = "exact")]
 mod exact;
@@ -17,6 +18,7 @@ mod supply;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use bottlenecks::Bottlenecks;
 pub(crate) use ledger::{Ledger, Loads, Overlay, Sharing};
 pub(crate) use paper::theorem_1;
 pub(crate) use placer::Placer;

@@ -1,12 +1,10 @@
 //! From the model to messages.
 
-use prost::Message;
-
 use super::proto as pb;
 use crate::model::{
-    Backup, CablePlan, CableState, Element, Id, LinkIx, LinkState, LspPlan, MeasuredLoad, MeasurementPolicy,
-    MeasurementState, MovePolicy, Network, Node, Objective, Plan, Policy, Position, PowerGroup, Protection,
-    Ratio, Summary,
+    Backup, CablePlan, CableState, Element, Id, LinkIx, LinkState, MeasuredLoad, MeasurementPolicy,
+    MeasurementState, MovePolicy, Node, Objective, Plan, Policy, Position, PowerGroup, Protection, Ratio,
+    Summary,
 };
 
 /// A plan without its lists.
@@ -182,12 +180,6 @@ fn cable_state(id: &Id, cable: &CablePlan) -> pb::Cable {
     };
     let CablePlan { on, command, overdue, flaps, .. } = *cable;
     pb::Cable { id: id.into(), on, state: state.into(), command, overdue, flaps, ..Default::default() }
-}
-
-pub fn lsp(network: &Network, plan: &LspPlan) -> pb::Lsp {
-    let mut bytes = Vec::with_capacity(256);
-    super::lsp::write(&mut bytes, network, plan);
-    pb::Lsp::decode(bytes.as_slice()).expect("the writer follows the proto")
 }
 
 pub fn protection(protection: Protection) -> pb::Protection {

@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 
+use super::lsp_message;
 use super::{encode, proto as pb};
 use crate::model::Plan;
 
@@ -24,7 +25,7 @@ pub(crate) fn write_json(plan: &Plan, out: &mut impl Write) -> io::Result<()> {
     for (n, lsp) in plan.lsps().enumerate() {
         line.clear();
         line.extend_from_slice(if n == 0 { b"\n" } else { b",\n" });
-        serde_json::to_writer(&mut line, &encode::lsp(network, lsp))?;
+        serde_json::to_writer(&mut line, &lsp_message(network, lsp))?;
         out.write_all(&line)?;
     }
     writeln!(out, "{after}")

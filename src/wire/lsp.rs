@@ -4,10 +4,17 @@
 //! a string for every hop, and then measuring it at every level of nesting took two thirds of the
 //! time to publish a switch-over. The numbers here are those of `Lsp` in `plan.proto`.
 
+use prost::Message;
 use prost::encoding::{WireType, encode_key, encode_varint};
 
 use super::{encode, proto as pb};
 use crate::model::{Id, LspPlan, Network, Path, Route, Shortfall};
+
+pub(crate) fn lsp_message(network: &Network, plan: &LspPlan) -> pb::Lsp {
+    let mut bytes = Vec::with_capacity(256);
+    write(&mut bytes, network, plan);
+    pb::Lsp::decode(bytes.as_slice()).expect("the writer follows the proto")
+}
 
 /// Appends the fields of an `Lsp` message.
 pub(super) fn write(out: &mut Vec<u8>, network: &Network, plan: &LspPlan) {

@@ -12,6 +12,7 @@ mod update;
 mod tests;
 
 pub(crate) use json::write_json;
+pub(crate) use lsp::lsp_message;
 pub use replica::{BadPlan, Replica};
 pub(crate) use update::{Encoded, Parts, plan_parts, updates};
 

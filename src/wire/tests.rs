@@ -63,7 +63,7 @@ proptest! {
             (lsp.lsp.fixed, lsp.active_latency_limit) = (rng.bool(), rng.bool().then(|| Micros(number(rng))));
             lsp.retiring = (0..rng.u8(..9)).map(|_| Retiring { command: number(rng), route: route(rng) }).collect();
 
-            let Some(sent) = encode::lsp(&network, lsp).exposure else { continue };
+            let Some(sent) = lsp_message(&network, lsp).exposure else { continue };
             let exposure = lsp.route.as_ref().unwrap().exposure(&network, lsp.lsp.protection);
             prop_assert_eq!(sent.links, encode::strings(exposure.links.iter().map(|&link| &network.link(link).id)));
             prop_assert_eq!(sent.nodes, encode::strings(exposure.nodes.iter().map(|&node| &network.node(node).id)));

@@ -55,6 +55,7 @@ fn each_command_does_what_it_says_to_a_daemon() {
     stdout(run("lsp set video --from london --to milan --bandwidth 1G --protection node"));
     assert!(stdout(run("lsp set video --bandwidth 2G")).contains("video: 2 Gbit/s from london to milan"));
     assert!(stdout(run("lsp set huge --from london --to milan --bandwidth 40T")).contains("unplaced"));
+    assert!(stdout(run("status")).contains("no room was found for 1 LSP even with every cable on"));
     stdout(run("lsp delete huge"));
     assert!(stderr(run("link down ams-lon")).contains("did you mean \"lon-ams\""));
     assert_eq!(
@@ -62,7 +63,9 @@ fn each_command_does_what_it_says_to_a_daemon() {
         Some(["2000000000".into(), "PROTECTION_NODE".into()])
     );
     assert!(stdout(run("explain lsp video")).contains("2 Gbit/s from london to milan"));
-    assert!(stdout(run("lsp set video --max-latency 1ms")).contains("over its latency limit"));
+    // A change is acknowledged once it is stored, which may be before the LSP has its new paths.
+    let is_late = |_| stdout(run("lsp set video --max-latency 1ms")).contains("over its latency limit");
+    assert!((0..500).any(is_late));
     assert!(stdout(run("status")).contains("1 over the latency limit"));
     assert!(stdout(run("explain link lon-ams")).contains("cables on"));
     assert!(stdout(run("lsp delete video --dry-run")).contains("deleted: 1"));
@@ -289,6 +292,17 @@ fn a_replay_follows_demand_down_and_up() {
     assert!((9.0..10.0).contains(&result["meanCablesOn"].as_f64().unwrap()));
     assert_eq!(stdout(run_in(folder.path(), &[&arguments[..], &["csv"]].concat())).lines().count(), 4);
     assert!(std::fs::read_to_string(folder.path().join("day.svg")).unwrap().contains("</svg>"));
+
+    write("trace/20260201-0000.csv", "source,target,bandwidth\na,b,30G\n");
+    let holed = json(&stdout(run_in(folder.path(), &[&arguments[..], &["json"]].concat())));
+    assert_eq!(
+        [&holed["holes"][0]["after"], &holed["holes"][0]["before"]],
+        ["20260101-1200", "20260201-0000"]
+    );
+    assert_eq!(holed["seconds"], 24.0 * 3_600.0, "the hole counts for nothing");
+    assert!(
+        stdout(run_in(folder.path(), &[&arguments[..], &["text"]].concat())).contains("726.0 h with no data")
+    );
 }
 
 #[tokio::test]

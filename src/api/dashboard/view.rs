@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use crate::control::{Refusal, explain_link, explain_lsp};
 use crate::model::{CablePlan, CableState, Element, LinkIx, LinkState, LspPlan, Plan, Route};
 use crate::planner::Ledger;
-use crate::wire::encode;
+use crate::wire::{encode, lsp_message};
 
 /// The most LSPs in any list.
 const LISTED: usize = 40;
@@ -51,7 +51,7 @@ pub(super) fn link(plan: &Plan, id: &str) -> Result<Value, Refusal> {
 }
 
 pub(super) fn lsp(plan: &Plan, id: &str) -> Result<Value, Refusal> {
-    let lsp = plan.lsps().find(|lsp| &*lsp.lsp.id == id).map(|lsp| encode::lsp(plan.network(), lsp));
+    let lsp = plan.lsps().find(|lsp| &*lsp.lsp.id == id).map(|lsp| lsp_message(plan.network(), lsp));
     Ok(json!({ "lsp": lsp, "reasons": explain_lsp(plan, id)? }))
 }
 
@@ -76,7 +76,7 @@ fn list(plan: &Plan, passes: impl Fn(&LspPlan) -> bool) -> Value {
         lsps.truncate(LISTED);
     }
     lsps.sort_by_key(|lsp| (rank(lsp), &lsp.lsp.id));
-    let first: Vec<_> = lsps.into_iter().map(|lsp| encode::lsp(plan.network(), lsp)).collect();
+    let first: Vec<_> = lsps.into_iter().map(|lsp| lsp_message(plan.network(), lsp)).collect();
     json!({ "total": total, "first": first })
 }
 

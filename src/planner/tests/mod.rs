@@ -1,5 +1,6 @@
 //! The planners, held to brute force, to real failures, and to faults that other systems have had.
 
+mod bottlenecks;
 mod failures;
 mod large;
 mod live;
