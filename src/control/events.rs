@@ -83,7 +83,7 @@ impl Controller {
             let reserved = Rate(self.lsps.reservations().traffic().steady().active(hop));
             self.links.measure(hop, measurement.load, reserved, clock);
             if self.links.meters().allowance(hop).0 > 0 {
-                self.power.keep_margin(clock);
+                self.power.keep_margin(self.policy().moves, clock);
             }
         }
         for Outcome { subject, command, refused } in report.results {
@@ -143,7 +143,7 @@ impl Controller {
             self.links.recheck();
         }
         if is_resized || (requested.0 > 0 && requested != self.lsps.requested()) {
-            self.power.keep_margin(&self.clock);
+            self.power.keep_margin(self.policy().moves, &self.clock);
         }
         change.drains.into_iter().for_each(|(link, drain)| self.links.drain(link, drain));
         Ok(())

@@ -10,7 +10,7 @@ use super::cables::{Event, Need, State};
 use super::links::Links;
 use super::reservations::Reservations;
 use super::time::{Clock, earliest};
-use crate::model::{LinkIx, LinkState, Micros, Rate, Ratio, Route};
+use crate::model::{LinkIx, LinkState, Micros, MovePolicy, Rate, Ratio, Route};
 use crate::planner::{Freedom, Supply};
 use crate::routing::Connectivity;
 use load::Load;
@@ -96,9 +96,11 @@ impl Provisioner {
     }
 
     /// Notes that demand has changed, and so is likely to change again.
-    pub fn keep_margin(&mut self, Clock { now, settings }: &Clock) {
-        self.margin =
-            (settings.sleep_margin.0 > 0).then_some((settings.sleep_margin, *now + settings.calm_time));
+    pub fn keep_margin(&mut self, moves: MovePolicy, Clock { now, settings }: &Clock) {
+        // The optimiser fills cables to the brim, where any noise toggles one. Paths that stay put need less.
+        let margin =
+            Ratio(settings.sleep_margin.0.div_ceil(if moves == MovePolicy::Repairs { 2 } else { 1 }));
+        self.margin = (margin.0 > 0).then_some((margin, *now + settings.calm_time));
     }
 
     /// Has the cables that could not sleep try again.
