@@ -34,7 +34,7 @@ HANG_SECONDS, SWITCH_SECONDS = 40, 5
 PATIENCE = 4
 # A packet that has not arrived so many rounds after it was sent is lost.
 GRACE_ROUNDS = 25
-MOST_DAYS = 8
+DAYS = 2
 
 
 def require(holds: object, promise: str) -> None:
@@ -114,13 +114,10 @@ class Lab:
     def follow_demand(self) -> None:
         self.routers.counts.clear()
         counts: list[int] = []
-        # Whether a day moves an active path is the optimiser's choice.
-        for day in range(MOST_DAYS):
-            if day >= 2 and self.routers.counts["moves"]:
-                break
+        for _ in range(DAYS):
             self.change(pb.Edits(put_lsps=lsps(NIGHT)))
             counts.append(
-                self.settle("cables sleep at night", lambda plan: plan.summary.cables_on <= len(LINKS))
+                self.settle("one ring is left at night", lambda plan: plan.summary.cables_on == len(ROUTERS))
             )
             self.change(pb.Edits(put_lsps=lsps(DAY)))
             counts.append(self.settle("cables wake by day", lambda plan: plan.summary.cables_on > len(LINKS)))
