@@ -3,10 +3,15 @@
 //! Ports and circuit ids prove that two edges are the same, or that they are not. Opposite edges that
 //! nothing tells apart are joined too: to count a fibre twice would let it protect itself.
 
+mod findings;
+mod merge;
+
 use std::collections::{HashMap, VecDeque};
 
+use self::findings::Findings;
+use self::merge::absorb;
 use crate::formats::ReadError;
-use crate::formats::draft::{Draft, DraftLink, Listing, counted};
+use crate::formats::draft::{Draft, DraftLink, Listing};
 use crate::formats::error::Faults;
 use crate::formats::text::{Source, Spot};
 use crate::model::{Id, Link, Micros, Rate, port_key};
@@ -52,13 +57,7 @@ struct Joiner {
     /// An entry that was joined into another leaves a gap.
     entries: Vec<Option<Entry>>,
     keeps_directions: bool,
-    /// Each kind of finding is a list of the two edges concerned.
-    twins: Vec<[Spot; 2]>,
-    repeats: Vec<[Spot; 2]>,
-    guesses: Vec<[Spot; 2]>,
-    guessed_ports: Vec<[Spot; 2]>,
-    unequal_capacities: Vec<[Spot; 2]>,
-    unequal_latencies: Vec<[Spot; 2]>,
+    findings: Findings,
 }
 
 /// With `keeps_directions`, a link whose directions differ keeps the figures of both.
@@ -75,12 +74,9 @@ pub(super) fn join(draft: &mut Draft, source: &Source, keeps_directions: bool) -
     for likeness in [Circuit, Name, LagAndCapacity, AllFigures, Capacity, Lag, Ends] {
         joiner.pair(likeness, |edge| listing != Listing::Graph || edge.link.one_way);
     }
-    draft.notes.extend(joiner.notes(listing, source));
-    if matches!(listing, Listing::Links | Listing::Cables) {
-        draft.notes.extend(joiner.note_kept_apart(is_symmetric, source));
-    }
     let mut entries: Vec<Entry> = joiner.entries.into_iter().flatten().collect();
     entries.sort_by_key(|entry| entry.order);
+    draft.notes.extend(joiner.findings.notes(&entries, listing, is_symmetric, source));
     draft.links = entries.into_iter().map(|entry| entry.edge).collect();
     Ok(())
 }
@@ -126,12 +122,7 @@ impl Joiner {
         Self {
             entries: edges.into_iter().enumerate().map(entry).collect(),
             keeps_directions,
-            twins: Vec::new(),
-            repeats: Vec::new(),
-            guesses: Vec::new(),
-            guessed_ports: Vec::new(),
-            unequal_capacities: Vec::new(),
-            unequal_latencies: Vec::new(),
+            findings: Findings::default(),
         }
     }
 
@@ -224,9 +215,9 @@ impl Joiner {
         for (n, twin, are_ports_guessed) in pairs {
             let spots = [n, twin].map(|n| self.entries[n].as_ref().map_or(Spot::NOWHERE, |it| it.edge.spot));
             if are_ports_guessed {
-                self.guessed_ports.push(spots);
+                self.findings.guessed_ports.push(spots);
             } else if ![Likeness::Circuit, Likeness::Name].contains(&likeness) {
-                self.guesses.push(spots);
+                self.findings.guesses.push(spots);
             }
             self.join(n, twin);
         }
@@ -239,7 +230,7 @@ impl Joiner {
         let (spots, is_opposite) =
             ([first.edge.spot, second.edge.spot], first.edge.link.source != second.edge.link.source);
         let is_new_twin = is_opposite && !first.has_twin && !second.has_twin;
-        if is_new_twin { &mut self.twins } else { &mut self.repeats }.push(spots);
+        if is_new_twin { &mut self.findings.twins } else { &mut self.findings.repeats }.push(spots);
         first.has_twin |= is_opposite || second.has_twin;
         let (edge, other) = (&mut first.edge, &mut second.edge);
         if is_opposite {
@@ -250,8 +241,8 @@ impl Joiner {
         let is_unequal = edge.is_sized() && other.is_sized() && edge.capacity() != other.capacity();
         let is_uneven = forth.latency.zip(back.latency).is_some_and(|(forth, back)| forth != back);
         let keeps_both = self.keeps_directions && is_new_twin;
-        self.unequal_capacities.extend((is_unequal && !keeps_both).then_some(spots));
-        self.unequal_latencies.extend((is_uneven && !keeps_both).then_some(spots));
+        self.findings.unequal_capacities.extend((is_unequal && !keeps_both).then_some(spots));
+        self.findings.unequal_latencies.extend((is_uneven && !keeps_both).then_some(spots));
         absorb(edge, other, !(keeps_both && is_unequal));
         if keeps_both && (is_unequal || is_uneven) {
             let mut way = if is_unequal { back.clone() } else { edge.forth() };
@@ -260,95 +251,6 @@ impl Joiner {
             edge.back = Some(way);
         }
         self.entries[kept] = Some(first);
-    }
-
-    fn notes(&self, listing: Listing, source: &Source) -> Vec<String> {
-        let is_list = matches!(listing, Listing::Links | Listing::Cables);
-        let (item, noun) =
-            (if is_list { "row" } else { "edge" }, if listing == Listing::Cables { "cable" } else { "link" });
-        let mut notes = Vec::new();
-        let mut note = |found: &[[Spot; 2]], text: &dyn Fn(usize) -> String| {
-            let first = found.iter().map(|&[a, b]| [a.min(b), a.max(b)]).min();
-            notes.extend(first.map(|spots| format!("{} (see {})", text(found.len()), source.places(&spots))));
-        };
-        match listing {
-            Listing::Cables => note(&[&self.twins[..], &self.repeats].concat(), &|count| {
-                format!("skipped {} of a cable already listed", counted(count, "row"))
-            }),
-            _ => {
-                note(&self.twins, &|count| {
-                    format!("merged {} of opposite {item}s into duplex links", counted(count, "pair"))
-                });
-                note(&self.repeats, &|count| {
-                    format!("skipped {} of a link already listed", counted(count, item))
-                });
-            }
-        }
-        if is_list {
-            note(&self.guesses, &|count| {
-                format!(
-                    "warning: took {} of opposite rows for one {noun} each, as no port or circuit id tells them \
-                 apart; if they are two, give them different circuit ids or list both from the same end",
-                    counted(count, "pair")
-                )
-            });
-        }
-        note(&self.guessed_ports, &|count| {
-            format!(
-                "warning: the pairing of ports is a guess for {}, since each row names only its own port; add \
-             the far port or a circuit id before acting on the plan",
-                counted(count, noun)
-            )
-        });
-        note(&self.unequal_capacities, &|count| {
-            format!(
-                "warning: took the lesser of two capacities for {}; --one-way keeps that of each direction",
-                counted(count, noun)
-            )
-        });
-        note(&self.unequal_latencies, &|count| {
-            format!("took the greater of two latencies for {}", counted(count, noun))
-        });
-        notes.extend(self.note_lone(listing, source));
-        notes
-    }
-
-    /// Names opposite edges that stay two. Where the list looks like one from both ends, they may be one
-    /// that is spelt in two ways.
-    fn note_kept_apart(&self, is_symmetric: bool, source: &Source) -> Option<String> {
-        let mut seen = HashMap::new();
-        let spots =
-            self.live().filter(|(_, entry)| !entry.has_twin).find_map(|(_, Entry { edge, .. })| {
-                seen.entry((&edge.link.source, &edge.link.target)).or_insert(edge.spot);
-                Some([*seen.get(&(&edge.link.target, &edge.link.source))?, edge.spot])
-            })?;
-        Some(format!(
-            "{}kept opposite rows apart whose ports or ids differ; if two such rows are one cable, spell those alike (see {})",
-            if is_symmetric || !self.twins.is_empty() { "warning: " } else { "" },
-            source.places(&spots)
-        ))
-    }
-
-    /// Names the edges that have no twin, where others have one or where they can go one way only.
-    fn note_lone(&self, listing: Listing, source: &Source) -> Option<String> {
-        let is_odd = |Entry { edge, has_twin, .. }: &&Entry| match listing {
-            Listing::Graph => edge.link.one_way,
-            _ => !has_twin && !self.twins.is_empty(),
-        };
-        let mut lone: Vec<&Entry> = self.live().map(|(_, entry)| entry).filter(is_odd).collect();
-        lone.sort_by_key(|entry| entry.order);
-        let Link { source: from, target: to, .. } = &lone.first()?.edge.link;
-        let (item, reading) = match listing {
-            Listing::Graph => ("edge", "one-way"),
-            Listing::ByMajority => ("edge", "duplex"),
-            _ => ("row", "duplex"),
-        };
-        let spots: Vec<Spot> = lone.iter().map(|entry| entry.edge.spot).collect();
-        Some(format!(
-            "took {} with no twin from the other end as {reading}, the first from {from} to {to} (see {})",
-            counted(lone.len(), item),
-            source.places(&spots)
-        ))
     }
 }
 
@@ -392,39 +294,5 @@ impl Entry {
             Likeness::Lag => lags(),
             Likeness::Ends => Some(Key::default()),
         }
-    }
-}
-
-/// Fills in what only `other` says, and takes the safer of what both say. Their ends are in the same order.
-fn absorb(edge: &mut DraftLink, other: &mut DraftLink, takes_lesser: bool) {
-    edge.add_risks_of(&other.link);
-    let (own, more) = (&mut edge.evidence, &other.evidence);
-    let known = own.ports.iter_mut().chain(&mut own.lags).chain([&mut own.circuit]);
-    known
-        .zip(more.ports.iter().chain(&more.lags).chain([&more.circuit]))
-        .for_each(|(own, more)| fill(own, more));
-    let is_lesser = takes_lesser && other.capacity() < edge.capacity();
-    if is_lesser && other.link.cables.len() != edge.link.cables.len() {
-        std::mem::swap(&mut edge.link.cables, &mut other.link.cables);
-        return;
-    }
-    let is_alike = other.link.cables.len() == edge.link.cables.len();
-    for (cable, more) in edge.link.cables.iter_mut().zip(&other.link.cables).filter(|_| is_alike) {
-        cable.capacity = if is_lesser { more.capacity } else { cable.capacity };
-        cable.power = cable.power.into_iter().chain(more.power).min();
-        cable.wake_time = cable.wake_time.max(more.wake_time);
-        fill(&mut cable.source_port, &more.source_port);
-        fill(&mut cable.target_port, &more.target_port);
-    }
-}
-
-/// Of two spellings it keeps the longer, since a router knows a port by its full name.
-fn fill(own: &mut Option<Id>, more: &Option<Id>) {
-    let is_fuller = |(own, more): (&Id, &Id)| {
-        more.len() > own.len() && !more.ends_with(".0") && port_key(own) == port_key(more)
-            || own.strip_suffix(".0") == Some(more)
-    };
-    if own.is_none() || own.as_ref().zip(more.as_ref()).is_some_and(is_fuller) {
-        own.clone_from(more);
     }
 }
