@@ -1,4 +1,4 @@
-// The dashboard in headless Chromium, against the real daemon. `.ci/outside` installs what it needs.
+// The dashboard in headless Chromium, against the real daemon. `.ci/run clients` installs what it needs.
 //
 //   CABLESLEEP=target/debug/cablesleep NODE_PATH=target/node/node_modules node --test tests/browser/*.cjs
 
