@@ -33,6 +33,15 @@ fn sweep_prints_a_row_of_savings_for_each_value_in_order_and_draws_them() {
 }
 
 #[test]
+fn a_plan_with_no_latencies_says_how_many_hops_its_paths_take() {
+    let text = String::from_utf8(
+        run("plan examples/links.csv --demands examples/demands.csv --time-limit 0s").stdout,
+    )
+    .unwrap();
+    assert!(text.contains("Hops    active paths take") && !text.contains("Delay"), "{text}");
+}
+
+#[test]
 fn sweep_leaves_a_cell_empty_where_there_is_no_plan() {
     let text =
         String::from_utf8(run(&format!("sweep {RING} --utilizations 0.1 --time-limit 10ms")).stdout).unwrap();

@@ -9,9 +9,10 @@ use super::Failure;
 use super::client::{self, Client, Remote};
 use super::output::{self, Format, plain};
 use super::summary;
+use crate::formats::counted;
 use crate::proto as pb;
 
-/// In text, a dry run lists so many LSPs, the worst hit first.
+/// In text, a dry run lists so many LSPs for each kind of effect, the worst kind first.
 const LSPS_LISTED: usize = 20;
 
 #[derive(Args)]
@@ -136,7 +137,8 @@ fn write_forecast(out: &mut impl Write, forecast: &pb::DryRunResponse) -> io::Re
     let path =
         |path: &Option<pb::Path>| path.as_ref().map_or_else(|| "-".to_owned(), |path| path.links.join(" "));
     let name = |effect: pb::Effect| plain(effect.as_str_name(), "EFFECT");
-    let rows = effects.iter().take(LSPS_LISTED).filter_map(|effect| {
+    let kinds = effects.chunk_by(|a, b| a.effect == b.effect);
+    let rows = kinds.clone().flat_map(|same| same.iter().take(LSPS_LISTED)).filter_map(|effect| {
         let lsp = effect.lsp.as_ref()?;
         Some([
             lsp.id.clone(),
@@ -147,10 +149,12 @@ fn write_forecast(out: &mut impl Write, forecast: &pb::DryRunResponse) -> io::Re
         ])
     });
     output::write_table(out, ["LSP", "EFFECT", "ACTIVE", "BACKUP", "PROTECTION"], rows.collect())?;
-    let counts: Vec<String> = effects
-        .chunk_by(|a, b| a.effect == b.effect)
-        .map(|same| format!("{}: {}", name(same[0].effect()), same.len()))
-        .collect();
+    let unlisted: usize = kinds.clone().map(|same| same.len().saturating_sub(LSPS_LISTED)).sum();
+    if unlisted > 0 {
+        writeln!(out, "{} left out of this table; --format json lists all.\n", counted(unlisted, "LSP"))?;
+    }
+    let counts: Vec<String> =
+        kinds.map(|same| format!("{}: {}", name(same[0].effect()), same.len())).collect();
     for (label, items, separator) in
         [("LSPs", &counts, ", "), ("Wake", &forecast.wake, " "), ("Sleep", &forecast.sleep, " ")]
     {

@@ -128,7 +128,7 @@ fn write_status(out: &mut impl Write, url: &str, status: &pb::GetStatusResponse)
         ("overloaded", &status.overloaded),
         ("recovering", &status.recovering),
         ("drained", &status.drained),
-        ("held awake because their measurements have stopped", &status.stale),
+        ("held awake until they are measured in both directions", &status.stale),
     ];
     for (state, links) in lists {
         let Some(pb::LinkList { count: count @ 1.., ids }) = links else { continue };

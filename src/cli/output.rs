@@ -6,9 +6,11 @@ use std::process::ExitCode;
 use clap::{Args, ValueEnum};
 
 use super::Failure;
-use super::summary::{write_bottlenecks, write_summary};
+use super::summary::{write_bottlenecks, write_hops, write_summary};
 use crate::formats::export;
-use crate::model::{CableState, LinkIx, LinkState, LspPlan, Path, Plan, Policy, Rate};
+use crate::model::{
+    CableState, LinkIx, LinkState, LspPlan, MeasuredLoad, MeasurementState, Path, Plan, Policy, Rate,
+};
 use crate::planner::Ledger;
 use crate::wire::{self, encode, lsp_message, proto as pb};
 
@@ -166,7 +168,11 @@ fn write_text(plan: &Plan, every_lsp: bool, out: &mut impl Write) -> io::Result<
             if plan.holds_all_awake() { ", all cables held awake" } else { "" }
         )?;
     }
-    write_summary(out, &encode::summary(&plan.summary()))?;
+    let summary = encode::summary(&plan.summary());
+    write_summary(out, &summary)?;
+    if summary.mean_added_delay_us.is_none() {
+        write_hops(out, plan)?;
+    }
     write_bottlenecks(out, plan, usize::MAX)
 }
 
@@ -182,7 +188,9 @@ fn link_row(plan: &Plan, [reserved, requested]: &[Ledger; 2], link: LinkIx) -> [
     });
     let (reserved, load, capacity) = (reserved.peak(link), requested.peak(link), plan.capacity(link));
     let asked = load.filter(|_| load > reserved).map(|load| format!(" of {} asked", Rate(load).rounded()));
-    let measured = state.loads().map(|load| load.latest).max();
+    // A direction that has never had a sample looks like an idle one.
+    let is_sampled = |load: &&MeasuredLoad| load.state != MeasurementState::Stale || load.latest.0 > 0;
+    let measured = state.loads().filter(is_sampled).map(|load| load.latest).max();
     let flags = [
         (state.state == LinkState::Failed, "failed"),
         (state.state == LinkState::Recovering, "recovering"),

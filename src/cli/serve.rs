@@ -16,6 +16,7 @@ use crate::api::Listeners;
 use crate::control::Rollout;
 use crate::daemon::{Config, Daemon, Seed, Started};
 use crate::formats;
+use crate::model::MeasurementPolicy;
 use crate::wire::encode;
 
 /// What has not ended so long after a stop is abandoned. All that was acknowledged is stored.
@@ -150,8 +151,11 @@ fn greet(
         }
     };
     writeln!(out, "Store      {store}: {state}")?;
-    if let Some(summary) = summary {
-        let label = if matches!(started, Started::Seeded(_)) { "Target" } else { "Plan" };
+    let is_seeded = matches!(started, Started::Seeded(_));
+    if is_seeded && published.plan.policy().measurements == MeasurementPolicy::Required {
+        writeln!(out, "Target     none yet: each link keeps its cables on until its load is reported")?;
+    } else if let Some(summary) = summary {
+        let label = if is_seeded { "Target" } else { "Plan" };
         writeln!(out, "{label:11}{}", summary::saving(&encode::summary(summary)))?;
     }
     let rollout = match config.control.rollout {

@@ -39,14 +39,17 @@ pub fn write_summary(out: &mut impl Write, summary: &pb::Summary) -> io::Result<
         ])
     )?;
     if let Some(bound) = summary.lower_bound {
-        let unit = if summary.objective_unit() == pb::ObjectiveUnit::Watts { "W" } else { "cables" };
-        match summary.objective - bound {
-            gap if gap > 0.0 => writeln!(
-                out,
-                "Bound   no plan can use less than {bound:.0} {unit}, so this one is within {:.1}% of the best",
-                100.0 * gap / summary.objective
-            )?,
-            _ => writeln!(out, "Bound   no plan can use less, so this one is optimal")?,
+        let rival = if summary.lsps_unplaced > 0 { "no plan for the placed LSPs" } else { "no plan" };
+        let gap = summary.objective - bound;
+        let gain = match summary.objective_unit() {
+            pb::ObjectiveUnit::Watts => format!("{bound:.0} W, so at most {gap:.0} W more could be saved"),
+            _ => format!("{bound:.0} cables, so at most {gap:.0} more could sleep"),
+        };
+        if gap > 0.0 {
+            let share = 100.0 * gap / summary.objective;
+            writeln!(out, "Bound   {rival} can use less than {gain} (a gap of {share:.1}%)")?;
+        } else {
+            writeln!(out, "Bound   {rival} can use less, so this one is optimal")?;
         }
     }
     let protected = summary.lsps_total - summary.lsps_unplaced - summary.lsps_exposed;
@@ -58,7 +61,7 @@ pub fn write_summary(out: &mut impl Write, summary: &pb::Summary) -> io::Result<
     let rest = [
         (summary.lsps_unplaced, "unplaced, with no path at all"),
         (summary.lsps_exposed, exposed),
-        (short, "with a path, but still lacking protection or bandwidth that the topology could give"),
+        (short, "of the placed LSPs could get more protection or bandwidth from this topology"),
         (summary.lsps_late, "over the latency limit"),
         (summary.lsps_fixed, "fixed, on paths that someone else chose"),
         (summary.lsps_moving, "moving to new paths"),
@@ -78,10 +81,26 @@ pub fn write_summary(out: &mut impl Write, summary: &pb::Summary) -> io::Result<
         )?;
     }
     if summary.links_measured > 0 {
-        let stale = counts(&[(summary.links_stale, "stale")]);
-        writeln!(out, "Load    {} measured{stale}", counted(summary.links_measured as usize, "link"))?;
+        let stale = counts(&[(summary.links_stale, "with no recent sample")]);
+        writeln!(
+            out,
+            "Load    measurements are used for {}{stale}",
+            counted(summary.links_measured as usize, "link")
+        )?;
     }
     Ok(())
+}
+
+/// Shows detours where the summary cannot, because some link has no latency.
+pub fn write_hops(out: &mut impl Write, plan: &Plan) -> io::Result<()> {
+    let routes = plan.lsps().filter(|lsp| !lsp.lsp.fixed).filter_map(|lsp| lsp.route.as_ref());
+    let hops: Vec<usize> = routes.map(|route| route.active.links().count()).collect();
+    let Some(most) = hops.iter().max() else { return Ok(()) };
+    let mean = hops.iter().sum::<usize>() as f64 / hops.len() as f64;
+    writeln!(
+        out,
+        "Hops    active paths take {mean:.1} on average, and {most} at most; --max-hops limits them"
+    )
 }
 
 /// Names up to `most` of the links that LSPs lack room on, if any do.

@@ -144,7 +144,10 @@ fn compare_with_quickest(plan: &Plan, lsp: &LspPlan) -> Option<String> {
     } else {
         obstacles.join(", ")
     };
-    Some(format!("The shortest route would be {}, but {why}.", paths.join(" with backup ")))
+    Some(format!(
+        "Of the routes that work now, the shortest would be {}, but {why}.",
+        paths.join(" with backup ")
+    ))
 }
 
 fn spell(plan: &Plan, path: &Path) -> String {
@@ -177,12 +180,11 @@ pub(crate) fn explain_link(plan: &Plan, id: &str) -> Result<Vec<String>, Refusal
     };
     let on = state.cables.iter().filter(|cable| cable.on).count();
     let alpha = plan.policy().utilization_of(spec);
-    let mut lines = vec![format!(
-        "{id} has {on} of {} cables on, and may reserve {}% of {} each way.",
-        spec.cables.len(),
-        alpha.0 as f64 / 1e4,
-        Rate(plan.capacity(link)).rounded()
-    )];
+    let room = match plan.capacity(link) {
+        0 => "can carry nothing now".to_owned(),
+        capacity => format!("may reserve {}% of {} each way", alpha.0 as f64 / 1e4, Rate(capacity).rounded()),
+    };
+    let mut lines = vec![format!("{id} has {on} of {} cables on, and {room}.", spec.cables.len())];
     lines.extend(
         network.hops(link).filter(|&hop| ledger.lsps(hop) > 0).map(|hop| describe_load(plan, &ledger, hop)),
     );

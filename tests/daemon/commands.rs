@@ -72,7 +72,9 @@ fn each_command_does_what_it_says_to_a_daemon() {
     stdout(run("lsp delete video"));
     assert_eq!(video(), None);
 
-    assert!(stdout(run("node down paris --dry-run")).contains("stranded"));
+    let forecast = stdout(run("node down paris --dry-run"));
+    let (table, _) = forecast.split_once("left out of this table").expect(&forecast);
+    assert!(table.contains("stranded") && table.contains("loses protection"), "{forecast}");
     assert_eq!(shown()["down"], json("[]"));
     for (kind, id) in [("link", "lon-ams"), ("node", "paris"), ("srlg", "north-sea")] {
         stdout(run(&format!("{kind} down {id}")));

@@ -39,7 +39,10 @@ async fn bundles_with_no_lsps_follow_their_load_through_a_restart() {
     let daemon = start(&["--measurements", "required"]);
     let mut watcher = Watcher::new(&daemon).await;
     assert_eq!((on(watcher.plan()), daemon.metric("links_stale")), (vec![4, 4, 4], 3.0));
-    assert!(stdout(daemon.run(&["status"])).contains("because their measurements have stopped: ab, bc, ca"));
+    assert!(
+        stdout(daemon.run(&["status"])).contains("until they are measured in both directions: ab, bc, ca")
+    );
+    assert!(daemon.greeting.contains("none yet"), "{}", daemon.greeting);
     measure(&daemon, 50).await;
     watcher.until(|plan| on(plan) == [2, 1, 1]).await;
     let version = daemon.status().await.plan.unwrap().input_version;

@@ -38,9 +38,10 @@ pub(super) fn bundle(draft: &mut Draft) {
         link.cables.iter_mut().filter(|cable| uses[&cable.id] > 1).for_each(|cable| cable.id = Id::default());
     }
     let bundles = counted(draft.links.iter().filter(|edge| edge.link.cables.len() > 1).count(), "bundle");
-    draft
-        .notes
-        .push(format!("took {} as one cable each, and found {bundles} of several", counted(count, "row")));
+    draft.notes.push(format!(
+        "took {} as one cable each, and found {bundles} of more than one",
+        counted(count, "row")
+    ));
     draft.notes.extend(lags.doubt(&draft.links));
 }
 

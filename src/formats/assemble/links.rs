@@ -28,6 +28,9 @@ pub(super) fn shape(draft: &mut Draft, source: &Source, options: &ReadOptions) -
     }
     let edges = draft.links.len();
     draft.links.retain(|edge| edge.link.source != edge.link.target);
+    if draft.links.is_empty() {
+        return Err(ReadError::of(&source.name, "every link in the file joins a router to itself"));
+    }
     if edges > draft.links.len() {
         draft.notes.push(format!("skipped {}", counted(edges - draft.links.len(), "self-loop")));
     }

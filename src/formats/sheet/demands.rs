@@ -4,6 +4,7 @@ use super::cells::Cells;
 use super::fields::Field;
 use super::header::{Heads, names_both_ends};
 use super::matrix::Nodes;
+use super::units::Quantity;
 use super::{Row, Sheet};
 use crate::formats::draft::{Draft, Listing, MBIT};
 use crate::formats::error::{Fault, Faults};
@@ -43,7 +44,14 @@ pub(super) fn read(
     }
     let cells = Cells::new(sheet, &FIELDS, unit, options).map_err(|fault| fault.within(source))?;
     if cells.heading(Field::Bandwidth).is_none() {
-        let advice = "no column is the bandwidth; name it with --column bandwidth=HEADING";
+        let rate =
+            sheet.header.cells.iter().find(|heading| Quantity::Rate.unit_in_heading(heading).is_some());
+        let advice = match rate {
+            Some(heading) => {
+                format!("no column is the bandwidth; if `{heading}` is, give --column 'bandwidth={heading}'")
+            }
+            None => "no column is the bandwidth; name it with --column bandwidth=HEADING".to_owned(),
+        };
         return Err(sheet.header.spot.fault(advice).within(source));
     }
     let mut faults = Faults::default();

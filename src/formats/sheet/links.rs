@@ -109,6 +109,9 @@ pub(in crate::formats) fn read(
             "took {heading:?} as the capacity of the whole bundle, and split it among the cables"
         ));
     }
+    if let Some(heading) = cells.heading(Field::Power).filter(|it| !by_cable && !fold(it).contains("cable")) {
+        draft.notes.push(format!("took {heading:?} as what each cable saves, both ends together"));
+    }
     let is_faster = |(row, edge): &(&Row, &DraftLink)| {
         cells
             .get::<Rate>(row, Field::Capacity)

@@ -113,7 +113,7 @@ fn a_far_port_that_is_no_ports_name_does_not_make_two_cables() {
     }
     assert_notes(
         &read("from,from_port,to,to_port,speed\nx,e1,y,uplink,1G\ny,e2,x,core,1G\n"),
-        &["warning: kept opposite rows apart"],
+        &["warning: counted opposite rows as two"],
     );
     for [a, b] in [["CID-1", "cid-1"], ["1001.0", "1001"]] {
         assert_eq!(

@@ -85,7 +85,7 @@ fn rows_with_ports_form_bundles_whichever_end_comes_first() {
     );
     assert_eq!((bundle.cables[0].power, bundle.latency), (Some(Power(18_500)), Some(Micros(800))));
     assert_eq!(bundle.srlgs, ["a1".into(), "rail".into()]);
-    assert_notes(&input, &["found 1 bundle of several", "skipped 1 row of a cable already listed"]);
+    assert_notes(&input, &["found 1 bundle of more than one", "skipped 1 row of a cable already listed"]);
 }
 
 #[test]
@@ -131,4 +131,23 @@ fn a_matrix_may_have_headings_in_other_case_and_a_column_of_remarks() {
 fn doubtful_things_get_a_warning() {
     let input = read("from,to,bw,watts\nx,y,0,5\nÝ.,z,1G,\n");
     assert_notes(&input, &["y and Ý. look alike", "capacity of 0", "only some cables give watts"]);
+}
+
+#[test]
+fn a_file_of_self_loops_alone_is_refused() {
+    for text in ["from,to,speed\nx,x,1G\n", "graph [ node [ id 0 ] edge [ source 0 target 0 ] ]"] {
+        assert_says(&error(text), &["joins a router to itself"]);
+    }
+}
+
+#[test]
+fn an_unknown_heading_with_a_rate_is_offered_as_the_bandwidth() {
+    let refusal = with_demands("from,to,speed\nx,y,1G\n", "from,to,Peak Mbps\nx,y,5\n").unwrap_err();
+    assert_says(&refusal.to_string(), &["--column 'bandwidth=Peak Mbps'"]);
+}
+
+#[test]
+fn watts_on_the_row_of_a_bundle_are_said_to_be_of_each_cable() {
+    let input = read("from,to,capacity,cables,watts\nx,y,400G,4,18\n");
+    assert_notes(&input, &["took \"watts\" as what each cable saves"]);
 }

@@ -89,7 +89,7 @@ impl Findings {
             Some([*seen.get(&(&edge.link.target, &edge.link.source))?, edge.spot])
         })?;
         Some(format!(
-            "{}kept opposite rows apart whose ports or ids differ; if two such rows are one cable, spell those alike (see {})",
+            "{}counted opposite rows as two where their ports or ids differ; if they are one cable, write those the same in both (see {})",
             if is_symmetric || !self.twins.is_empty() { "warning: " } else { "" },
             source.places(&spots)
         ))
