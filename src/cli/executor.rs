@@ -8,7 +8,6 @@ use std::process::ExitCode;
 
 use clap::{Args, Subcommand};
 use futures_util::FutureExt;
-use tokio::net::TcpListener;
 
 use super::client::Remote;
 use super::convert::Destination;
@@ -106,9 +105,9 @@ struct Run {
     /// Log what would be set, and set nothing
     #[arg(long)]
     dry_run: bool,
-    /// Where to serve health and metrics [default: 127.0.0.1:7413, if it is free]
-    #[arg(long, value_name = "ADDR")]
-    http: Option<SocketAddr>,
+    /// Where to serve health and metrics
+    #[arg(long, value_name = "ADDR", default_value = DEFAULT_HTTP)]
+    http: SocketAddr,
     /// Where to listen for the routers that have a pcep address
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:4189")]
     pcep: SocketAddr,
@@ -131,8 +130,8 @@ struct Run {
 
 /// Wake every cable that an executor put to sleep, with no daemon
 ///
-/// Stop the executor first, or it puts them to sleep again. It exits with 3 if a port or a router is left,
-/// or an executor runs with the same journal.
+/// Stop the executor first, or it puts them to sleep again. It exits with 3 if a port is left asleep, a
+/// router cannot be reached, or an executor runs with the same journal.
 #[derive(Args)]
 struct WakeAll {
     #[command(flatten)]
@@ -180,14 +179,7 @@ impl Run {
         process::start_log(self.log_level.into(), self.log_format);
         let (stop, (routers, file, record)) = (process::stop_signal()?, self.common.read()?);
         remote.check()?;
-        let listener = match self.http {
-            Some(address) => Some(
-                TcpListener::bind(address)
-                    .await
-                    .map_err(|error| format!("cannot listen on {address}: {error}"))?,
-            ),
-            None => TcpListener::bind(DEFAULT_HTTP).await.ok(),
-        };
+        let http = status::Server::bind(self.http, self.dry_run).await?;
         let clock = std::time::UNIX_EPOCH.elapsed().map_or(1, |time| time.as_nanos() as u64);
         let election = self.election_id.map_or(Election::AtLeast(clock), Election::Exactly);
         let settings = Settings { election, patience: self.patience, dry_run: self.dry_run };
@@ -208,14 +200,14 @@ impl Run {
         let pce = Listener::bind(self.pcep, &routers, self.dry_run)?;
         let pcep = pce.as_ref().map(Listener::address);
         let runner = Runner::start(routers, settings, (file, record), Some(dial), pce);
-        if let Some(listener) = listener {
+        if let Some(http) = http {
             // Nobody may be reading, which is no reason to stop.
-            let _ = writeln!(io::stdout(), "Metrics  http://{}/metrics", listener.local_addr()?);
-            tokio::spawn(status::serve(listener, runner.status()));
+            let _ = writeln!(io::stdout(), "Metrics  http://{}/metrics", http.address());
+            tokio::spawn(http.run(runner.status()));
         }
         pcep.map(|address| writeln!(io::stdout(), "PCEP     {address}"));
         let mut systemd = Systemd::ready();
-        let Ending { cause, unwoken, .. } =
+        let Ending { cause, woken, unwoken, .. } =
             runner.run(stop, self.wake_timeout, || systemd.keep_alive()).await;
         unwoken.iter().for_each(|port| {
             tracing::error!("{port} may still be asleep; run `cablesleep executor wake-all`")
@@ -230,7 +222,10 @@ impl Run {
                 tracing::error!("another executor has taken over, so the ports are left to it");
                 Ok(SUPERSEDED.into())
             }
-            Cause::Stopped => Ok(if unwoken.is_empty() { ExitCode::SUCCESS } else { SHORT.into() }),
+            Cause::Stopped => {
+                tracing::info!(ports_woken = woken, ports_left = unwoken.len(), "stopped");
+                Ok(if unwoken.is_empty() { ExitCode::SUCCESS } else { SHORT.into() })
+            }
         }
     }
 }
@@ -261,7 +256,7 @@ impl WakeAll {
                 "An executor is still running with this journal, and will put cables to sleep again. Stop it."
             )?;
         }
-        Ok(if unwoken.is_empty() && unseen.is_empty() && !is_in_use {
+        Ok(if unwoken.is_empty() && marked.is_empty() && unseen.is_empty() && !is_in_use {
             ExitCode::SUCCESS
         } else {
             SHORT.into()

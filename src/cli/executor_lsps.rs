@@ -64,7 +64,7 @@ fn write_text(out: &mut impl Write, listings: &Listings) -> io::Result<()> {
             lsp.note.clone().unwrap_or_default(),
         ]
     });
-    write_table(out, ["LSP", "TO", "BANDWIDTH", "STANDING", "PRIMARY", "SECONDARY", "NOTE"], rows.collect())?;
+    write_table(out, ["LSP", "TO", "BANDWIDTH", "STANDING", "ACTIVE", "BACKUP", "NOTE"], rows.collect())?;
     let counts = Standing::ALL.map(|standing| {
         format!("{} {}", lsps().filter(|it| it.standing == standing).count(), standing.word())
     });

@@ -254,7 +254,7 @@ pub(crate) fn explain_link(plan: &Plan, id: &str) -> Result<Vec<String>, Refusal
             leaving > 0,
             format!("It may still carry an earlier path of {} on the move.", counted(leaving, "LSP")),
         ),
-        (!idle.is_empty(), format!("Idle, and due to sleep after a hold unless traffic comes, or kept as the sleep margin while it changes: {idle}.")),
+        (!idle.is_empty(), format!("Idle: {idle}. An idle cable sleeps after its hold, unless traffic rises or the sleep margin needs it.")),
     ];
     lines.extend(facts.into_iter().filter(|(holds, _)| *holds).map(|(_, fact)| fact));
     lines.extend(describe_groups(plan, link));

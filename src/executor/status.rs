@@ -13,11 +13,14 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpListener;
 use tokio::sync::watch;
 
 use super::pcep::messages::Command;
 use super::rules::{Executor, Listing, Mode, Stage, Standing};
 use crate::model::Id;
+
+const BIND_RETRY: Duration = Duration::from_millis(250);
 
 const ANSWER_TIME: Duration = Duration::from_secs(10);
 
@@ -142,10 +145,50 @@ pub(crate) async fn fetch_listings(address: SocketAddr) -> Result<Listings, Stri
     listings.ok_or_else(|| format!("what answers at {address} is no executor"))
 }
 
-pub(crate) async fn serve(
-    listener: tokio::net::TcpListener,
-    status: watch::Receiver<Status>,
-) -> std::io::Result<()> {
+/// Serves the routes, once its address is free.
+pub(crate) struct Server {
+    address: SocketAddr,
+    listener: Option<TcpListener>,
+}
+
+impl Server {
+    /// The executor that this one takes over from may still hold the address. A dry run takes over from
+    /// none, so it then goes without.
+    pub async fn bind(address: SocketAddr, is_dry_run: bool) -> Result<Option<Self>, String> {
+        match TcpListener::bind(address).await {
+            Ok(listener) => {
+                Ok(Some(Self { address: listener.local_addr().unwrap_or(address), listener: Some(listener) }))
+            }
+            Err(error) if error.kind() != std::io::ErrorKind::AddrInUse => {
+                Err(format!("cannot listen on {address}: {error}"))
+            }
+            Err(_) if is_dry_run => {
+                tracing::warn!("{address} is in use, so this dry run serves no health or metrics");
+                Ok(None)
+            }
+            Err(_) => {
+                tracing::warn!("{address} is in use; health and metrics are served once it is free");
+                Ok(Some(Self { address, listener: None }))
+            }
+        }
+    }
+
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    pub async fn run(mut self, status: watch::Receiver<Status>) -> std::io::Result<()> {
+        loop {
+            if let Some(listener) = self.listener {
+                return serve(listener, status).await;
+            }
+            tokio::time::sleep(BIND_RETRY).await;
+            self.listener = TcpListener::bind(self.address).await.ok();
+        }
+    }
+}
+
+async fn serve(listener: TcpListener, status: watch::Receiver<Status>) -> std::io::Result<()> {
     type Shared = State<watch::Receiver<Status>>;
     let kind = [(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")];
     let router = axum::Router::new()

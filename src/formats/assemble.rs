@@ -9,7 +9,9 @@ pub(super) mod twins;
 use super::draft::{Draft, DraftLink, counted};
 use super::text::{Source, Spot};
 use super::{Input, ReadError, ReadOptions, gravity};
-use crate::model::{CablePlan, InvalidInput, Lsp, Network, Objective, Place, Plan, Policy, Rate, Ratio};
+use crate::model::{
+    CablePlan, InvalidInput, Lsp, MeasurementPolicy, Network, Objective, Place, Plan, Policy, Rate, Ratio,
+};
 
 pub(super) const NO_DEMANDS: &str = "there are no demands; give some with --demands FILE or --gravity 10%, or serve it with --measurements required and report link loads";
 
@@ -123,7 +125,7 @@ fn census(plan: &Plan) -> String {
 /// What the plan will rest on that the user may not expect.
 fn caveats(plan: &Plan) -> Vec<String> {
     let (network, mut notes) = (plan.network(), Vec::new());
-    if plan.lsps().next().is_none() {
+    if plan.lsps().next().is_none() && plan.policy().measurements != MeasurementPolicy::Required {
         notes.push(NO_DEMANDS.to_owned());
     }
     let limited = plan.policy().limits_stretch() || plan.lsps().any(|it| it.lsp.max_latency.is_some());

@@ -295,6 +295,20 @@ async fn wake_all_names_what_it_has_to_leave() {
 }
 
 #[tokio::test]
+async fn wake_all_fails_while_ports_sleep_that_its_journal_does_not_know() {
+    let site = Site::new(&[], "").await;
+    let (daemon, mut first) = site.start(&[]).await;
+    assert!(first.stop().await.success());
+    let second = site.run(&daemon, &["--state-dir", "second"]);
+    site.until(|state| state.disabled() == 4).await;
+    drop(second);
+    let output = site.command(&["wake-all"]).await;
+    assert!(output.status.code() == Some(3) && text(&output).contains("--marked wakes it"), "{output:?}");
+    stdout(site.command(&["wake-all", "--marked"]).await);
+    assert!(site.routers.lock().is_all_awake());
+}
+
+#[tokio::test]
 async fn wake_all_does_not_count_a_port_that_a_person_took_over() {
     let site = Site::new(&[], "").await;
     drop(site.start(&[]).await);
@@ -329,8 +343,10 @@ async fn a_router_that_calls_itself_by_the_name_of_another_is_not_used() {
 async fn a_second_executor_takes_over_and_the_first_touches_nothing() {
     let site = Site::new(&[], "").await;
     let (daemon, mut first) = site.start(&[]).await;
-    let mut second = site.run(&daemon, &["--state-dir", "second"]);
+    let mut second = site.run(&daemon, &["--state-dir", "second", "--http", first.http()]);
     assert_eq!((first.ended().await.code(), site.routers.lock().sets.len()), (Some(5), 8));
+    eventually(async || std::net::TcpStream::connect(second.http()).ok()).await;
+    assert_eq!(second.get("/healthz").0, 200);
     assert!(second.stop().await.success() && site.routers.lock().is_all_awake());
 }
 

@@ -21,14 +21,10 @@ impl Executor {
     pub fn start(folder: &Path, server: &str, arguments: &[&str]) -> Self {
         let log = File::options().create(true).append(true).open(folder.join("executor.log")).unwrap();
         let mut command = Command::new(BINARY);
-        command.current_dir(folder).args([
-            "executor",
-            "run",
-            "--routers",
-            "routers.toml",
-            "--http",
-            "127.0.0.1:0",
-        ]);
+        command.current_dir(folder).args(["executor", "run", "--routers", "routers.toml"]);
+        if !arguments.contains(&"--http") {
+            command.args(["--http", "127.0.0.1:0"]);
+        }
         let mut child = command
             .args(["--server", server])
             .args(arguments)
