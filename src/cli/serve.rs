@@ -16,7 +16,6 @@ use crate::api::Listeners;
 use crate::control::Rollout;
 use crate::daemon::{Config, Daemon, Seed, Started};
 use crate::formats;
-use crate::model::MeasurementPolicy;
 use crate::wire::encode;
 
 /// What has not ended so long after a stop is abandoned. All that was acknowledged is stored.
@@ -141,7 +140,7 @@ fn greet(
         .map(|file| format!("; {file} was not read, nor were its flags applied"))
         .unwrap_or_default();
     let (state, summary) = match started {
-        Started::Seeded(target) => (format!("seeded from {}", file.unwrap_or_default()), Some(target)),
+        Started::Seeded(target) => (format!("seeded from {}", file.unwrap_or_default()), target.as_ref()),
         Started::Resumed => {
             (format!("resumed at revision {}{unused}", published.plan.revision()), Some(&published.summary))
         }
@@ -152,7 +151,7 @@ fn greet(
     };
     writeln!(out, "Store      {store}: {state}")?;
     let is_seeded = matches!(started, Started::Seeded(_));
-    if is_seeded && published.plan.policy().measurements == MeasurementPolicy::Required {
+    if is_seeded && summary.is_none() {
         writeln!(out, "Target     none yet: each link keeps its cables on until its load is reported")?;
     } else if let Some(summary) = summary {
         let label = if is_seeded { "Target" } else { "Plan" };

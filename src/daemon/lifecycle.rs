@@ -15,7 +15,7 @@ use super::inbox::Inbox;
 use super::watchdog::Progress;
 use super::{Config, Daemon, Failure, Health, planning};
 use crate::control::{Edits, Job, Rollout};
-use crate::model::{Plan, Summary, limits};
+use crate::model::{MeasurementPolicy, Plan, Summary, limits};
 use crate::store::{Claim, Embedded, Etcd, Journal, Memory, Store, StoreError};
 use crate::wire::proto as pb;
 
@@ -29,8 +29,8 @@ pub(crate) type Seed = Box<dyn FnOnce() -> Result<Plan, String> + Send>;
 
 /// How the daemon came up.
 pub(crate) enum Started {
-    /// With the totals of the first target.
-    Seeded(Summary),
+    /// With the totals of the first target, unless that depends on measurements.
+    Seeded(Option<Summary>),
     Resumed,
     Empty,
     /// As a standby, or degraded.
@@ -159,8 +159,9 @@ impl Lifecycle {
                 Job::first(&found, &self.daemon.config.control),
                 self.daemon.config.optimizer,
             );
-            started =
-                Started::Seeded(first.as_ref().and_then(|first| first.target()).unwrap_or(&found).summary());
+            let target = first.as_ref().and_then(|first| first.target()).unwrap_or(&found);
+            let is_known = found.policy().measurements != MeasurementPolicy::Required;
+            started = Started::Seeded(is_known.then(|| target.summary()));
             engine.controller().handle_load(&found, first, false, self.daemon.now()).map_err(|refusal| {
                 Setback::Fatal(format!("{refusal} (`serve` with no file, then `load --force`)"))
             })?;

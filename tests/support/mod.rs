@@ -43,7 +43,7 @@ pub struct Daemon {
     pub folder: Arc<tempfile::TempDir>,
     pub url: String,
     pub http: String,
-    /// What it printed on starting.
+    /// What it printed on starting, but for the last line.
     pub greeting: String,
 }
 
@@ -78,15 +78,15 @@ impl Daemon {
         let mut child = command.args(arguments).stdout(Stdio::piped()).stderr(log).spawn().unwrap();
         let lines = BufReader::new(child.stdout.take().unwrap())
             .lines()
-            .take(3)
             .map(Result::unwrap)
+            .take_while(|line| !line.starts_with("Rollout"))
             .collect::<Vec<_>>();
         let last_word = |n: usize| {
             lines.get(n).and_then(|line| line.split(' ').next_back()).unwrap_or_default().to_owned()
         };
         let daemon =
             Self { child, folder, url: last_word(0), http: last_word(1), greeting: lines.join("\n") };
-        assert_eq!(lines.len(), 3, "the daemon did not start: {}", daemon.log());
+        assert!(lines.len() >= 3, "the daemon did not start: {}", daemon.log());
         daemon
     }
 
