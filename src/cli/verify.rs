@@ -49,7 +49,7 @@ impl Verify {
         let plan = Replica::assemble([message]).map_err(|bad| format!("invalid plan: {bad}"))?;
         crate::verify::verify(&plan).map_err(|violation| format!("invalid plan: {violation}"))?;
         let summary = encode::summary(&plan.summary());
-        if stated != summary {
+        if stated != summary && stated != as_in_first_release(summary) {
             return Err("invalid plan: its summary does not match its cables and LSPs".into());
         }
         if let Some(file) = &self.network
@@ -60,6 +60,27 @@ impl Verify {
         println!("The plan is valid.");
         summary::write_summary(&mut io::stdout(), &summary)?;
         Ok(output::exit_code(&plan))
+    }
+}
+
+/// The plans and backups of 0.1.0 state only these totals.
+fn as_in_first_release(all: pb::Summary) -> pb::Summary {
+    pb::Summary {
+        cables_on: all.cables_on,
+        cables_total: all.cables_total,
+        cables_waking: all.cables_waking,
+        cables_failed: all.cables_failed,
+        objective_unit: all.objective_unit,
+        objective: all.objective,
+        objective_all_on: all.objective_all_on,
+        lower_bound: all.lower_bound,
+        lsps_total: all.lsps_total,
+        lsps_unplaced: all.lsps_unplaced,
+        lsps_exposed: all.lsps_exposed,
+        lsps_short: all.lsps_short,
+        lsps_moving: all.lsps_moving,
+        lsps_late: all.lsps_late,
+        ..Default::default()
     }
 }
 
