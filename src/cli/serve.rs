@@ -135,27 +135,30 @@ fn greet(
         true => config.state_dir.display().to_string(),
         false => format!("etcd under {}", config.etcd.prefix),
     };
-    let unused = file
-        .as_ref()
-        .map(|file| format!("; {file} was not read, nor were its flags applied"))
-        .unwrap_or_default();
-    let (state, summary) = match started {
-        Started::Seeded(target) => (format!("seeded from {}", file.unwrap_or_default()), target.as_ref()),
+    let saving = |summary| summary::saving(&encode::summary(summary));
+    match started {
+        Started::Seeded(target) => {
+            writeln!(out, "Store      {store}: seeded from {}", file.unwrap_or_default())?;
+            let unknown = "none yet: each link keeps its cables on until its load is reported";
+            writeln!(out, "Target     {}", target.as_ref().map_or(unknown.to_owned(), saving))?;
+        }
         Started::Resumed => {
-            (format!("resumed at revision {}{unused}", published.plan.revision()), Some(&published.summary))
+            let unused = file.map(|file| format!("; {file} was not read, nor were its flags applied"));
+            let revision = published.plan.revision();
+            writeln!(
+                out,
+                "Store      {store}: resumed at revision {revision}{}",
+                unused.unwrap_or_default()
+            )?;
+            writeln!(out, "Plan       {}", saving(&published.summary))?;
         }
-        Started::Empty => ("empty; give it a network with `cablesleep load FILE`".to_owned(), None),
+        Started::Empty => {
+            writeln!(out, "Store      {store}: empty; give it a network with `cablesleep load FILE`")?
+        }
         Started::Waiting => {
-            (daemon.require_serving().err().map(|why| why.to_string()).unwrap_or_default(), None)
+            let why = daemon.require_serving().err().map(|why| why.to_string());
+            writeln!(out, "Store      {store}: {}", why.unwrap_or_default())?;
         }
-    };
-    writeln!(out, "Store      {store}: {state}")?;
-    let is_seeded = matches!(started, Started::Seeded(_));
-    if is_seeded && summary.is_none() {
-        writeln!(out, "Target     none yet: each link keeps its cables on until its load is reported")?;
-    } else if let Some(summary) = summary {
-        let label = if is_seeded { "Target" } else { "Plan" };
-        writeln!(out, "{label:11}{}", summary::saving(&encode::summary(summary)))?;
     }
     let rollout = match config.control.rollout {
         Rollout::Advisory => "advisory: time passing confirms each command",

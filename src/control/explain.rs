@@ -247,7 +247,7 @@ pub(crate) fn explain_link(plan: &Plan, id: &str) -> Result<Vec<String>, Refusal
         ),
         (!pinned.is_empty(), format!("Pinned on: {pinned}.")),
         (!sharing.is_empty(), format!("Kept on, because another cable names the same port: {sharing}.")),
-(!broken.is_empty(), format!("Failed or recovering, and kept on to report: {broken}.")),
+        (!broken.is_empty(), format!("Failed or recovering, and kept on to report: {broken}.")),
         (!waking.is_empty(), format!("Waking, and no capacity until confirmed up: {waking}.")),
         (!overdue.is_empty(), format!("Overdue, with the command offered again: {overdue}.")),
         (

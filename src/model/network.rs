@@ -40,8 +40,7 @@ pub struct Network {
     in_watts: bool,
     without_latency: Option<LinkIx>,
     latencies: shortest::Latencies,
-    /// Only a network that was stored before ports were checked has any.
-    clashes: Vec<ports::Clash>,
+    /// The cables that share a port. Only a network that was stored before ports were checked has any.
     clashing: BTreeSet<(usize, usize)>,
 }
 
@@ -73,7 +72,8 @@ impl Network {
         groups: Vec<PowerGroup>,
     ) -> Result<Self, InvalidInput> {
         let (new, mut faults) = (Self::stored(nodes, links, groups)?, InvalidInput::default());
-        for ports::Clash { node, port, cables } in &new.clashes {
+        let clashes = if new.clashing.is_empty() { Vec::new() } else { ports::clashes(&new.links) };
+        for ports::Clash { node, port, cables } in &clashes {
             let [first, second] = cables.map(|(link, n)| &new.links[link].cables[n].id);
             let is_old = |id| self.find_cable(id).is_some_and(|(link, n)| self.shares_port(link, n));
             // An edit is blamed on the link that it put.
@@ -131,9 +131,8 @@ impl Network {
         }
         let mut cables = links.iter().flat_map(|link| &link.cables).peekable();
         let in_watts = cables.peek().is_some() && cables.all(|cable| cable.power.is_some());
-        let clashes = ports::clashes(&links);
-        let clashing = clashes.iter().flat_map(|clash| clash.cables).collect();
-        Ok(Self { nodes, links, groups, in_watts, clashes, clashing, ..network })
+        let clashing = ports::clashes(&links).iter().flat_map(|clash| clash.cables).collect();
+        Ok(Self { nodes, links, groups, in_watts, clashing, ..network })
     }
 
     /// Whether another cable claims one of this cable's ports. Neither may then sleep.

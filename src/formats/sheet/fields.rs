@@ -99,10 +99,6 @@ impl Field {
         self.quantity().is_none() && !matches!(self, Cables | MinLinks | Strict | Priority | MaxHops)
     }
 
-    pub fn own_heading(self) -> String {
-        self.name().to_owned()
-    }
-
     /// The headings it goes by, without case, punctuation or unit.
     fn spellings(self) -> &'static str {
         match self {

@@ -2,6 +2,7 @@
 
 use super::fields::Field;
 use crate::formats::ReadOptions;
+use crate::formats::scalar::Named;
 use crate::formats::scalar::fold;
 use crate::model::Rate;
 
@@ -173,7 +174,7 @@ pub(super) fn meanings(cells: &[String], options: &ReadOptions) -> Vec<String> {
         if !has(&headings, field)
             && let Some(heading) = headings.iter_mut().find(means)
         {
-            *heading = field.own_heading();
+            *heading = field.name().to_owned();
         }
     }
     // A port is on a device, and not on the site that holds it.
