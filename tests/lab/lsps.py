@@ -80,9 +80,12 @@ class LspLab(Lab):
         return is_sound and planned == found and len(lsps) == len(found) == len(self.policies)
 
     def settle(self, avoiding: str = "") -> None:
-        wait(
-            f"every policy has two disjoint paths, avoiding [{avoiding}]", lambda: self.is_protected(avoiding)
-        )
+        promise = f"every policy has two disjoint paths, avoiding [{avoiding}]"
+        try:
+            wait(promise, lambda: self.is_protected(avoiding))
+        except SystemExit:
+            print(self.command("executor", "lsps"), self.command("show", "--lsps"), flush=True)
+            raise
 
     def closed(self) -> list[str]:
         return [link.id for link in self.network.links if not self.network.enabled(link)]
