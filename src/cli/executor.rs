@@ -222,6 +222,10 @@ impl Run {
                 tracing::error!("another executor has taken over, so the ports are left to it");
                 Ok(SUPERSEDED.into())
             }
+            Cause::Stopped if self.dry_run => {
+                tracing::info!("the dry run has stopped, and has set nothing");
+                Ok(ExitCode::SUCCESS)
+            }
             Cause::Stopped => {
                 tracing::info!(ports_woken = woken, ports_left = unwoken.len(), "stopped");
                 Ok(if unwoken.is_empty() { ExitCode::SUCCESS } else { SHORT.into() })

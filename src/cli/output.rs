@@ -230,10 +230,13 @@ fn lsp_row(plan: &Plan, lsp: &LspPlan) -> [String; 5] {
 
 /// What an LSP got, and why if that is less than it asked for.
 pub fn describe(lsp: &pb::Lsp) -> String {
+    let exposure = lsp.exposure.iter().filter(|_| lsp.backup.is_some());
+    let exposed: Vec<&str> =
+        exposure.flat_map(|it| [&it.links, &it.nodes, &it.srlgs]).flatten().map(String::as_str).collect();
     let mut text = match &lsp.active {
         None if lsp.deleted => "deleted".to_owned(),
         None => "unplaced".to_owned(),
-        Some(_) if lsp.backup.is_some() && lsp.protected() == pb::Protection::None => "partial".to_owned(),
+        Some(_) if !exposed.is_empty() && lsp.protected() == pb::Protection::None => "partial".to_owned(),
         Some(_) => plain(lsp.protected().as_str_name(), "PROTECTION").replace(' ', "-"),
     };
     if lsp.fixed && lsp.shortfall() != pb::Shortfall::Fixed {
@@ -242,11 +245,8 @@ pub fn describe(lsp: &pb::Lsp) -> String {
     if lsp.active.is_some() && lsp.reserved_bps < lsp.bandwidth_bps {
         text += &format!(", {} reserved", Rate(lsp.reserved_bps).rounded());
     }
-    if let Some(exposure) = lsp.exposure.as_ref().filter(|_| lsp.backup.is_some()) {
-        text += &format!(
-            ", exposed to {}",
-            [&exposure.links[..], &exposure.nodes, &exposure.srlgs].concat().join(" ")
-        );
+    if !exposed.is_empty() {
+        text += &format!(", exposed to {}", exposed.join(" "));
     }
     if lsp.overdue {
         text += ", overdue";
@@ -260,6 +260,9 @@ pub fn describe(lsp: &pb::Lsp) -> String {
         pb::Shortfall::Unspecified => text,
         _ if is_over_limit => text + ", over its latency limit",
         pb::Shortfall::Pending if lsp.active.is_none() => text + " until cables wake or room frees",
+        pb::Shortfall::Fixed if lsp.backup.is_some() && exposed.is_empty() => {
+            text + " (fixed, and one of its paths is down)"
+        }
         pb::Shortfall::Capacity => text + " (no room)",
         pb::Shortfall::Topology => text + " (the topology allows no more)",
         pb::Shortfall::Latency => text + " (its latency limit allows no more)",

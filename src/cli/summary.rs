@@ -33,6 +33,7 @@ pub fn write_summary(out: &mut impl Write, summary: &pb::Summary) -> io::Result<
         "Power   {}{}",
         saving(summary),
         counts(&[
+            (summary.cables_sleeping, "not yet confirmed asleep"),
             (summary.cables_waking, "waking"),
             (summary.cables_failed, "failed"),
             (summary.cables_overdue, "overdue")

@@ -137,6 +137,7 @@ fn write_text(
     }
     for (count, noun, state) in [
         (summary.cables_waking, "cable", "waking"),
+        (summary.cables_sleeping, "cable", "going to sleep"),
         (summary.lsps_moving, "LSP", "moving"),
         (summary.lsps_short, "LSP", "short"),
     ] {

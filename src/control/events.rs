@@ -113,9 +113,13 @@ impl Controller {
             trial.apply(Change { needs_trial: false, ..change.clone() }, found)?;
             // Paths as found may be on any link.
             trial.links.recheck();
-            if let Some(link) = trial.answer_faults().map(|link| change.network.link(link).id.clone()) {
-                let is_first = self.lsps.iter().next().is_none();
-                return Err(if is_first { Refusal::PathsDoNotFit(link) } else { Refusal::WouldCut(link) });
+            if let Some(link) = trial.answer_faults() {
+                let id = change.network.link(link).id.clone();
+                return Err(match self.lsps.iter().next() {
+                    _ if trial.links.working_capacity(link) == 0 => Refusal::OverBrokenLink(id),
+                    None => Refusal::PathsDoNotFit(id),
+                    Some(_) => Refusal::WouldCut(id),
+                });
             }
         }
         self.input_version += 1;

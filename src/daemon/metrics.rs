@@ -123,6 +123,11 @@ impl Daemon {
             ("cables_on", "Cables commanded on", summary.cables_on.into()),
             ("cables_waking", "Cables told to wake and not yet confirmed up", summary.cables_waking.into()),
             (
+                "cables_sleeping",
+                "Cables told to sleep and not yet confirmed asleep",
+                summary.cables_sleeping.into(),
+            ),
+            (
                 "cables_idle",
                 "Cables that are on and wait to sleep",
                 self.hub.idle_cables.load(Ordering::Relaxed).into(),

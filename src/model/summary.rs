@@ -24,6 +24,8 @@ pub struct Summary {
     pub cables_total: u32,
     /// Cables told to wake and not yet confirmed up.
     pub cables_waking: u32,
+    /// Cables told to sleep and not yet confirmed asleep. `cables_on` and `cost` leave them out.
+    pub cables_sleeping: u32,
     /// Cables that are failed or recovering.
     pub cables_failed: u32,
     /// What the costs count.
@@ -149,7 +151,8 @@ impl Summary {
 
     fn count_cables(&mut self, plan: &Plan) {
         let network = plan.network();
-        (self.cables_total, self.cables_on, self.cables_waking, self.cables_failed) = (0, 0, 0, 0);
+        (self.cables_total, self.cables_on, self.cables_failed) = (0, 0, 0);
+        (self.cables_waking, self.cables_sleeping) = (0, 0);
         (self.objective, self.cost, self.cost_all_on) = (network.objective(), 0, 0);
         self.cables_overdue = plan.overdue_cables().count() as u32;
         let measured = plan.links.iter().filter(|link| link.loads().next().is_some());
@@ -163,6 +166,7 @@ impl Summary {
                 self.cables_total += 1;
                 self.cables_on += u32::from(cable.on);
                 self.cables_waking += u32::from(cable.state == CableState::Waking);
+                self.cables_sleeping += u32::from(!cable.on && cable.state == CableState::Up);
                 self.cables_failed += u32::from(cable.is_broken());
                 self.add_cost(network.cable_cost(link, n), cable.on);
                 for &group in network.groups_of(link, n) {

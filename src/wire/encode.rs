@@ -32,6 +32,7 @@ pub fn summary(summary: &Summary) -> pb::Summary {
         cables_on: summary.cables_on,
         cables_total: summary.cables_total,
         cables_waking: summary.cables_waking,
+        cables_sleeping: summary.cables_sleeping,
         cables_failed: summary.cables_failed,
         objective_unit: unit.into(),
         objective: value(summary.cost),

@@ -31,6 +31,25 @@ fn a_plan_of_the_example_verifies_and_a_tampered_one_does_not() {
 }
 
 #[test]
+fn a_backup_and_a_plan_of_the_first_release_verify_unless_their_totals_are_wrong() {
+    let folder = tempfile::tempdir().unwrap();
+    let verify = |file: &serde_json::Value| {
+        std::fs::write(folder.path().join("file.json"), file.to_string()).unwrap();
+        run_in(folder.path(), &["verify", "file.json"])
+    };
+    let backup = json(include_str!("../stores/format-1/backup.json"));
+    for file in [&backup, &backup["plan"]] {
+        let output = verify(file);
+        assert!(output.stdout.starts_with(b"The plan is valid"), "{output:?}");
+    }
+    for total in ["cablesOn", "lspsLate", "lspsOverdue", "meanAddedDelayUs"] {
+        let mut plan = backup["plan"].clone();
+        plan["summary"][total] = 7.into();
+        assert!(stderr(verify(&plan)).contains("summary does not match"), "{total}");
+    }
+}
+
+#[test]
 fn each_command_does_what_it_says_to_a_daemon() {
     let daemon = Daemon::start(&format!("{BRISK}recovery-hold = '10ms'"), &[]);
     let run = |line: &str| daemon.run(&line.split(' ').collect::<Vec<_>>());
@@ -151,6 +170,41 @@ fn status_shows_what_needs_attention_and_a_drain_says_what_it_waits_for() {
     for part in ["1 drained: dub-lon", "1 recovering: lon-ams", "overloaded: ", "no executor"] {
         assert!(status.contains(part), "{status}");
     }
+}
+
+#[tokio::test]
+async fn status_says_how_much_of_the_saving_no_executor_has_confirmed() {
+    let daemon = Daemon::start(BRISK, &["--rollout", "confirmed"]);
+    daemon.load(network("ab", 3, vec![lsp("ab", 1)])).await.unwrap();
+    let report = async |request| daemon.client().report(request).await.unwrap();
+    report(pb::ReportRequest { election_id: 1, ..Default::default() }).await;
+    let mut watcher = Watcher::new(&daemon).await;
+    let plan = watcher.until(|plan| plan.summary().cables_on == 1).await.clone();
+    let status = || stdout(daemon.run(&["status"]));
+    assert!(status().contains("1 of 3 cables on, saving 66.7%, 2 not yet confirmed asleep"), "{}", status());
+    assert_eq!(daemon.metric("cables_sleeping"), 2.0);
+
+    let link = plan.network().find_link("ab").unwrap();
+    let cables = plan.network().link(link).cables.iter().zip(&plan.link(link).cables);
+    let results = cables.filter(|(_, state)| !state.on).map(|(cable, state)| pb::CommandResult {
+        subject: Some(pb::command_result::Subject::Cable(cable.id.to_string())),
+        command: state.command,
+        ..Default::default()
+    });
+    report(pb::ReportRequest { election_id: 1, results: results.collect(), ..Default::default() }).await;
+    assert!(status().contains("saving 66.7%\n"), "{}", status());
+}
+
+#[tokio::test]
+async fn a_fixed_lsp_says_that_one_of_its_paths_is_down() {
+    let daemon = Daemon::start(BRISK, &[]);
+    daemon.load(network("ab ac cb", 1, Vec::new())).await.unwrap();
+    let run = |line: &str| stdout(daemon.run(&line.split(' ').collect::<Vec<_>>()));
+    run("lsp set theirs --from a --to b --bandwidth 1 --fixed --active ab --backup ac,cb");
+    Watcher::new(&daemon).await.until(is_settled).await;
+    run("link down ac");
+    let shown = run("show");
+    assert!(shown.contains("ac cb   none (fixed, and one of its paths is down)"), "{shown}");
 }
 
 #[tokio::test]

@@ -360,6 +360,9 @@ async fn a_dry_run_sets_nothing_and_a_real_one_refuses_an_advisory_daemon() {
     let mut executor = site.run(&daemon, &["--dry-run"]);
     site.until_logged("would drain and disable b/").await;
     assert!(executor.stop().await.success() && site.routers.lock().sets.is_empty());
+    let log = Executor::log(site.folder.path());
+    let (_, dry_run) = log.rsplit_once("starting").unwrap();
+    assert!(!dry_run.contains("waking") && !dry_run.contains("woken"), "{dry_run}");
 }
 
 #[tokio::test]

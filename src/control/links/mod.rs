@@ -110,6 +110,11 @@ impl Links {
         self.limits[link.index()]
     }
 
+    /// What a link could carry with all its cables on but the broken ones.
+    pub fn working_capacity(&self, link: LinkIx) -> u64 {
+        self.view.capacity_of(link, |_, cable| !cable.is_broken())
+    }
+
     pub fn is_waking(&self, link: LinkIx) -> bool {
         self.view.link(link).cables.iter().any(|cable| cable.state == CableState::Waking)
     }

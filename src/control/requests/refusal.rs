@@ -36,6 +36,11 @@ pub(crate) enum Refusal {
     )]
     WouldCut(Id),
     #[error(
+        "link {0} is down or recovering, so this change would cut a path that takes it; wait until the \
+         link is in use again, give paths that avoid it, or force the change"
+    )]
+    OverBrokenLink(Id),
+    #[error(
         "the paths given do not fit on the cables that are up on link {0}; correct the capacities, or \
          force the load to have some cut"
     )]
@@ -76,6 +81,7 @@ impl Refusal {
             Self::LinkInUse { .. }
             | Self::RemovalUnconfirmed { .. }
             | Self::WouldCut(_)
+            | Self::OverBrokenLink(_)
             | Self::PathsDoNotFit(_)
             | Self::DeletesMost { .. }
             | Self::WouldStrand { .. } => "force".to_owned(),

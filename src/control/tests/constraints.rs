@@ -81,6 +81,23 @@ fn others_make_way_for_a_fixed_lsp_which_moves_once_it_is_handed_over() {
 }
 
 #[test]
+fn a_handover_that_would_cut_a_path_on_a_broken_link_is_refused_for_that_reason() {
+    for (broken, recovers) in [(link("ac"), false), (link("ac"), true), (cable("ac/1"), false)] {
+        let mut rig = Rig::settled(&testing::found(links("ab ac cb", 1, 10), Vec::new()));
+        rig.put_fixed(lsp("ab", 5), &["ac cb", "ab"]).unwrap();
+        rig.run(100);
+        rig.observe(broken.clone(), false);
+        rig.observe(broken, recovers);
+        let hand_over = Edits { put_lsps: vec![lsp("ab", 5)], ..Edits::default() };
+        let refusal = rig.change(hand_over.clone()).unwrap_err().to_string();
+        assert!(refusal.contains("link ac is down or recovering"), "{refusal}");
+        rig.change(Edits { force: true, ..hand_over }).unwrap();
+        rig.step();
+        assert_eq!(rig.paths("ab"), ["ab"]);
+    }
+}
+
+#[test]
 fn a_fixed_lsp_needs_paths_that_join_its_ends() {
     let mut rig = Rig::new(&testing::found(links("ab bc", 1, 10), Vec::new()));
     for paths in [&[][..], &["ab"], &["ab bc", "bc"], &["ab xy"]] {

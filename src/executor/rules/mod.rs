@@ -390,6 +390,7 @@ impl Executor {
         let Contact { is_elected, is_degraded, heard, acknowledged, .. } = self.contact;
         let (mode, why) = match self.stop_by {
             _ if self.mode == Mode::Superseded => return,
+            Some(_) if self.settings.dry_run => (Mode::DryRun, "the dry run is stopping"),
             Some(deadline) if now >= deadline => {
                 (Mode::LastChance, "undraining the cables that have not come up")
             }

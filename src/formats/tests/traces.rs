@@ -1,5 +1,7 @@
 //! Folders of timed demand matrices, and files of timed link loads.
 
+use std::path::Path;
+
 use super::*;
 use crate::formats::trace::{self, Moment};
 use crate::model::{Micros, Ratio};
@@ -82,6 +84,13 @@ fn a_trace_that_cannot_be_replayed_names_the_file_at_fault() {
     );
     let stranger = matrix("200501", &[("Berne", "Genève")]);
     assert_says(&trace(&[("a.xml", stranger)]).unwrap_err(), &["a.xml:2", "did you mean \"Bern\"?"]);
+}
+
+#[test]
+fn a_trace_that_is_missing_is_not_taken_for_a_folder() {
+    let (file, missing) = (Path::new("examples/links.csv"), Path::new("examples/no-loads.csv"));
+    let refusal = trace::read(file, missing, &ReadOptions::default()).err().unwrap().to_string();
+    assert_says(&refusal, &["no-loads.csv", "cannot read it"]);
 }
 
 fn named(names: &[&str]) -> Result<Vec<Moment>, String> {

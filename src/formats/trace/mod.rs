@@ -33,10 +33,10 @@ pub(crate) struct Moment {
 
 /// Reads a network and its trace, which is a folder of matrices or else a file of link loads.
 pub(crate) fn read(file: &Path, trace: &Path, options: &ReadOptions) -> Result<(Input, Trace), ReadError> {
-    let (mut input, mut trace) = if trace.is_file() {
-        loads::read(file, trace, options)?
-    } else {
+    let (mut input, mut trace) = if trace.is_dir() {
         matrices::read(file, trace, options)?
+    } else {
+        loads::read(file, trace, options)?
     };
     input.notes.retain(|note| note != super::assemble::NO_DEMANDS);
     trace.find_holes();

@@ -106,7 +106,8 @@ function totals(summary, idle, cost) {
       .filter(([, n]) => n)
       .map(([word, n]) => `${number(n)} ${word}`)
       .join(" · ");
-  const asleep = summary.cablesTotal - summary.cablesOn;
+  const { cablesSleeping, cablesWaking: waking, cablesFailed: failed } = summary;
+  const asleep = summary.cablesTotal - summary.cablesOn - cablesSleeping;
   return [
     tile(
       "Saving",
@@ -117,7 +118,7 @@ function totals(summary, idle, cost) {
     tile(
       "Cables on",
       outOf(summary.cablesOn, summary.cablesTotal),
-      some({ asleep, idle, waking: summary.cablesWaking, failed: summary.cablesFailed }) || "none asleep",
+      some({ asleep, "going to sleep": cablesSleeping, idle, waking, failed }) || "none asleep",
     ),
     bound === undefined
       ? tile("Gap to the bound", "–", "no bound is proven just now")

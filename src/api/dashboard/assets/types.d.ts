@@ -62,6 +62,7 @@ interface Summary {
   cablesOn: number;
   cablesTotal: number;
   cablesWaking: number;
+  cablesSleeping: number;
   cablesFailed: number;
   objectiveUnit: string;
   objective: number;
