@@ -175,7 +175,11 @@ impl HeadEnd {
             Ok(lsp) => {
                 let found =
                     Found { lsp, route: route.as_ref().ok(), has_hops: tunnel.has_hops(session), is_settled };
-                edit = next_edit(found, planned, network);
+                edit = next_edit(&found, planned, network);
+                let may_be_backup = |it: &LspPlan| {
+                    found.is_half_of(it) && it.route.as_ref().is_some_and(|route| route.backup.is_some())
+                };
+                let only_repairs = mode != Mode::Following || planned.is_some_and(may_be_backup);
                 match (
                     planned.filter(|it| !it.deleted && it.lsp.has_ends_of(lsp) && it.lsp.fixed == lsp.fixed),
                     route,
@@ -186,8 +190,7 @@ impl HeadEnd {
                     (Some(_), _) if lsp.fixed => (Standing::Fixed, tunnel.obstacle.clone()),
                     (Some(planned), _) if mode.may_route() => {
                         let progress =
-                            Mover { session, atlas, links, is_following: mode == Mode::Following, now }
-                                .step(tunnel, planned);
+                            Mover { session, atlas, links, only_repairs, now }.step(tunnel, planned);
                         outcome = Some(progress.clone());
                         match progress {
                             _ if planned.route.is_none() => {

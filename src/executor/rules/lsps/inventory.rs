@@ -23,6 +23,16 @@ pub struct Found<'a> {
     pub is_settled: bool,
 }
 
+impl Found<'_> {
+    /// Whether it is one path of a delegated pair, whose other path may be on its way. After a break a
+    /// router brings the two back one by one, and this may be the backup, with none of the bandwidth.
+    pub fn is_half_of(&self, planned: &LspPlan) -> bool {
+        let is_pair = |lsp: &Lsp| lsp.protection != Protection::None;
+        !(self.is_settled || self.lsp.fixed || planned.lsp.fixed || is_pair(self.lsp))
+            && is_pair(&planned.lsp)
+    }
+}
+
 impl Edit {
     pub fn id(&self) -> &Id {
         match self {
@@ -34,8 +44,8 @@ impl Edit {
 
 /// The next edit for one LSP, if it needs one. A new LSP is put as fixed and then handed over, as only
 /// a fixed one can bring its paths with it.
-pub fn next_edit(found: Found, planned: Option<&LspPlan>, network: &Network) -> Option<Edit> {
-    let Found { lsp, route, has_hops, is_settled } = found;
+pub fn next_edit(found: &Found, planned: Option<&LspPlan>, network: &Network) -> Option<Edit> {
+    let Found { lsp, route, has_hops, is_settled } = *found;
     let paths =
         || route.map(|route| route.paths().map(|path| path.ids(network).cloned().collect()).collect());
     let held = |lsp: &Lsp| Lsp {
@@ -74,6 +84,7 @@ pub fn next_edit(found: Found, planned: Option<&LspPlan>, network: &Network) -> 
         // The daemon fixes no LSP in mid-move, or without a path.
         (false, true) if !planned.retiring.is_empty() || route.is_none() => delete(),
         (false, true) => Some(Edit::Patch(wanted, paths())),
+        _ if found.is_half_of(planned) && lsp.bandwidth <= was.bandwidth => None,
         _ => (wanted != *was).then_some(Edit::Patch(wanted, None)),
     }
 }

@@ -15,8 +15,8 @@ pub struct Mover<'a> {
     pub session: &'a mut Session,
     pub atlas: &'a Atlas,
     pub links: &'a Links,
-    /// Otherwise the plan may be old, and only a path that is broken is rewritten.
-    pub is_following: bool,
+    /// Only a path that is broken is rewritten, as the plan may be old or the LSP reported in part.
+    pub only_repairs: bool,
     pub now: Micros,
 }
 
@@ -39,7 +39,7 @@ impl Mover<'_> {
                 .find(|path| !is_dead(path));
             let repair =
                 spare.map(|path| (self.roles(tunnel, path).0, path)).filter(|(leg, _)| self.is_broken(leg));
-            repair.map(|(leg, path)| self.steer(leg, path, planned.command));
+            repair.map(|(leg, path)| self.steer(leg, path, planned));
             return if tunnel.has_hops(self.session) { Progress::Waiting } else { Progress::Done };
         };
         // The daemon will make the same switch, but the router must not wait for that.
@@ -49,7 +49,7 @@ impl Mover<'_> {
         });
         let active = stand_in.unwrap_or(&route.active);
         let (carrier, standby) = self.roles(tunnel, active);
-        let progress = match self.steer(carrier, active, planned.command) {
+        let progress = match self.steer(carrier, active, planned) {
             Progress::Done => self.await_up(carrier),
             progress => progress,
         };
@@ -59,9 +59,7 @@ impl Mover<'_> {
             }
             // The old backup stays until the new active path is known to work. With no backup planned,
             // the path follows the active one, so that it holds no other link.
-            (Progress::Done, Some(leg)) => {
-                self.steer(leg, route.backup.as_ref().unwrap_or(active), planned.command)
-            }
+            (Progress::Done, Some(leg)) => self.steer(leg, route.backup.as_ref().unwrap_or(active), planned),
             (progress, _) => progress,
         }
     }
@@ -82,8 +80,8 @@ impl Mover<'_> {
     }
 
     /// It is done once the router has reported the path, and has no other update to carry out.
-    fn steer(&mut self, leg: &Leg, path: &Path, command: u64) -> Progress {
-        let (is_broken, now) = (self.is_broken(leg), self.now);
+    fn steer(&mut self, leg: &Leg, path: &Path, planned: &LspPlan) -> Progress {
+        let (is_broken, now, command) = (self.is_broken(leg), self.now, planned.command);
         let setup = self.session.paths[&leg.id].report().setup;
         let ero = self.prepare(path, setup, is_broken);
         let Some(state) = self.session.paths.get_mut(&leg.id) else { return Progress::Waiting };
@@ -95,7 +93,7 @@ impl Mover<'_> {
             return Progress::Done;
         }
         let ero = match ero {
-            Ok(ero) if self.is_following || is_broken => ero,
+            Ok(ero) if is_broken || !self.only_repairs => ero,
             Ok(_) => return Progress::Waiting,
             Err(progress) => return progress,
         };
@@ -113,6 +111,9 @@ impl Mover<'_> {
             },
             None => Progress::Waiting,
         };
+        if is_broken {
+            tracing::info!(lsp = %planned.lsp.id, plsp_id = leg.id, "repairing a broken path");
+        }
         self.session.update(leg.id, ero, command, now);
         progress
     }

@@ -572,6 +572,21 @@ fn requests_after_a_break_get_each_their_own_path_back() {
 }
 
 #[test]
+fn a_backup_that_returns_before_its_active_path_is_not_taken_for_the_whole_lsp() {
+    let mut rig = Rig::with_pair();
+    rig.plan.lsps[0].as_mut().unwrap().lsp.bandwidth = Rate(80);
+    rig.sync([]);
+    rig.edits.clear();
+    rig.tell(report(2, "gold-backup", "ad dc", State::Down));
+    rig.run(20);
+    assert_eq!((rig.updates(), &rig.edits), (vec![], &vec![]));
+    // It is, once the router has had its time.
+    rig.run(10);
+    assert_eq!(rig.updates(), [(2, labels("ab bc"))]);
+    assert!(matches!(&rig.edits[..], [Edit::Patch(lsp, None)] if lsp.protection == Protection::None));
+}
+
+#[test]
 fn a_path_keeps_its_name_through_break_before_make_and_gets_at_most_16_labels() {
     let mut rig = Rig::new([rsvp(1, 1, vec![address("ac", "c")], State::Active)]);
     rig.tell(Report { is_removed: true, ..rsvp(1, 1, Vec::new(), State::Down) });
