@@ -21,6 +21,8 @@ pub(super) struct Draft {
     pub format: &'static str,
     /// What a bare number means as a rate.
     pub unit: Rate,
+    /// Whether the file or a flag may have any rate in that unit.
+    pub has_bare_rates: bool,
     /// Whether a demands file that names no unit is likely to be in this one.
     pub lends_unit: bool,
     /// The unit that only the size of its bare rates suggested.
@@ -96,6 +98,7 @@ impl Draft {
         Self {
             format,
             unit,
+            has_bare_rates: true,
             lends_unit: true,
             guessed_unit: None,
             gives_totals: false,
@@ -114,7 +117,10 @@ impl Draft {
 
     /// The format and its unit, for the notes.
     pub fn describe(&self) -> String {
-        format!("{}, bare rates in {}", self.format, unit_name(self.unit))
+        match self.has_bare_rates {
+            true => format!("{}, bare rates in {}", self.format, unit_name(self.unit)),
+            false => self.format.to_owned(),
+        }
     }
 
     pub fn node_ids(&self) -> Vec<Id> {
@@ -123,11 +129,11 @@ impl Draft {
 
     /// For files that list no nodes: takes those that the links name.
     pub fn imply_nodes(&mut self) {
-        let (mut seen, mut folded, mut alike) = (HashSet::new(), HashMap::new(), None);
+        let (mut seen, mut folded, mut alike) = (HashSet::new(), HashMap::new(), Vec::new());
         for DraftLink { spot, link, .. } in &self.links {
             for end in [&link.source, &link.target].into_iter().filter(|&end| seen.insert(end)) {
                 self.nodes.push((*spot, Node::new(end.clone())));
-                alike = alike.or(folded.insert(outline(end), end).map(|other| (other, end)));
+                alike.extend(folded.insert(outline(end), end).map(|other| (other.clone(), end.clone())));
             }
         }
         // LLDP may give a neighbour's name with its domain.
@@ -136,14 +142,16 @@ impl Draft {
             let short = folded.get(&outline(host)).filter(|_| domain.contains(char::is_alphabetic))?;
             Some(((*short).clone(), node.id.clone()))
         };
-        let alike = alike
-            .map(|(one, other)| (one.clone(), other.clone()))
-            .or_else(|| self.nodes.iter().find_map(in_full));
-        self.notes.extend(
-            alike.map(|(one, other)| {
-                format!("warning: {one} and {other} look alike, but are read as two nodes")
-            }),
-        );
+        alike.extend(self.nodes.iter().filter_map(in_full));
+        let Some((one, other)) = alike.first() else { return };
+        let more = match alike.len() - 1 {
+            0 => String::new(),
+            1 => ", and so is 1 more pair".to_owned(),
+            count => format!(", and so are {count} more pairs"),
+        };
+        self.notes.push(format!(
+            "warning: {one} and {other} look alike, but are read as two nodes{more}; give each router one name"
+        ));
     }
 
     /// Takes all coordinates as a drawing's if some are called longitude and latitude and cannot be.

@@ -150,6 +150,7 @@ impl Graph {
             let [from, to] = [from, to].map(|end| find(&names, cell.spot, end));
             Ok((cell.spot, Lsp::new("", from?, to?, bandwidth)))
         }));
+        draft.has_bare_rates |= !draft.lsps.is_empty();
         let order: HashMap<Id, usize> = draft.node_ids().into_iter().zip(0..).collect();
         // The keys of a JSON object have no order, so the plan must not depend on it.
         draft

@@ -145,11 +145,14 @@ pub(super) fn check_options<'a>(
 }
 
 impl Row {
-    /// A note that lists the headings at these positions, if there are any.
-    fn ignored(&self, indices: impl Iterator<Item = usize>) -> Option<String> {
-        let headings =
-            quoted(indices.map(|index| self.cells[index].as_str()).filter(|heading| !heading.is_empty()));
-        (!headings.is_empty()).then(|| format!("ignored columns: {headings}"))
+    /// Notes that list the headings at these positions, if there are any.
+    fn ignored(&self, indices: impl Iterator<Item = usize>) -> impl Iterator<Item = String> {
+        let headings = indices.map(|index| self.cells[index].as_str()).filter(|heading| !heading.is_empty());
+        let (weighty, plain): (Vec<_>, Vec<_>) = headings.partition(|heading| header::bears_on_plan(heading));
+        [("warning: ignored columns that could change the plan", weighty), ("ignored columns", plain)]
+            .into_iter()
+            .filter(|(_, headings)| !headings.is_empty())
+            .map(|(note, headings)| format!("{note}: {}", quoted(headings)))
     }
 
     /// The number of cells up to the last that is not empty.

@@ -68,7 +68,8 @@ struct Sizes {
 impl Sizes {
     /// Fails if they would leave a link without a capacity.
     fn of(draft: &mut Draft, options: &ReadOptions) -> Result<Self, Fault> {
-        let flag = |name, text: &Option<String>| {
+        let mut flag = |name, text: &Option<String>| {
+            draft.has_bare_rates |= text.as_ref().is_some_and(|text| text.trim().parse::<f64>().is_ok());
             text.as_deref().map(|text| Spot::NOWHERE.rate(name, text, draft.unit)).transpose()
         };
         let sizes = Self {

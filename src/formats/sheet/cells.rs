@@ -121,7 +121,7 @@ impl<'a> Cells<'a> {
 
     /// Records the unit, and what was assumed or ignored.
     pub fn report(self, draft: &mut Draft) {
-        draft.lends_unit = self.unit.is_some();
+        (draft.lends_unit, draft.has_bare_rates) = (self.unit.is_some(), self.unit.is_some());
         draft.unit = self.unit.unwrap_or(draft.unit);
         draft.guessed_unit = self.guess;
         draft.notes.extend(self.notes);
@@ -188,6 +188,15 @@ impl<'a> Cells<'a> {
                     "is in a cell that is merged over several rows; unmerge it, and give each row its own"
                         .to_owned(),
                 );
+            }
+            if column.field.is_rate()
+                && text
+                    .split_once(['x', 'X', '×', '*'])
+                    .is_some_and(|(count, _)| count.trim().parse::<u32>().is_ok())
+            {
+                return Err(format!(
+                    "`{text}` is a product; write one rate, and put a link's count of cables in a `cables` column beside a `speed` column"
+                ));
             }
             let text = plain(self.spelling, text.trim_start_matches(MERGED))?;
             match text

@@ -1,9 +1,10 @@
 //! What a row of headings says as a whole: whether it is a header, of what, and in which tool's words.
 
 use super::fields::Field;
+use super::service::is_status;
+use super::units::words;
 use crate::formats::ReadOptions;
-use crate::formats::scalar::Named;
-use crate::formats::scalar::fold;
+use crate::formats::scalar::{Named, fold};
 use crate::model::Rate;
 
 /// Whether a row is a header.
@@ -130,6 +131,16 @@ pub(super) fn role(cells: &[String], title: &str, options: &ReadOptions) -> Opti
         }
         _ => None,
     }
+}
+
+/// Whether a column that is not read may say that a row is out of use, runs in another direction, needs
+/// other protection or shares a risk.
+pub(super) fn bears_on_plan(heading: &str) -> bool {
+    const WORDS: &str = "disabled decommissioned retired planned shutdown direction directional directed \
+        bidirectional unidirectional bidir oneway symmetric protected unprotected disjoint diverse diversity \
+        duct ducts conduit conduits risk risks";
+    let is_listed = |word: &String| WORDS.split_whitespace().any(|known| known == word);
+    is_status(heading) || is_listed(&fold(heading)) || words(heading).iter().any(is_listed)
 }
 
 pub(super) fn is_mapped(heading: &str, options: &ReadOptions) -> bool {

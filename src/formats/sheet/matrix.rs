@@ -1,4 +1,4 @@
-//! Demands as a square matrix, with a row for each source and a column for each target.
+//! Demands as a square matrix, with a row for each source and a column for each target, or the reverse.
 
 use std::collections::{HashMap, HashSet};
 
@@ -6,7 +6,7 @@ use super::cells::Cells;
 use super::columns::Column;
 use super::fields::Field;
 use super::header::has_number;
-use super::units::Quantity;
+use super::units::{Quantity, words};
 use super::{Row, Sheet};
 use crate::formats::ReadOptions;
 use crate::formats::draft::Draft;
@@ -48,6 +48,9 @@ impl<'a> Nodes<'a> {
     /// Finds a node that must not be in `seen` yet, and adds it.
     fn once(&self, spot: Spot, name: &str, seen: &mut HashSet<usize>) -> Result<usize, Fault> {
         match self.find(name) {
+            None if ["total", "sum"].iter().any(|word| fold(name).contains(word)) => {
+                Err(spot.fault(format_args!("there is no node {name:?}; remove the totals from the matrix")))
+            }
             None => Err(spot.fault(Invalid::unknown("node", name, self.all))),
             Some(node) if seen.insert(node) => Ok(node),
             Some(_) => Err(spot.fault(format_args!("{name} is in the matrix twice; keep one"))),
@@ -79,8 +82,8 @@ pub(super) fn read(
     let (mut sources_seen, mut targets_seen) = (HashSet::new(), HashSet::new());
     let target =
         |&index: &usize| Ok((nodes.once(header.spot, &header.cells[index], &mut targets_seen)?, index));
-    let mut targets = faults.gather(targets.iter().map(target));
-    let mut rows = faults.gather(
+    let targets = faults.gather(targets.iter().map(target));
+    let rows = faults.gather(
         sheet.rows.iter().map(|row| Ok((nodes.once(row.spot, &row.cells[labels], &mut sources_seen)?, row))),
     );
     if let Some(&node) = sources_seen.symmetric_difference(&targets_seen).min().filter(|_| faults.is_empty())
@@ -92,8 +95,6 @@ pub(super) fn read(
         };
         faults.push(header.spot.fault(format_args!("{} has {lack}", nodes.all[node])));
     }
-    targets.sort_unstable();
-    rows.sort_by_key(|(node, _)| *node);
 
     let corner = &header.cells[labels];
     let stated = Quantity::Rate
@@ -108,15 +109,44 @@ pub(super) fn read(
         Cells::of(sheet, columns.collect(), unit, options, is_off_diagonal)
     });
     let Some(cells) = faults.keep(cells) else { return faults };
-    let pairs =
-        rows.iter().flat_map(|row| targets.iter().zip(cells.columns()).map(move |column| (row, column)));
-    draft.lsps = faults.gather(pairs.filter_map(|(&(from, row), (&(to, _), column))| {
+    let (is_transposed, doubt) = orientation(corner);
+    let mut pairs = Vec::new();
+    for &(node, row) in &rows {
+        pairs.extend(targets.iter().zip(cells.columns()).map(|(&(other, _), column)| {
+            (if is_transposed { [other, node] } else { [node, other] }, row, column)
+        }));
+    }
+    pairs.sort_by_key(|&(ends, ..)| ends);
+    draft.lsps = faults.gather(pairs.into_iter().filter_map(|(ends, row, column)| {
         let bandwidth = cells.at(row, column).map(|it| it.filter(|rate: &Rate| rate.0 > 0)).transpose()?;
-        let [from, to] = [from, to].map(|node| nodes.all[node].clone());
+        let [from, to] = ends.map(|node| nodes.all[node].clone());
         Some(bandwidth.map(|bandwidth| (row.spot, Lsp::new("", from, to, bandwidth))))
     }));
-    draft.format = "CSV matrix with a row for each source";
+    draft.format = match is_transposed {
+        true => "CSV matrix with a row for each target",
+        false => "CSV matrix with a row for each source",
+    };
+    draft.notes.extend(doubt);
     draft.notes.extend(header.ignored(remarks.into_iter()));
     cells.report(draft);
     faults
+}
+
+/// Whether the rows are targets, as under a corner like `to\from`, and a warning if the corner leaves doubt.
+fn orientation(corner: &str) -> (bool, Option<String>) {
+    let is_source = |word: &String| match word.as_str() {
+        "from" | "source" | "src" | "origin" | "ingress" => Some(true),
+        "to" | "target" | "dst" | "dest" | "destination" | "egress" => Some(false),
+        _ => None,
+    };
+    let ends: Vec<bool> = words(corner).iter().filter_map(is_source).collect();
+    let has_arrow = corner.contains(['→', '↓', '>']);
+    let is_transposed = ends.starts_with(&[false, true]) && !has_arrow;
+    let doubt = ends.starts_with(&[false]).then(|| {
+        let (rows, other) = if is_transposed { ("target", r"from\to") } else { ("source", r"to\from") };
+        format!(
+            "warning: took each row under `{corner}` for a {rows}; if it is the reverse, write `{other}` in the corner"
+        )
+    });
+    (is_transposed, doubt)
 }

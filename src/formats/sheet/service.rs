@@ -11,13 +11,14 @@ use crate::formats::text::{Source, Spot};
 use crate::model::port_key;
 
 const STATUS_HEADINGS: &str = "status state enabled operationalstatus administrativestatus \
-    operstatus adminstatus operstate adminstate cablestatus linkstatus circuitstatus";
+    operstatus adminstatus operstate adminstate cablestatus linkstatus circuitstatus \
+    inservice isinservice active isactive isenabled live operational";
 const IN_SERVICE: &str = "connected active up upup inservice inuse production live installed operational \
-    ok enabled online deployed true yes 1";
+    ok enabled online deployed true yes y 1";
 /// The starts of words.
 const NOT_IN_SERVICE: &str = "plan decom deprov provisioning offline down updown admindown administrativelydown \
     disab discon notcon inactiv reserved order retire removed fail outofservice future proposed cancel \
-    shut spare staged false 0";
+    shut spare staged false";
 
 /// Whether a graph's attribute of this name is a status.
 pub(super) fn is_status(heading: &str) -> bool {
@@ -47,7 +48,10 @@ pub(super) fn keep_working(
 
     let is_off = |status: &String| {
         let status = fold(status);
-        status == "no" || NOT_IN_SERVICE.split_whitespace().any(|start| status.starts_with(start))
+        let is_zero = !status.is_empty() && status.bytes().all(|digit| digit == b'0');
+        is_zero
+            || ["no", "n"].contains(&status.as_str())
+            || NOT_IN_SERVICE.split_whitespace().any(|start| status.starts_with(start))
     };
     let is_other_kind = |row: &Row| {
         let is_no_interface = |kind: &String| {

@@ -117,7 +117,7 @@ fn is_spelt_out(word: &str) -> bool {
 }
 
 /// Folded, and parted at punctuation and where a capital follows a small letter.
-fn words(text: &str) -> Vec<String> {
+pub(super) fn words(text: &str) -> Vec<String> {
     let (mut spaced, mut previous) = (String::new(), ' ');
     for c in text.chars().take(1_000) {
         spaced.extend((previous.is_lowercase() && c.is_uppercase()).then_some(' '));

@@ -153,6 +153,8 @@ fn a_link_that_is_down_or_commented_out_is_not_kept_in_silence() {
 #[test]
 fn a_neighbour_with_its_domain_gets_a_warning() {
     assert_notes(&read("from,to,bw\nx,y.example.net,1G\ny,x,1G\n"), &["y and y.example.net look alike"]);
+    let all = read("from,to,bw\nx,y.example.net,1G\ny,x.example.net,1G\nX,z,1G\n");
+    assert_notes(&all, &["x and X look alike", "so are 2 more pairs"]);
 }
 
 #[test]

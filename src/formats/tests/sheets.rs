@@ -144,6 +144,73 @@ fn a_file_of_self_loops_alone_is_refused() {
 fn an_unknown_heading_with_a_rate_is_offered_as_the_bandwidth() {
     let refusal = with_demands("from,to,speed\nx,y,1G\n", "from,to,Peak Mbps\nx,y,5\n").unwrap_err();
     assert_says(&refusal.to_string(), &["--column 'bandwidth=Peak Mbps'"]);
+    let refusal =
+        with_demands("from,to,speed\nx,y,1G\n", "from,to,Avg Mbps,p95_mbps\nx,y,2,5\n").unwrap_err();
+    assert_says(&refusal.to_string(), &["\"Avg Mbps\", \"p95_mbps\"", "peak"]);
+}
+
+#[test]
+fn the_corner_of_a_matrix_may_say_that_its_rows_are_targets() {
+    let read = |corner| {
+        let input =
+            with_demands("from,to,speed\nx,y,9G\n", format!("{corner},x,y\nx,0,1G\ny,2G,0\n")).unwrap();
+        (lsps(&input.plan).join(", "), has_warning(&input))
+    };
+    for corner in ["", "from\\to", "Source / Destination", "origin", "Total (Mbit/s)"] {
+        assert_eq!(read(corner), ("x y 1G, y x 2G".to_owned(), false), "{corner}");
+    }
+    for corner in ["to\\from (Gbps)", "dst/src", "Destination \\ Source", "egress_ingress"] {
+        assert_eq!(read(corner), ("x y 2G, y x 1G".to_owned(), true), "{corner}");
+    }
+    // These may as well be pointing at the columns.
+    for corner in ["To", "to → from ↓", "dst> src"] {
+        assert_eq!(read(corner), ("x y 1G, y x 2G".to_owned(), true), "{corner}");
+    }
+}
+
+#[test]
+fn a_column_that_says_whether_a_link_is_in_service_is_honoured() {
+    for (heading, yes, no) in [("In Service", "yes", "no"), ("is_active", "Y", "N"), ("Live", "1", "0.0")] {
+        let input = read(&format!("from,to,bw,{heading}\nx,y,1G,{yes}\ny,z,1G,{no}\n"));
+        assert_eq!((links(&input.plan), has_warning(&input)), (vec!["x-y x y 1G".to_owned()], false));
+    }
+    let dated = read("from,to,bw,in service\nx,y,1G,03/04/2019\n");
+    assert_eq!((links(&dated.plan).len(), has_warning(&dated)), (1, true));
+}
+
+#[test]
+fn a_column_that_is_ignored_and_could_change_the_plan_gets_a_warning() {
+    let link = |heading| read(&format!("from,to,bw,{heading}\nx,y,1G,yes\n"));
+    let demand = |heading, second| {
+        let list = format!("from,to,bw,{heading}\nx,y,1M,a\n{second},1M,b\n");
+        with_demands("from,to,bw\nx,y,1G\n", list).unwrap()
+    };
+    for heading in ["Decommissioned", "one-way", "Shared Risk", "duct_id"] {
+        assert_notes(
+            &link(heading),
+            &[&format!("warning: ignored columns that could change the plan: {heading:?}")],
+        );
+    }
+    assert!(["direction", "Protected", "status"].into_iter().all(|it| has_warning(&demand(it, "y,x"))));
+    assert_notes(&demand("Time", "x,y"), &["warning: rows of different \"Time\"", "replay"]);
+    assert!(!has_warning(&demand("Time", "y,x")) && !has_warning(&link("product")));
+}
+
+#[test]
+fn totals_and_counts_in_the_place_of_a_node_or_a_rate_are_named_as_such() {
+    let totals = with_demands("from,to,bw\nx,y,1G\n", ",x,y,Total\nx,0,1,1\ny,2,0,2\nTOTAL,2,1,3\n");
+    assert_says(&totals.unwrap_err().to_string(), &["remove the totals"]);
+    assert_says(&error("from,to,capacity\nx,y,4 x 100G\n"), &["net:2", "`cables`"]);
+}
+
+#[test]
+fn the_unit_of_bare_rates_is_given_only_where_there_are_any() {
+    let first = |text, capacity: Option<&str>| {
+        with(text, options(|it| it.capacity = capacity.map(String::from))).notes.remove(0)
+    };
+    assert_says(&first("from,to,bw\nx,y,1G\n", None), &["(CSV)"]);
+    assert_says(&first("from,to,bw\nx,y,1G\n", Some("400")), &["bare rates in Mbit/s"]);
+    assert_says(&first("from,to,bw\nx,y,100\n", None), &["bare rates in Mbit/s"]);
 }
 
 #[test]

@@ -81,8 +81,9 @@ fn doubts(network: &Network, samples: &[Sample], measured: &BTreeMap<Hop, Time>)
         |hop: Hop| network.link(hop.link()).cables.iter().map(|cable| cable.capacity.0).sum::<u64>();
     let above: Vec<Hop> = samples.iter().filter(|it| it.load.0 > capacity(it.hop)).map(|it| it.hop).collect();
     let note = |hops: &[Hop], noun, fault| {
-        hops.first()
-            .map(|&hop| format!("found {}, such as {}, {fault}", counted(hops.len(), noun), spell(hop)))
+        hops.first().map(|&hop| {
+            format!("warning: found {}, such as {}, {fault}", counted(hops.len(), noun), spell(hop))
+        })
     };
     let unmeasured = "with no sample; they count as empty, unless --measurements is required";
     let notes = [
