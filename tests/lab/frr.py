@@ -12,6 +12,8 @@ from network import Network, number, on
 DAEMONS = {"zebra": [], "staticd": [], "isisd": [], "pathd": ["-M", "pathd_pcep"]}
 # Without a PCE for so long, a router erases the paths that it was given.
 TIMEOUT_SECONDS = 15
+# A router waits longer after each failed attempt to reach its PCE, at random and up to this.
+RECONNECT_SECONDS = 120
 KEY = "sesame"
 
 

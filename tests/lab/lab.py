@@ -32,8 +32,8 @@ def require(holds: object, promise: str) -> None:
         sys.exit(f"FAILED: {promise}")
 
 
-def wait(what: str, holds: Callable[[], object], pause: float = 0.5) -> None:
-    deadline = time.monotonic() + HANG_SECONDS
+def wait(what: str, holds: Callable[[], object], pause: float = 0.5, limit: float = HANG_SECONDS) -> None:
+    deadline = time.monotonic() + limit
     while not holds():
         require(time.monotonic() < deadline, what)
         time.sleep(pause)

@@ -5,8 +5,8 @@ import sys
 import time
 from pathlib import Path
 
-from frr import KEY, TIMEOUT_SECONDS, Frr, Policy, router_id
-from lab import DEFAULTS, Lab, fetch, kill, require, wait
+from frr import KEY, RECONNECT_SECONDS, TIMEOUT_SECONDS, Frr, Policy, router_id
+from lab import DEFAULTS, HANG_SECONDS, Lab, fetch, kill, require, wait
 from network import End, Network, number
 from packets import Stream, Traffic
 
@@ -67,6 +67,10 @@ class LspLab(Lab):
         listings = (listing for listing in fetch(7413, "/lsps").values() if listing["session"] == "up")
         lsps = (lsp for listing in listings for lsp in listing["lsps"] if lsp["standing"] == "delegated")
         return {lsp["id"]: [path["links"] for path in lsp["paths"]] for lsp in lsps}
+
+    def has_sessions(self) -> bool:
+        sessions = [listing["session"] for listing in fetch(7413, "/lsps").values()]
+        return sessions.count("up") == len(self.network.routers)
 
     def is_protected(self, avoiding: str) -> bool:
         require(not self.frr.crashed(), f"FRR never crashes, and {self.frr.crashed()} did")
@@ -194,7 +198,7 @@ def restarts(lab: LspLab) -> None:
 
     kill(lab.daemon)
     wait("every cable wakes", lambda: lab.network.disabled() == 0)
-    require(all(it["session"] == "up" for it in fetch(7413, "/lsps").values()), "sessions outlast the daemon")
+    require(lab.has_sessions(), "sessions outlast the daemon")
     lab.start_daemon()
     lab.rest()
     lab.judge("the daemon restarts")
@@ -202,6 +206,7 @@ def restarts(lab: LspLab) -> None:
     kill(lab.executor)
     wait("the routers erase their paths", lambda: lab.traffic.judge()[0])
     lab.start_executor()
+    wait("the routers connect again", lab.has_sessions, limit=RECONNECT_SECONDS + HANG_SECONDS)
     lab.settle()
     lab.recover("the executor restarts past the routers' timeout")
 
