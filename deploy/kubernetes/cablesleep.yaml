@@ -85,7 +85,7 @@ spec:
                 matchLabels: { app: cablesleep }
       containers:
         - name: cablesleep
-          image: cablesleep:0.1.0
+          image: cablesleep:0.1.1
           env:
             - { name: POD, valueFrom: { fieldRef: { fieldPath: metadata.name } } }
             - { name: NAMESPACE, valueFrom: { fieldRef: { fieldPath: metadata.namespace } } }
