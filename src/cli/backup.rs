@@ -63,7 +63,7 @@ impl Backup {
                 replace(&self.file, &contents).map_err(|error| format!("{}: {error}", self.file.display()))?
             }
         }
-        eprintln!("Backed up revision {revision}.");
+        note!("Backed up revision {revision}.");
         Ok(ExitCode::SUCCESS)
     }
 }
@@ -116,7 +116,7 @@ impl Restore {
         let rollout = if contents.is_confirmed { "confirmed" } else { "advisory" };
         let store = daemon::open_store(&config)?;
         tokio::task::spawn_blocking(move || backup::restore(&*store, contents)).await??;
-        println!("Restored revision {revision}, for {rollout} rollout.");
+        writeln!(io::stdout(), "Restored revision {revision}, for {rollout} rollout.")?;
         Ok(ExitCode::SUCCESS)
     }
 }

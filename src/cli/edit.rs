@@ -9,6 +9,7 @@ use std::time::Duration;
 use clap::{Args, Subcommand, ValueEnum};
 
 use super::change::Sender;
+use super::client::Found;
 use super::{Failure, SHORT, summary, verify, watch};
 use crate::Replica;
 use crate::formats::counted;
@@ -137,7 +138,7 @@ impl LinkCommand {
                 if wait && !sender.dry_run {
                     let limit = timeout.map_or(Duration::MAX, Duration::from);
                     let Ok(waited) = tokio::time::timeout(limit, wait_until_empty(&sender, &id)).await else {
-                        eprintln!("link {id} is not empty yet; `cablesleep explain link {id}` says why");
+                        note!("link {id} is not empty yet; `cablesleep explain link {id}` says why");
                         return Ok(SHORT.into());
                     };
                     waited?;
@@ -163,7 +164,7 @@ async fn wait_until_empty(sender: &Sender, id: &str) -> Result<(), Failure> {
         let takes = |lsp: &&LspPlan| lsp.held().flat_map(Route::hops).any(|hop| hop.link() == link);
         let left = plan.lsps().filter(takes).count();
         if left > 0 && std::mem::replace(&mut told, left) != left {
-            eprintln!("waiting for {} to leave", counted(left, "LSP"));
+            note!("waiting for {} to leave", counted(left, "LSP"));
         }
         Ok(if left > 0 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) })
     })
@@ -189,9 +190,23 @@ impl StateCommand {
 
 impl WakeAll {
     pub async fn run(self) -> Result<ExitCode, Failure> {
-        self.sender
-            .edit(pb::Edits { wake_all: Some(self.switch == Switch::On), ..Default::default() }, None)
-            .await
+        let (sender, is_on) = (self.sender, self.switch == Switch::On);
+        let code = sender.edit(pb::Edits { wake_all: Some(is_on), ..Default::default() }, None).await?;
+        // The change has been made, whatever comes of asking about it.
+        if is_on
+            && !sender.dry_run
+            && let Ok(Found { status, .. }) = sender.remote.survey().await
+            && status.rollout() == pb::Rollout::Confirmed
+        {
+            match status.executor_present {
+                true => note!("The cables are up once `cablesleep status` counts none as waking or failed."),
+                false => note!(
+                    "warning: no executor is reporting, so no cable wakes yet; start one, or run \
+                     `cablesleep executor wake-all --routers FILE`"
+                ),
+            }
+        }
+        Ok(code)
     }
 }
 

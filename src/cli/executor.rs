@@ -22,6 +22,7 @@ use crate::model::{Id, Micros};
 
 /// The exit code of an executor that another has taken over from. It must not be restarted.
 const SUPERSEDED: u8 = 5;
+const NOT_UP: &str = "is enabled, but has not come up; check its cable and the port at the far end";
 const DEFAULT_HTTP: &str = "127.0.0.1:7413";
 
 /// Switch real ports over gNMI and move real LSPs over PCEP, as a daemon's plan says
@@ -130,8 +131,8 @@ struct Run {
 
 /// Wake every cable that an executor put to sleep, with no daemon
 ///
-/// Stop the executor first, or it puts them to sleep again. It exits with 3 if a port is left asleep, a
-/// router cannot be reached, or an executor runs with the same journal.
+/// Stop the executor first, or it puts them to sleep again. It exits with 3 if a port is left asleep or
+/// does not come up, a router cannot be reached, or an executor runs with the same journal.
 #[derive(Args)]
 struct WakeAll {
     #[command(flatten)]
@@ -207,11 +208,12 @@ impl Run {
         }
         pcep.map(|address| writeln!(io::stdout(), "PCEP     {address}"));
         let mut systemd = Systemd::ready();
-        let Ending { cause, woken, unwoken, .. } =
+        let Ending { cause, woken, unwoken, down, .. } =
             runner.run(stop, self.wake_timeout, || systemd.keep_alive()).await;
         unwoken.iter().for_each(|port| {
             tracing::error!("{port} may still be asleep; run `cablesleep executor wake-all`")
         });
+        down.iter().for_each(|port| tracing::error!("{port} {NOT_UP}"));
         match cause {
             Cause::Advisory => {
                 Err("the daemon's rollout is advisory, so it would count on cables before they are up; \
@@ -227,8 +229,13 @@ impl Run {
                 Ok(ExitCode::SUCCESS)
             }
             Cause::Stopped => {
-                tracing::info!(ports_woken = woken, ports_left = unwoken.len(), "stopped");
-                Ok(if unwoken.is_empty() { ExitCode::SUCCESS } else { SHORT.into() })
+                tracing::info!(
+                    ports_woken = woken,
+                    ports_left = unwoken.len(),
+                    ports_down = down.len(),
+                    "stopped"
+                );
+                Ok(if unwoken.is_empty() && down.is_empty() { ExitCode::SUCCESS } else { SHORT.into() })
             }
         }
     }
@@ -245,11 +252,12 @@ impl WakeAll {
         if adopts_marked {
             runner.adopt_marked();
         }
-        let Ending { woken, unwoken, marked, unseen, .. } =
+        let Ending { woken, unwoken, down, marked, unseen, .. } =
             runner.run(async {}, self.wake_timeout, || ()).await;
         let mut out = io::stdout();
         writeln!(out, "Woke {}.", counted(woken, "port"))?;
         unwoken.iter().try_for_each(|port| writeln!(out, "{port} could not be woken."))?;
+        down.iter().try_for_each(|port| writeln!(out, "{port} {NOT_UP}."))?;
         unseen.iter().try_for_each(|(id, why)| writeln!(out, "{id} cannot be reached: {why}"))?;
         marked.iter().try_for_each(|port| {
             writeln!(out, "{port} is drained and down, and not in the journal; --marked wakes it.")
@@ -260,26 +268,23 @@ impl WakeAll {
                 "An executor is still running with this journal, and will put cables to sleep again. Stop it."
             )?;
         }
-        Ok(if unwoken.is_empty() && marked.is_empty() && unseen.is_empty() && !is_in_use {
-            ExitCode::SUCCESS
-        } else {
-            SHORT.into()
-        })
+        let is_done = [unwoken, down, marked].iter().all(Vec::is_empty) && unseen.is_empty() && !is_in_use;
+        Ok(if is_done { ExitCode::SUCCESS } else { SHORT.into() })
     }
 }
 
 async fn discover(routers: &Path, destination: &Destination) -> Result<ExitCode, Failure> {
     let survey = Survey::take(&read_routers(routers)?, Record::default()).await;
-    survey.unseen().for_each(|(id, why)| eprintln!("{id} cannot be reached: {why}"));
+    survey.unseen().for_each(|(id, why)| note!("{id} cannot be reached: {why}"));
     let found = survey.discover()?;
-    found.unpaired.iter().for_each(|(port, why)| eprintln!("not paired: {port}: {why}"));
+    found.unpaired.iter().for_each(|(port, why)| note!("not paired: {port}: {why}"));
     let (network, cables) = (found.plan.network(), found.plan.summary().cables_total as usize);
     if cables == 0 {
         return Err("no cable between two of the routers was found".into());
     }
     destination.write(&found.plan)?;
     let (links, nodes) = (counted(network.links().len(), "link"), counted(network.nodes().len(), "router"));
-    eprintln!("found {} in {links} between {nodes}", counted(cables, "cable"));
+    note!("found {} in {links} between {nodes}", counted(cables, "cable"));
     Ok(if survey.unseen().next().is_none() { ExitCode::SUCCESS } else { SHORT.into() })
 }
 
@@ -299,7 +304,7 @@ async fn check(
         }
     };
     let (survey, plan, listings) = tokio::join!(Survey::take(&routers, record), remote.plan(), listings);
-    let plan = plan.inspect_err(|why| eprintln!("the routers are not compared with a plan: {why}")).ok();
+    let plan = plan.inspect_err(|why| note!("the routers are not compared with a plan: {why}")).ok();
     let findings = survey.check(plan.as_ref(), listings.as_ref());
     format.print(&findings, |out| write_findings(out, &findings))?;
     Ok(if findings.values().all(|it| it.problems.is_empty()) { ExitCode::SUCCESS } else { SHORT.into() })

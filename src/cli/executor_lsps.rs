@@ -52,8 +52,8 @@ fn write_text(out: &mut impl Write, listings: &Listings) -> io::Result<()> {
             Some(path) if path.links.is_empty() => "?".to_owned(),
             path => path.map_or("-".to_owned(), |path| path.links.join(" ")),
         };
-        let (to, bandwidth) =
-            (lsp.target.as_deref().unwrap_or("?").to_owned(), Rate(lsp.bandwidth_bps).rounded());
+        let known = lsp.target.as_ref().map(|target| (target.to_string(), Rate(lsp.bandwidth_bps).rounded()));
+        let (to, bandwidth) = known.unwrap_or(("?".to_owned(), "?".to_owned()));
         [
             lsp.id.to_string(),
             to,

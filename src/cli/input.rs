@@ -88,7 +88,7 @@ impl InputArgs {
     /// The same, with a policy for what neither the file nor the flags set.
     pub fn read_over(&self, file: &Path, base_policy: Policy) -> Result<Plan, Failure> {
         let input = formats::read(file, &ReadOptions { base_policy, ..self.options() })?;
-        input.notes.iter().for_each(|note| eprintln!("{note}"));
+        input.notes.iter().for_each(|note| note!("{note}"));
         Ok(input.plan)
     }
 }

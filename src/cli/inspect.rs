@@ -88,10 +88,9 @@ fn write_status(out: &mut impl Write, url: &str, status: &pb::GetStatusResponse)
     let summary = plan.summary.unwrap_or_default();
     let executor = match (status.executor_present, status.rollout()) {
         (true, _) => ", with an executor",
-        (false, pb::Rollout::Confirmed) if summary.cables_on < summary.cables_total => {
-            ", with no executor, so nothing more sleeps and the saving may be out of date"
+        (false, pb::Rollout::Confirmed) => {
+            ", with no executor, so no cable sleeps or wakes, and the counts below may be out of date"
         }
-        (false, pb::Rollout::Confirmed) => ", with no executor, so nothing sleeps",
         (false, _) => "",
     };
     let state = match (plan.wake_all || plan.reconciling, plan.optimized) {

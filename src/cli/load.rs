@@ -46,10 +46,10 @@ impl Load {
         keep_learned(&old, &mut new);
         let edits = pb::Edits { force: self.force, ..difference(&old, &new) };
         if old.revision() > 0 {
-            eprintln!("{}", describe(&edits, &new.policy));
+            note!("{}", describe(&edits, &new.policy));
         }
         if let count @ 1.. = paths_overruled(&old, &new) {
-            eprintln!(
+            note!(
                 "the daemon keeps its own paths for {} to which the file gives others",
                 counted(count, "LSP")
             );

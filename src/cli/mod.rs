@@ -1,5 +1,12 @@
 //! The command line. Results go to standard output, and all else to standard error.
 
+/// Writes a line to standard error. Unlike `eprintln!`, it goes on if nobody is reading.
+macro_rules! note {
+    ($($line:tt)*) => {
+        drop(std::io::Write::write_fmt(&mut std::io::stderr(), format_args!("{}\n", format_args!($($line)*))))
+    };
+}
+
 mod backup;
 mod change;
 mod client;
@@ -154,7 +161,7 @@ pub fn run_command_line() -> ExitCode {
         {
             return ExitCode::SUCCESS;
         }
-        eprintln!("error: {failure}");
+        note!("error: {failure}");
         if failure.is::<client::Stale>() { STALE.into() } else { ExitCode::FAILURE }
     })
 }

@@ -68,11 +68,11 @@ impl Replay {
     pub fn run(self) -> Result<ExitCode, Failure> {
         let mut settings = Config::load(self.config.as_deref(), Vec::new())?.control;
         let (input, trace) = trace::read(&self.file, &self.trace, &self.input.options())?;
-        input.notes.iter().for_each(|note| eprintln!("{note}"));
+        input.notes.iter().for_each(|note| note!("{note}"));
         // Monitoring keeps coarser samples than a daemon is fed. One may be missed, but not two.
         let timeout = trace.interval.map(|interval| Micros(interval.0.saturating_mul(5) / 2));
         if let Some(timeout) = timeout.filter(|&timeout| timeout > settings.measurement_timeout) {
-            eprintln!("raised measurement-timeout to {timeout}, to suit the time between samples");
+            note!("raised measurement-timeout to {timeout}, to suit the time between samples");
             settings.measurement_timeout = timeout;
         }
         let bar = indicatif::ProgressBar::new(trace.moments.len() as u64);
@@ -94,7 +94,7 @@ impl Replay {
         let result = replay(&input.plan, &trace.moments, settings, optimize, || bar.inc(1))?;
         bar.finish_and_clear();
         if let Some(hole) = result.holes.first().filter(|_| !matches!(self.format, ReplayFormat::Text)) {
-            eprintln!(
+            note!(
                 "warning: the trace has {}; the first has {}",
                 counted(result.holes.len(), "hole"),
                 describe(hole)

@@ -1,5 +1,6 @@
 //! The flags that choose a daemon's config and store, and `config check`.
 
+use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -75,9 +76,9 @@ impl ConfigCommand {
         Security::new(&config)?;
         daemon::open_store(&config)?;
         if verbose {
-            println!("{config:#?}");
+            writeln!(io::stdout(), "{config:#?}")?;
         }
-        println!("The config is valid.");
+        writeln!(io::stdout(), "The config is valid.")?;
         Ok(ExitCode::SUCCESS)
     }
 }

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use crate::formats::counted;
-use crate::model::{Plan, Rate};
+use crate::model::{CablePlan, LinkPlan, LinkState, Plan, Rate};
 use crate::planner::Bottlenecks;
 use crate::proto as pb;
 
@@ -35,7 +35,7 @@ pub fn write_summary(out: &mut impl Write, summary: &pb::Summary) -> io::Result<
         counts(&[
             (summary.cables_sleeping, "not yet confirmed asleep"),
             (summary.cables_waking, "waking"),
-            (summary.cables_failed, "failed"),
+            (summary.cables_failed, "failed or recovering"),
             (summary.cables_overdue, "overdue")
         ])
     )?;
@@ -115,11 +115,27 @@ pub fn write_bottlenecks(out: &mut impl Write, plan: &Plan, most: usize) -> io::
     } else {
         if lsps == 1 { "it" } else { "them" }.to_owned()
     };
-    writeln!(
-        out,
-        "Room    no room was found for {} even with every cable on. To carry {whom}, add about:",
-        counted(lsps, "LSP")
-    )?;
+    let is_impaired = |link: &&LinkPlan| {
+        link.drained || link.state != LinkState::Up || link.cables.iter().any(CablePlan::is_broken)
+    };
+    let lsps = counted(lsps, "LSP");
+    match plan.links.iter().filter(is_impaired).count() {
+        0 => writeln!(
+            out,
+            "Room    no room was found for {lsps} even with every cable on. To carry {whom}, add about:"
+        )?,
+        count => {
+            let impaired = counted(count, "link") + if count == 1 { " is" } else { " are" };
+            writeln!(
+                out,
+                "Room    no room was found for {lsps} while {impaired} drained, recovering, or down in whole or part."
+            )?;
+            writeln!(
+                out,
+                "        Room may return when that is over. To carry {whom} as things are, add about:"
+            )?;
+        }
+    }
     for &(link, lack) in links.iter().take(most) {
         let link = network.link(link);
         let has = Rate(link.cables.iter().map(|cable| cable.capacity.0).sum());

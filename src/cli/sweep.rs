@@ -96,7 +96,7 @@ impl Sweep {
         for (n, (value, options)) in self.settings().into_iter().enumerate() {
             let input = formats::read(&self.file, &options)?;
             if n == 0 {
-                input.notes.iter().for_each(|note| eprintln!("{note}"));
+                input.notes.iter().for_each(|note| note!("{note}"));
                 let savings = SAVINGS.map(|[column, _]| column).join(",");
                 writeln!(
                     out,
@@ -154,7 +154,7 @@ impl Sweep {
                 }
                 Ok(_) | Err(PlanError::NoRoom(_)) => {}
                 Err(refusal @ PlanError::Unmodelled { .. }) if !told.contains(&refusal.to_string()) => {
-                    eprintln!("{refusal}");
+                    note!("{refusal}");
                     told.push(refusal.to_string());
                 }
                 Err(PlanError::Unmodelled { .. }) => {}

@@ -1,7 +1,7 @@
 //! `verify`: an independent check of a plan's JSON.
 
 use std::collections::HashMap;
-use std::io;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -57,7 +57,7 @@ impl Verify {
         {
             return Err(format!("the plan is not for {}: they differ in {what}", file.display()).into());
         }
-        println!("The plan is valid.");
+        writeln!(io::stdout(), "The plan is valid.")?;
         summary::write_summary(&mut io::stdout(), &summary)?;
         Ok(output::exit_code(&plan))
     }

@@ -83,7 +83,7 @@ pub async fn follow(
         if !client::is_passing(&status) {
             return Err(client::describe(&status).into());
         }
-        eprintln!("the watch was cut ({}); reconnecting", client::describe(&status));
+        note!("the watch was cut ({}); reconnecting", client::describe(&status));
         client = loop {
             tokio::time::sleep(RECONNECT_PAUSE).await;
             if let Ok(found) = remote.connect().await {

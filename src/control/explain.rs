@@ -98,7 +98,9 @@ fn reason(lsp: &LspPlan, shortfall: Shortfall) -> &'static str {
         Shortfall::Latency if lsp.route.is_none() => "No paths that would do meet its latency limit.",
         Shortfall::Latency => "Better paths exist, but none within its latency limit.",
         Shortfall::NotFound => "The search for more disjoint paths gave up; they may exist.",
-        Shortfall::Capacity => "Better paths exist, but no room was found on them, even with every cable on.",
+        Shortfall::Capacity => {
+            "Better paths exist, but no room was found on them, even with every working cable on."
+        }
         Shortfall::Pending => "It waits for cables to wake, or for other LSPs to move.",
         Shortfall::Refused => "The executor refused its latest command, which will be offered again.",
         Shortfall::Constraints => {
@@ -181,7 +183,7 @@ pub(crate) fn explain_link(plan: &Plan, id: &str) -> Result<Vec<String>, Refusal
     let on = state.cables.iter().filter(|cable| cable.on).count();
     let alpha = plan.policy().utilization_of(spec);
     let room = match plan.capacity(link) {
-        0 => "can carry nothing now".to_owned(),
+        0 => "no LSP may use it now".to_owned(),
         capacity => format!("may reserve {}% of {} each way", alpha.0 as f64 / 1e4, Rate(capacity).rounded()),
     };
     let mut lines = vec![format!("{id} has {on} of {} cables on, and {room}.", spec.cables.len())];

@@ -1,5 +1,6 @@
 //! The running executor: one task owns the rules, and a task for each session feeds it.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use rustc_hash::FxHashMap;
@@ -53,6 +54,8 @@ pub(crate) struct Ending {
     pub cause: Cause,
     /// The ports that may still be drained or disabled by us.
     pub unwoken: Vec<Port>,
+    /// The ports that it enabled, and whose cables are down all the same.
+    pub down: Vec<Port>,
     /// Ports that look asleep and are not in the journal.
     pub marked: Vec<Port>,
     /// The routers that could not be seen, with the reason.
@@ -139,7 +142,7 @@ impl Runner {
         mut on_step: impl FnMut(),
     ) -> Ending {
         let (mut stop, mut cause, mut stop_by) = (std::pin::pin!(stop), None, None);
-        let (mut due, mut earliest, mut woken) = (Instant::now(), Instant::now(), 0);
+        let (mut due, mut earliest, mut held) = (Instant::now(), Instant::now(), BTreeSet::new());
         loop {
             let is_urgent = tokio::select! {
                 () = &mut stop, if cause.is_none() => cause.replace(Cause::Stopped).is_none(),
@@ -163,7 +166,7 @@ impl Runner {
             }
             if cause.is_some() {
                 self.rules.stop(*stop_by.get_or_insert(self.now() + wake_time));
-                woken = self.rules.ports().journal.claims().len().max(woken);
+                held.extend(self.rules.ports().journal.claims().map(|(port, _)| port.clone()));
             }
             self.step();
             on_step();
@@ -171,10 +174,10 @@ impl Runner {
             earliest = Instant::now() + LEAST_PAUSE.max(4 * began.elapsed());
             due = earliest.max(began + TICK);
             if self.rules.mode() == Mode::Superseded {
-                return self.end(Cause::Superseded, 0).await;
+                return self.end(Cause::Superseded, BTreeSet::new()).await;
             } else if let Some(cause) = cause.filter(|_| stop_by.is_some_and(|stop_by| self.is_over(stop_by)))
             {
-                return self.end(cause, woken).await;
+                return self.end(cause, held).await;
             }
         }
     }
@@ -273,7 +276,8 @@ impl Runner {
         is_done || self.is_dry_run || self.now() > stop_by + LAST_WRITES
     }
 
-    async fn end(mut self, cause: Cause, woken: usize) -> Ending {
+    /// `held` has the ports that were in the journal at any time since it began to stop.
+    async fn end(mut self, cause: Cause, held: BTreeSet<Port>) -> Ending {
         let mut open = self.pcep.close();
         let close = async {
             while open > 0
@@ -311,7 +315,11 @@ impl Runner {
         unwoken.sort();
         marked.sort();
         unseen.sort();
-        Ending { cause, woken: woken.saturating_sub(ports.journal.claims().len()), unwoken, marked, unseen }
+        let woken = held.iter().filter(|port| is_ours && !ports.is_claimed(port));
+        let is_down =
+            |port: &&Port| !ports.is_disabled(port) && ports.is_bundled(port, self.now()) == Some(false);
+        let down = woken.clone().filter(is_down).cloned().collect();
+        Ending { cause, woken: woken.count(), unwoken, down, marked, unseen }
     }
 }
 

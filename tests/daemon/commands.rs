@@ -75,6 +75,10 @@ fn each_command_does_what_it_says_to_a_daemon() {
     assert!(stdout(run("lsp set video --bandwidth 2G")).contains("video: 2 Gbit/s from london to milan"));
     assert!(stdout(run("lsp set huge --from london --to milan --bandwidth 40T")).contains("unplaced"));
     assert!(stdout(run("status")).contains("no room was found for 1 LSP even with every cable on"));
+    stdout(run("link drain lon-ams"));
+    let is_short = |_| stdout(run("status")).contains("no room was found for 1 LSP while 1 link is");
+    assert!((0..500).any(is_short));
+    stdout(run("link undrain lon-ams"));
     stdout(run("lsp delete huge"));
     assert!(stderr(run("link down ams-lon")).contains("did you mean \"lon-ams\""));
     assert_eq!(
@@ -170,6 +174,16 @@ fn status_shows_what_needs_attention_and_a_drain_says_what_it_waits_for() {
     for part in ["1 drained: dub-lon", "1 recovering: lon-ams", "overloaded: ", "no executor"] {
         assert!(status.contains(part), "{status}");
     }
+    let woken = run("wake-all");
+    assert!(woken.status.success() && String::from_utf8_lossy(&woken.stderr).contains("executor wake-all"));
+}
+
+#[test]
+fn notes_that_nobody_reads_do_not_end_a_command() {
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    let output = Command::new(BINARY).args(["convert", EXAMPLE]).stderr(writer).output().unwrap();
+    assert!(output.status.success() && output.stdout.starts_with(b"cablesleep = 1"), "{output:?}");
 }
 
 #[tokio::test]

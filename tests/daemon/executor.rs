@@ -319,6 +319,30 @@ async fn wake_all_does_not_count_a_port_that_a_person_took_over() {
 }
 
 #[tokio::test]
+async fn a_stop_and_wake_all_fail_and_name_a_cable_that_does_not_come_up() {
+    for is_stopped in [true, false] {
+        let site = Site::new(&[], "").await;
+        let (_daemon, mut executor) = site.start(&["--wake-timeout", "5s"]).await;
+        let cut = site.routers.edit(|state| {
+            let (name, port) = state.router("a").ports.iter_mut().find(|(_, port)| !port.enabled).unwrap();
+            port.is_cut = true;
+            name.clone()
+        });
+        let (code, said) = if is_stopped {
+            (executor.stop().await.code(), Executor::log(site.folder.path()))
+        } else {
+            drop(executor);
+            let output = site.command(&["wake-all", "--wake-timeout", "5s"]).await;
+            (output.status.code(), text(&output))
+        };
+        assert!(
+            code == Some(3) && said.contains(&format!("{cut} on a is enabled, but has not come up")),
+            "{said}"
+        );
+    }
+}
+
+#[tokio::test]
 async fn wake_all_says_so_if_an_executor_would_undo_its_work() {
     let site = Site::new(&[], "").await;
     let _running = site.start(&[]).await;
@@ -440,6 +464,7 @@ async fn a_router_is_trusted_by_its_authority_or_its_pin_and_given_a_certificate
         let findings: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
         let found: String = ["a", "b"].into_iter().filter(|id| findings[id]["reachable"] == true).collect();
         assert!(found == reached && !text(&output).contains("sesame"), "{settings}\n{findings}");
+        assert_eq!(text(&output).contains("in place of plaintext"), settings == PLAIN, "{findings}");
     }
 }
 

@@ -1,5 +1,6 @@
 //! One session with one router, from finding out how it wants to be asked until it is lost.
 
+use std::error::Error;
 use std::time::Duration;
 
 use futures_util::StreamExt;
@@ -11,7 +12,7 @@ use super::connection::{Connection, is_about_request, is_answer};
 use super::messages::CapabilityResponse;
 use super::requests::{Dialect, Topic};
 use super::subscribe::{Feed, dialects, subscribe, subscribe_to_most};
-use crate::executor::routers::RouterConfig;
+use crate::executor::routers::{RouterConfig, Trust};
 use crate::executor::rules::{Fact, RouterEvent, Write};
 use crate::wire::client::describe;
 
@@ -48,7 +49,7 @@ impl Session {
         let connection = Connection::new(config).map_err(|reason| Ended { reason, is_denied: false })?;
         let capabilities = match connection.capabilities().await {
             Err(status) if is_about_request(&status) => CapabilityResponse::default(),
-            answer => answer?,
+            answer => answer.map_err(|status| with_advice_on_tls(status, config))?,
         };
         // State has a stream to itself, so that the news of a failure never waits behind counters.
         let (mut dialects, mut fault) = (dialects(config, &capabilities).into_iter(), None);
@@ -151,4 +152,16 @@ impl From<Status> for Ended {
         let reason = describe(&status);
         Self { reason: if is_denied { format!("it denies access: {reason}") } else { reason }, is_denied }
     }
+}
+
+/// Where only one side speaks TLS, neither says so.
+fn with_advice_on_tls(status: Status, config: &RouterConfig) -> Ended {
+    let was_hung_up_on = status.source().is_some() && status.code() != Code::Unavailable;
+    let mut ended = Ended::from(status);
+    if config.trust == Trust::Plaintext && was_hung_up_on {
+        ended.reason += "; if it speaks TLS, give ca or pinned-certificate in place of plaintext";
+    } else if ended.reason.contains("InvalidContentType") {
+        ended.reason += "; it does not seem to speak TLS on this port";
+    }
+    ended
 }
