@@ -263,6 +263,7 @@ pub fn describe(lsp: &pb::Lsp) -> String {
         pb::Shortfall::Fixed if lsp.backup.is_some() && exposed.is_empty() => {
             text + " (fixed, and one of its paths is down)"
         }
+        pb::Shortfall::Pending => text + " (for now, until cables wake or room frees)",
         pb::Shortfall::Capacity => text + " (no room)",
         pb::Shortfall::Topology => text + " (the topology allows no more)",
         pb::Shortfall::Latency => text + " (its latency limit allows no more)",

@@ -56,7 +56,7 @@ pub fn write_summary(out: &mut impl Write, summary: &pb::Summary) -> io::Result<
     let protected = summary.lsps_total - summary.lsps_unplaced - summary.lsps_exposed;
     let short = summary.lsps_short.saturating_sub(summary.lsps_unplaced);
     let exposed = match short {
-        0 => "with less protection, because the topology or their own limits allow no more",
+        0 => "with less protection, because the working links or their own limits allow no more",
         _ => "with less protection than they asked for",
     };
     let rest = [

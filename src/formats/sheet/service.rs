@@ -17,7 +17,7 @@ const IN_SERVICE: &str = "connected active up upup inservice inuse production li
     ok enabled online deployed true yes y 1";
 /// The starts of words.
 const NOT_IN_SERVICE: &str = "plan decom deprov provisioning offline down updown admindown administrativelydown \
-    disab discon notcon inactiv reserved order retire removed fail outofservice future proposed cancel \
+    disab discon notcon inactiv reserved order retire removed fail outofservice future proposed cancel cease \
     shut spare staged false";
 
 /// Whether a graph's attribute of this name is a status.

@@ -185,7 +185,7 @@ fn a_column_that_is_ignored_and_could_change_the_plan_gets_a_warning() {
         let list = format!("from,to,bw,{heading}\nx,y,1M,a\n{second},1M,b\n");
         with_demands("from,to,bw\nx,y,1G\n", list).unwrap()
     };
-    for heading in ["Decommissioned", "one-way", "Shared Risk", "duct_id"] {
+    for heading in ["Decommissioned", "one-way", "Shared Risk", "duct_id", "latency_rtt_ms"] {
         assert_notes(
             &link(heading),
             &[&format!("warning: ignored columns that could change the plan: {heading:?}")],
