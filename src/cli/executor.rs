@@ -131,8 +131,8 @@ struct Run {
 
 /// Wake every cable that an executor put to sleep, with no daemon
 ///
-/// Stop the executor first, or it puts them to sleep again. It exits with 3 if a port is left asleep or
-/// does not come up, a router cannot be reached, or an executor runs with the same journal.
+/// Stop the executor first: while one runs with the same journal, this sets nothing and exits with 3. It
+/// also exits with 3 if a port is left drained or does not come up, or a router cannot be reached.
 #[derive(Args)]
 struct WakeAll {
     #[command(flatten)]
@@ -245,14 +245,22 @@ impl WakeAll {
     async fn run(self) -> Result<ExitCode, Failure> {
         process::start_log(tracing::Level::INFO.into(), LogFormat::Text);
         let (routers, file, record) = self.common.read()?;
+        // Its writes and ours could leave a port disabled and undrained, which passes for an operator's doing.
+        if file.is_in_use() {
+            note!(
+                "An executor is still running with this journal, so nothing was set. Stop it, which wakes \
+                 every cable. If it does not stop, kill it and run this again."
+            );
+            return Ok(SHORT.into());
+        }
         // Only `run` gives a journal an election id.
-        let (adopts_marked, is_in_use) = (self.marked || record.election_id == 0, file.is_in_use());
+        let adopts_marked = self.marked || record.election_id == 0;
         let settings = Settings { election: Election::Exactly(0), patience: Micros(0), dry_run: false };
         let mut runner = Runner::start(routers, settings, (file, record), None, None);
         if adopts_marked {
             runner.adopt_marked();
         }
-        let Ending { woken, unwoken, down, marked, unseen, .. } =
+        let Ending { woken, unwoken, down, marked, drained, unseen, .. } =
             runner.run(async {}, self.wake_timeout, || ()).await;
         let mut out = io::stdout();
         writeln!(out, "Woke {}.", counted(woken, "port"))?;
@@ -262,19 +270,20 @@ impl WakeAll {
         marked.iter().try_for_each(|port| {
             writeln!(out, "{port} is drained and down, and not in the journal; --marked wakes it.")
         })?;
-        if is_in_use {
+        drained.iter().try_for_each(|port| {
             writeln!(
                 out,
-                "An executor is still running with this journal, and will put cables to sleep again. Stop it."
-            )?;
-        }
-        let is_done = [unwoken, down, marked].iter().all(Vec::is_empty) && unseen.is_empty() && !is_in_use;
+                "{port} is up but drained, and not in the journal; unless someone means it to be, set its \
+                 forwarding-viable to true."
+            )
+        })?;
+        let is_done = [unwoken, down, marked, drained].iter().all(Vec::is_empty) && unseen.is_empty();
         Ok(if is_done { ExitCode::SUCCESS } else { SHORT.into() })
     }
 }
 
 async fn discover(routers: &Path, destination: &Destination) -> Result<ExitCode, Failure> {
-    let survey = Survey::take(&read_routers(routers)?, Record::default()).await;
+    let survey = Survey::take(&read_routers(routers)?, Record::default).await;
     survey.unseen().for_each(|(id, why)| note!("{id} cannot be reached: {why}"));
     let found = survey.discover()?;
     found.unpaired.iter().for_each(|(port, why)| note!("not paired: {port}: {why}"));
@@ -294,7 +303,7 @@ async fn check(
     executor: SocketAddr,
     format: Format,
 ) -> Result<ExitCode, Failure> {
-    let (routers, _, record) = common.read()?;
+    let (routers, file, record) = common.read()?;
     remote.check()?;
     let listings = async {
         if routers.iter().any(RouterConfig::speaks_pcep) {
@@ -303,8 +312,11 @@ async fn check(
             Ok(Default::default())
         }
     };
-    let (survey, plan, listings) = tokio::join!(Survey::take(&routers, record), remote.plan(), listings);
-    let plan = plan.inspect_err(|why| note!("the routers are not compared with a plan: {why}")).ok();
+    // A running executor may take ports, or let them go, while the routers are read.
+    let journal = || record.joined(file.read().unwrap_or_default());
+    let (survey, listings) = tokio::join!(Survey::take(&routers, journal), listings);
+    let plan =
+        remote.plan().await.inspect_err(|why| note!("the routers are not compared with a plan: {why}")).ok();
     let findings = survey.check(plan.as_ref(), listings.as_ref());
     format.print(&findings, |out| write_findings(out, &findings))?;
     Ok(if findings.values().all(|it| it.problems.is_empty()) { ExitCode::SUCCESS } else { SHORT.into() })

@@ -58,6 +58,8 @@ pub(crate) struct Ending {
     pub down: Vec<Port>,
     /// Ports that look asleep and are not in the journal.
     pub marked: Vec<Port>,
+    /// Other LAG members that are drained and not in the journal.
+    pub drained: Vec<Port>,
     /// The routers that could not be seen, with the reason.
     pub unseen: Vec<(Id, String)>,
     /// How many ports it woke after it began to stop.
@@ -302,24 +304,29 @@ impl Runner {
         let claimed = ports.journal.claims().map(|(port, _)| port);
         let mut unwoken: Vec<Port> =
             claimed.filter(|port| is_ours && !ports.is_disabled_by_hand(port)).cloned().collect();
-        let (mut marked, mut unseen) = (Vec::new(), Vec::new());
+        let (mut marked, mut drained, mut unseen) = (Vec::new(), Vec::new(), Vec::new());
         for (id, peer) in &self.routers {
             let Some(view) = &ports.routers[id].view else {
                 unseen.push((id.clone(), peer.fault.clone().unwrap_or("no answer".to_owned())));
                 continue;
             };
-            let names = view.interfaces.iter().filter(|(_, interface)| interface.is_marked());
-            let found = names.map(|(name, _)| Port { router: id.clone(), name: name.clone() });
-            marked.extend(found.filter(|port| !ports.is_claimed(port)));
+            for (name, interface) in
+                view.interfaces.iter().filter(|(_, it)| it.is_drained && it.lag().is_some())
+            {
+                let port = Port { router: id.clone(), name: name.clone() };
+                let list = if interface.is_marked() { &mut marked } else { &mut drained };
+                list.extend(Some(port).filter(|port| !ports.is_claimed(port)));
+            }
         }
         unwoken.sort();
         marked.sort();
+        drained.sort();
         unseen.sort();
         let woken = held.iter().filter(|port| is_ours && !ports.is_claimed(port));
         let is_down =
             |port: &&Port| !ports.is_disabled(port) && ports.is_bundled(port, self.now()) == Some(false);
         let down = woken.clone().filter(is_down).cloned().collect();
-        Ending { cause, woken: woken.count(), unwoken, down, marked, unseen }
+        Ending { cause, woken: woken.count(), unwoken, down, marked, drained, unseen }
     }
 }
 

@@ -20,20 +20,21 @@ pub(crate) struct Survey {
 }
 
 impl Survey {
-    pub async fn take(routers: &[RouterConfig], journal: Record) -> Self {
+    /// The journal is asked for once the routers have been read.
+    pub async fn take(routers: &[RouterConfig], journal: impl FnOnce() -> Record) -> Self {
+        let look = async |router: &RouterConfig| {
+            let outcome = Session::open(router, true).await;
+            (router.id.clone(), outcome.map(|(session, facts)| (session.support, facts)))
+        };
+        let looks: Vec<_> = stream::iter(routers).map(look).buffer_unordered(AT_ONCE).collect().await;
         let settings = Settings { election: Election::Exactly(0), patience: Micros(0), dry_run: true };
         let traits = routers.iter().map(|router| (router.id.clone(), router.traits.clone()));
-        let (mut rules, mut support) = (Executor::new(settings, traits, journal, Micros(0)), BTreeMap::new());
-        let look = async |router: &RouterConfig| (router.id.clone(), Session::open(router, true).await);
-        let mut looks = stream::iter(routers).map(look).buffer_unordered(AT_ONCE);
-        while let Some((id, outcome)) = looks.next().await {
-            let outcome = outcome.map(|(session, facts)| {
-                rules.hear_router(
-                    &id,
-                    RouterEvent::Synced(facts, session.support.has(Topic::Viable)),
-                    Micros(0),
-                );
-                session.support
+        let (mut rules, mut support) =
+            (Executor::new(settings, traits, journal(), Micros(0)), BTreeMap::new());
+        for (id, outcome) in looks {
+            let outcome = outcome.map(|(support, facts)| {
+                rules.hear_router(&id, RouterEvent::Synced(facts, support.has(Topic::Viable)), Micros(0));
+                support
             });
             support.insert(id, outcome.map_err(|ended| ended.reason));
         }

@@ -343,11 +343,47 @@ async fn a_stop_and_wake_all_fail_and_name_a_cable_that_does_not_come_up() {
 }
 
 #[tokio::test]
-async fn wake_all_says_so_if_an_executor_would_undo_its_work() {
+async fn wake_all_names_a_member_that_is_up_and_drained_and_leaves_it() {
     let site = Site::new(&[], "").await;
-    let _running = site.start(&[]).await;
+    site.routers.edit(|state| state.port("a", "b/2").viable = false);
+    let output = site.command(&["wake-all"]).await;
+    assert!(
+        output.status.code() == Some(3) && text(&output).contains("b/2 on a is up but drained"),
+        "{output:?}"
+    );
+    assert!(site.routers.lock().sets.is_empty());
+}
+
+#[tokio::test]
+async fn check_knows_of_ports_that_the_executor_takes_while_it_looks() {
+    let site = Site::new(&[], "").await;
+    let (daemon, executor) = site.start(&[]).await;
+    drop(executor);
+    const JOURNAL: &str = "cablesleep-executor/journal.json";
+    let later = std::fs::read_to_string(site.folder.path().join(JOURNAL)).unwrap();
+    let mut earlier: serde_json::Value = serde_json::from_str(&later).unwrap();
+    earlier["ports"] = serde_json::json!([]);
+    site.write(JOURNAL, &earlier.to_string());
+    site.routers.edit(|state| state.router("b").is_frozen = true);
+    let subscriptions = site.routers.lock().routers["a"].subscriptions;
+    let meanwhile = async {
+        site.until(|state| state.routers["a"].subscriptions > subscriptions).await;
+        site.write(JOURNAL, &later);
+        site.routers.edit(|state| state.router("b").is_frozen = false);
+    };
+    let arguments = ["check", "--server", &daemon.url];
+    let (output, ()) = tokio::join!(site.command(&arguments), meanwhile);
+    assert!(output.status.success(), "{}", text(&output));
+}
+
+#[tokio::test]
+async fn wake_all_sets_nothing_while_an_executor_runs_with_its_journal() {
+    let site = Site::new(&[], "").await;
+    let (_daemon, executor) = site.start(&[]).await;
+    rustix::process::kill_process(executor.pid(), rustix::process::Signal::STOP).unwrap();
     let output = site.command(&["wake-all", "--wake-timeout", "1s"]).await;
     assert!(output.status.code() == Some(3) && text(&output).contains("is still running"), "{output:?}");
+    assert_eq!(site.routers.lock().disabled(), 4);
 }
 
 #[tokio::test]

@@ -68,6 +68,16 @@ impl Stage {
     }
 }
 
+impl Record {
+    /// The claims of this and a later copy. Where they differ, the one that allows for more counts.
+    pub fn joined(mut self, later: Self) -> Self {
+        self.ports.extend(later.ports);
+        self.ports.sort_by_key(|(port, claim)| (port.clone(), !claim.stage.may_be_disabled()));
+        self.ports.dedup_by(|(one, _), (other, _)| one == other);
+        self
+    }
+}
+
 impl Journal {
     pub fn new(record: Record) -> Self {
         Self {
