@@ -199,7 +199,7 @@ impl WakeAll {
             && status.rollout() == pb::Rollout::Confirmed
         {
             match status.executor_present {
-                true => note!("The cables are up once `cablesleep status` counts none as waking or failed."),
+                true => note!("Every cable that works is up once `cablesleep status` counts none as waking."),
                 false => note!(
                     "warning: no executor is reporting, so no cable wakes yet; start one, or run \
                      `cablesleep executor wake-all --routers FILE`"

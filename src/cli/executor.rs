@@ -15,14 +15,13 @@ use super::output::Format;
 use super::{Failure, SHORT, process, word};
 use crate::daemon::{LogFormat, Systemd};
 use crate::executor::routers::{self, RouterConfig};
-use crate::executor::rules::{Election, Record, Settings};
+use crate::executor::rules::{Election, Port, Record, Settings};
 use crate::executor::{Cause, Dial, Ending, Findings, JournalFile, Listener, Runner, Survey, status};
 use crate::formats::{self, counted};
 use crate::model::{Id, Micros};
 
 /// The exit code of an executor that another has taken over from. It must not be restarted.
 const SUPERSEDED: u8 = 5;
-const NOT_UP: &str = "is enabled, but has not come up; check its cable and the port at the far end";
 const DEFAULT_HTTP: &str = "127.0.0.1:7413";
 
 /// Switch real ports over gNMI and move real LSPs over PCEP, as a daemon's plan says
@@ -213,7 +212,7 @@ impl Run {
         unwoken.iter().for_each(|port| {
             tracing::error!("{port} may still be asleep; run `cablesleep executor wake-all`")
         });
-        down.iter().for_each(|port| tracing::error!("{port} {NOT_UP}"));
+        down.iter().for_each(|port| tracing::error!("{}", not_up(port)));
         match cause {
             Cause::Advisory => {
                 Err("the daemon's rollout is advisory, so it would count on cables before they are up; \
@@ -265,7 +264,7 @@ impl WakeAll {
         let mut out = io::stdout();
         writeln!(out, "Woke {}.", counted(woken, "port"))?;
         unwoken.iter().try_for_each(|port| writeln!(out, "{port} could not be woken."))?;
-        down.iter().try_for_each(|port| writeln!(out, "{port} {NOT_UP}."))?;
+        down.iter().try_for_each(|port| writeln!(out, "{}.", not_up(port)))?;
         unseen.iter().try_for_each(|(id, why)| writeln!(out, "{id} cannot be reached: {why}"))?;
         marked.iter().try_for_each(|port| {
             writeln!(out, "{port} is drained and down, and not in the journal; --marked wakes it.")
@@ -277,9 +276,18 @@ impl WakeAll {
                  forwarding-viable to true."
             )
         })?;
-        let is_done = [unwoken, down, marked, drained].iter().all(Vec::is_empty) && unseen.is_empty();
+        let is_done =
+            [unwoken, marked, drained].iter().all(Vec::is_empty) && down.is_empty() && unseen.is_empty();
         Ok(if is_done { ExitCode::SUCCESS } else { SHORT.into() })
     }
+}
+
+fn not_up((port, disabled): &(Port, Option<Port>)) -> String {
+    let cause = match disabled {
+        Some(far) => format!(", because a person has disabled {far}"),
+        None => "; check its cable and the port at the far end".to_owned(),
+    };
+    format!("{port} is enabled, but has not come up{cause}")
 }
 
 async fn discover(routers: &Path, destination: &Destination) -> Result<ExitCode, Failure> {

@@ -147,7 +147,7 @@ fn write_status(out: &mut impl Write, url: &str, status: &pb::GetStatusResponse)
     for (noun, count, ids) in overdue.into_iter().filter(|(_, count, _)| *count > 0) {
         writeln!(
             out,
-            "Overdue {} not confirmed by the executor: {}",
+            "Overdue {} that the executor has refused or not confirmed: {}; `cablesleep explain` says why",
             counted(count as usize, noun),
             abridge(ids, count)
         )?;

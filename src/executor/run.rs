@@ -1,6 +1,6 @@
 //! The running executor: one task owns the rules, and a task for each session feeds it.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use rustc_hash::FxHashMap;
@@ -54,8 +54,9 @@ pub(crate) struct Ending {
     pub cause: Cause,
     /// The ports that may still be drained or disabled by us.
     pub unwoken: Vec<Port>,
-    /// The ports that it enabled, and whose cables are down all the same.
-    pub down: Vec<Port>,
+    /// The ports that it enabled and that are down all the same, each with its far end if a person has
+    /// disabled that.
+    pub down: Vec<(Port, Option<Port>)>,
     /// Ports that look asleep and are not in the journal.
     pub marked: Vec<Port>,
     /// Other LAG members that are drained and not in the journal.
@@ -144,7 +145,7 @@ impl Runner {
         mut on_step: impl FnMut(),
     ) -> Ending {
         let (mut stop, mut cause, mut stop_by) = (std::pin::pin!(stop), None, None);
-        let (mut due, mut earliest, mut held) = (Instant::now(), Instant::now(), BTreeSet::new());
+        let (mut due, mut earliest, mut held) = (Instant::now(), Instant::now(), BTreeMap::new());
         loop {
             let is_urgent = tokio::select! {
                 () = &mut stop, if cause.is_none() => cause.replace(Cause::Stopped).is_none(),
@@ -168,7 +169,8 @@ impl Runner {
             }
             if cause.is_some() {
                 self.rules.stop(*stop_by.get_or_insert(self.now() + wake_time));
-                held.extend(self.rules.ports().journal.claims().map(|(port, _)| port.clone()));
+                let claims = self.rules.ports().journal.claims();
+                held.extend(claims.map(|(port, claim)| (port.clone(), claim.peer.clone())));
             }
             self.step();
             on_step();
@@ -176,7 +178,7 @@ impl Runner {
             earliest = Instant::now() + LEAST_PAUSE.max(4 * began.elapsed());
             due = earliest.max(began + TICK);
             if self.rules.mode() == Mode::Superseded {
-                return self.end(Cause::Superseded, BTreeSet::new()).await;
+                return self.end(Cause::Superseded, BTreeMap::new()).await;
             } else if let Some(cause) = cause.filter(|_| stop_by.is_some_and(|stop_by| self.is_over(stop_by)))
             {
                 return self.end(cause, held).await;
@@ -278,8 +280,8 @@ impl Runner {
         is_done || self.is_dry_run || self.now() > stop_by + LAST_WRITES
     }
 
-    /// `held` has the ports that were in the journal at any time since it began to stop.
-    async fn end(mut self, cause: Cause, held: BTreeSet<Port>) -> Ending {
+    /// `held` has the ports that were in the journal at any time since it began to stop, and their far ends.
+    async fn end(mut self, cause: Cause, held: BTreeMap<Port, Option<Port>>) -> Ending {
         let mut open = self.pcep.close();
         let close = async {
             while open > 0
@@ -322,10 +324,13 @@ impl Runner {
         marked.sort();
         drained.sort();
         unseen.sort();
-        let woken = held.iter().filter(|port| is_ours && !ports.is_claimed(port));
+        let woken = held.iter().filter(|(port, _)| is_ours && !ports.is_claimed(port));
         let is_down =
-            |port: &&Port| !ports.is_disabled(port) && ports.is_bundled(port, self.now()) == Some(false);
-        let down = woken.clone().filter(is_down).cloned().collect();
+            |port: &Port| !ports.is_disabled(port) && ports.is_bundled(port, self.now()) == Some(false);
+        let down = woken.clone().filter(|(port, _)| is_down(port));
+        let down = down
+            .map(|(port, far)| (port.clone(), far.clone().filter(|far| ports.is_disabled_by_hand(far))))
+            .collect();
         Ending { cause, woken: woken.count(), unwoken, down, marked, drained, unseen }
     }
 }

@@ -315,7 +315,11 @@ async fn wake_all_does_not_count_a_port_that_a_person_took_over() {
     site.routers.edit(|state| {
         state.router("a").ports.values_mut().find(|port| !port.enabled).unwrap().viable = true;
     });
-    assert!(text(&site.command(&["wake-all", "--wake-timeout", "2s"]).await).contains("Woke 3 ports.\n"));
+    let said = text(&site.command(&["wake-all", "--wake-timeout", "2s"]).await);
+    assert!(
+        said.contains("Woke 3 ports.\n") && said.contains(", because a person has disabled b/"),
+        "{said}"
+    );
 }
 
 #[tokio::test]

@@ -268,7 +268,8 @@ async fn an_unanswered_move_is_named_by_status_a_metric_and_the_log_until_it_is_
     let status = daemon.run(&["status"]);
     assert_eq!(status.status.code(), Some(3));
     assert!(
-        String::from_utf8_lossy(&status.stdout).contains(r#"1 LSP not confirmed by the executor: ab-"tv""#)
+        String::from_utf8_lossy(&status.stdout)
+            .contains(r#"1 LSP that the executor has refused or not confirmed: ab-"tv""#)
     );
     assert_eq!(
         [r#"overdue{kind="lsp",id="ab-\"tv\""}"#, "lsps_overdue"].map(|name| daemon.metric(name)),
