@@ -10,6 +10,7 @@ use super::client::{Client, Found, Remote};
 use super::output::{self, Format, PlanOutput, plain};
 use super::summary;
 use crate::formats::counted;
+use crate::model::{Invalid, Network};
 use crate::proto::{self as pb, element::Kind, explain_request::Subject};
 
 const BOTTLENECKS_NAMED: usize = 10;
@@ -57,6 +58,8 @@ pub struct Explain {
 enum Explained {
     Lsp,
     Link,
+    /// The link that has this cable
+    Cable,
 }
 
 impl Status {
@@ -147,9 +150,10 @@ fn write_status(out: &mut impl Write, url: &str, status: &pb::GetStatusResponse)
     for (noun, count, ids) in overdue.into_iter().filter(|(_, count, _)| *count > 0) {
         writeln!(
             out,
-            "Overdue {} that the executor has refused or not confirmed: {}; `cablesleep explain` says why",
+            "Overdue {} that the executor has refused or not confirmed: {}; `cablesleep explain {} ID` says why",
             counted(count as usize, noun),
-            abridge(ids, count)
+            abridge(ids, count),
+            noun.to_lowercase()
         )?;
     }
     Ok(())
@@ -181,6 +185,7 @@ impl Explain {
         let subject = match self.kind {
             Explained::Lsp => Subject::Lsp(self.id),
             Explained::Link => Subject::Link(self.id),
+            Explained::Cable => Subject::Link(link_of(self.remote.plan().await?.network(), &self.id)?),
         };
         let request = pb::ExplainRequest { subject: Some(subject) };
         let answer = self
@@ -191,4 +196,10 @@ impl Explain {
         self.format
             .print(&answer, |out| answer.reasons.iter().try_for_each(|reason| writeln!(out, "{reason}")))
     }
+}
+
+fn link_of(network: &Network, cable: &str) -> Result<String, String> {
+    let known = network.links().iter().flat_map(|link| &link.cables).map(|cable| &cable.id);
+    let (link, _) = network.find_cable(cable).ok_or_else(|| Invalid::unknown("cable", cable, known))?;
+    Ok(network.link(link).id.to_string())
 }

@@ -296,6 +296,10 @@ async fn each_decision_on_a_cable_is_logged_with_its_reason_and_moves_in_summary
     daemon.put(unprotected(15)).await;
     watcher.until(|plan| plan.summary().cables_overdue == 1).await;
     assert_eq!(daemon.status().await.overdue_cables, ["ab/2"]);
+    let status = String::from_utf8(daemon.run(&["status"]).stdout).unwrap();
+    assert!(status.contains("ab/2; `cablesleep explain cable ID` says why"), "{status}");
+    assert!(stdout(daemon.run(&["explain", "cable", "ab/2"])).contains("offered again: ab/2"));
+    assert!(stderr(daemon.run(&["explain", "cable", "ab/22"])).contains("did you mean \"ab/2\""));
     for words in [
         ["INFO move", "lsps=1", "first=\"ab\""],
         ["INFO sleep", "cable=ab/2", "can do without it"],
