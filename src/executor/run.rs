@@ -63,7 +63,7 @@ pub(crate) struct Ending {
     pub drained: Vec<Port>,
     /// The routers that could not be seen, with the reason.
     pub unseen: Vec<(Id, String)>,
-    /// How many ports it woke after it began to stop.
+    /// How many ports it woke after it began to stop, not counting those that are down.
     pub woken: usize,
 }
 
@@ -328,10 +328,10 @@ impl Runner {
         let is_down =
             |port: &Port| !ports.is_disabled(port) && ports.is_bundled(port, self.now()) == Some(false);
         let down = woken.clone().filter(|(port, _)| is_down(port));
-        let down = down
+        let down: Vec<_> = down
             .map(|(port, far)| (port.clone(), far.clone().filter(|far| ports.is_disabled_by_hand(far))))
             .collect();
-        Ending { cause, woken: woken.count(), unwoken, down, marked, drained, unseen }
+        Ending { cause, woken: woken.count() - down.len(), unwoken, down, marked, drained, unseen }
     }
 }
 

@@ -317,7 +317,7 @@ async fn wake_all_does_not_count_a_port_that_a_person_took_over() {
     });
     let said = text(&site.command(&["wake-all", "--wake-timeout", "2s"]).await);
     assert!(
-        said.contains("Woke 3 ports.\n") && said.contains(", because a person has disabled b/"),
+        said.contains("Woke 2 ports.\n") && said.contains(", because a person has disabled b/"),
         "{said}"
     );
 }
