@@ -37,7 +37,12 @@ impl Spelling {
             None if !number.contains([',', '.']) => '.',
             None => self.usual.filter(|&mark| number.contains(mark)).ok_or_else(|| {
                 let (large, small) = (number.replace([',', '.'], ""), number.replace(',', "."));
-                format!("`{cell}` could be {large} or {small}0; write one of those")
+                // Any count of decimals but three leaves no doubt.
+                let small = match small.ends_with('0') {
+                    true => small.trim_end_matches('0').trim_end_matches('.').to_owned(),
+                    false => small + "0",
+                };
+                format!("`{cell}` could be {large} or {small}; write one of those")
             })?,
         };
         let (whole, fraction) = number.split_once(mark).unwrap_or((number, ""));
@@ -101,7 +106,11 @@ mod tests {
     fn a_doubtful_number_is_read_only_with_the_mark_that_suits_the_delimiter() {
         assert_eq!(plain(&["1.250"], b',').unwrap(), "1.250");
         assert_eq!(plain(&["1,250"], b';').unwrap(), "1.250");
-        assert!(plain(&["1,250"], b',').unwrap_err().contains("1250 or 1.2500"));
+        for (cell, ways) in
+            [("1,250", "1250 or 1.25;"), ("60,000", "60000 or 60;"), ("1,234", "1234 or 1.2340;")]
+        {
+            assert!(plain(&[cell], b',').unwrap_err().contains(ways), "{cell}");
+        }
         assert!(plain(&["1.250"], b';').is_err());
         assert!(plain(&["1.250", "2,5", "2.5"], b',').is_err());
     }
