@@ -188,6 +188,18 @@ pub(super) fn meanings(cells: &[String], options: &ReadOptions) -> Vec<String> {
             *heading = field.name().to_owned();
         }
     }
+    // `A-End Router` is `A Router`, where no plainer heading has the field.
+    use Field::*;
+    for field in [Source, Target, SourcePort, TargetPort, SourceLag, TargetLag] {
+        if !has(&headings, field) {
+            for heading in headings.iter_mut().filter(|heading| !is_mapped(heading, options)) {
+                let short = fold(heading).replacen("end", "", 1);
+                if is(field, &short) {
+                    *heading = short;
+                }
+            }
+        }
+    }
     // A port is on a device, and not on the site that holds it.
     if has(&headings, Field::SourcePort) || has(&headings, Field::TargetPort) {
         for end in [Field::Source, Field::Target] {

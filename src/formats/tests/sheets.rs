@@ -10,6 +10,8 @@ fn the_usual_headings_are_understood() {
         "From,To,Speed",
         "node_1,node_2,link_capacity",
         "A End,Z End,Rate",
+        "A-End Router,Z-End Router,Rate",
+        "Head-end node,Tail-end node,Rate",
         "Router A,Router B,BW",
         "local_device,remote_device,capacity_in_mbps",
         "origin,destination,Mbps",
@@ -38,6 +40,19 @@ fn other_headings_can_be_mapped_and_keep_their_unit() {
 fn two_columns_for_one_field_are_refused_with_the_flag_that_chooses() {
     let message = error("site_a,device_a,device_b,capacity\nx,x1,y1,1G\n");
     assert_says(&message, &["net:1", "`site_a` and `device_a`", "--column 'source=site_a'"]);
+    let message = error("A-End Site,A-End Device,B-End Device,capacity\nx,x1,y1,1G\n");
+    assert_says(&message, &["`A-End Site` and `A-End Device`"]);
+}
+
+#[test]
+fn a_carriers_headings_give_the_router_the_lag_and_the_port_of_each_end() {
+    let input = read(
+        "A-End Site,A-End Device,A-End LAG,A-End Port,Z-End Site,Z-End Device,Z-End LAG,Z-End Port,Speed\n\
+         Bern,x,ae0,et1,Basel,y,ae5,et1,1G\nBern,x,ae1,et2,Basel,y,ae6,et2,2G\n",
+    );
+    let links = input.plan.network().links();
+    let ends: Vec<_> = links.iter().map(|link| (&*link.source, &*link.target, link.cables.len())).collect();
+    assert_eq!(ends, [("x", "y", 1); 2]);
 }
 
 #[test]
