@@ -199,7 +199,7 @@ impl Explain {
 }
 
 fn link_of(network: &Network, cable: &str) -> Result<String, String> {
-    let known = network.links().iter().flat_map(|link| &link.cables).map(|cable| &cable.id);
-    let (link, _) = network.find_cable(cable).ok_or_else(|| Invalid::unknown("cable", cable, known))?;
+    let (link, _) =
+        network.find_cable(cable).ok_or_else(|| Invalid::unknown("cable", cable, network.cable_ids()))?;
     Ok(network.link(link).id.to_string())
 }

@@ -195,6 +195,10 @@ impl Network {
         self.cable_ix.get(id).copied()
     }
 
+    pub(crate) fn cable_ids(&self) -> impl Iterator<Item = &Id> {
+        self.links().iter().flat_map(|link| &link.cables).map(|cable| &cable.id)
+    }
+
     /// The node that a hop leaves.
     pub fn tail(&self, hop: Hop) -> NodeIx {
         self.tails[hop.index()]

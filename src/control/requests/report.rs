@@ -58,13 +58,17 @@ impl Report {
         next: CommandId,
     ) -> Result<Vec<Hop>, Refusal> {
         let (network, registry) = (links.network(), lsps.registry());
-        let cables = || network.links().iter().flat_map(|link| &link.cables).map(|cable| &cable.id);
         for (n, &Outcome { ref subject, command, .. }) in self.results.iter().enumerate() {
             let (id, newest) = match subject {
                 Subject::Cable(id) => match network.find_cable(id) {
                     Some((link, cable)) => (id, links.view().link(link).cables[cable].command),
                     None => {
-                        return Err(Refusal::unknown(format!("results[{n}].cable"), "cable", id, cables()));
+                        return Err(Refusal::unknown(
+                            format!("results[{n}].cable"),
+                            "cable",
+                            id,
+                            network.cable_ids(),
+                        ));
                     }
                 },
                 Subject::Lsp(id) => match lsps.find(id) {
@@ -97,7 +101,7 @@ impl Report {
                 Refusal::unknown(field, "node", id, network.nodes().iter().map(|node| &node.id))
             }
             Element::Srlg(id) => Refusal::unknown(field, "SRLG", id, network.srlgs()),
-            Element::Cable(id) => Refusal::unknown(field, "cable", id, cables()),
+            Element::Cable(id) => Refusal::unknown(field, "cable", id, network.cable_ids()),
         })
     }
 }
