@@ -11,6 +11,7 @@ mod check;
 mod check_lsps;
 mod daemon;
 mod discover;
+mod ending;
 mod gnmi;
 mod journal_file;
 mod pcep;
@@ -22,7 +23,8 @@ mod survey;
 
 pub(crate) use check::Findings;
 pub(crate) use daemon::Dial;
+pub(crate) use ending::{Cause, Ending};
 pub(crate) use journal_file::JournalFile;
 pub(crate) use pcep::Listener;
-pub(crate) use run::{Cause, Ending, Runner};
+pub(crate) use run::Runner;
 pub(crate) use survey::Survey;

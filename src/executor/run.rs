@@ -1,6 +1,5 @@
 //! The running executor: one task owns the rules, and a task for each session feeds it.
 
-use std::collections::BTreeMap;
 use std::time::Duration;
 
 use rustc_hash::FxHashMap;
@@ -9,6 +8,7 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, sleep_until};
 
 use super::daemon::{Dial, Follower, News};
+use super::ending::{Cause, Ending, Held};
 use super::gnmi::{Ended, Session, Topic};
 use super::journal_file::JournalFile;
 use super::pcep::{self, Listener};
@@ -47,32 +47,6 @@ pub(crate) struct Runner {
     next_save: Instant,
     sessions: JoinSet<()>,
     status: watch::Sender<Status>,
-}
-
-/// How it ended.
-pub(crate) struct Ending {
-    pub cause: Cause,
-    /// The ports that may still be drained or disabled by us.
-    pub unwoken: Vec<Port>,
-    /// The ports that it enabled and that are down all the same, each with its far end if a person has
-    /// disabled that.
-    pub down: Vec<(Port, Option<Port>)>,
-    /// Ports that look asleep and are not in the journal.
-    pub marked: Vec<Port>,
-    /// Other LAG members that are drained and not in the journal.
-    pub drained: Vec<Port>,
-    /// The routers that could not be seen, with the reason.
-    pub unseen: Vec<(Id, String)>,
-    /// How many ports it woke after it began to stop, not counting those that are down.
-    pub woken: usize,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Cause {
-    Stopped,
-    Superseded,
-    /// The daemon would not wait for results.
-    Advisory,
 }
 
 #[derive(Default)]
@@ -145,7 +119,7 @@ impl Runner {
         mut on_step: impl FnMut(),
     ) -> Ending {
         let (mut stop, mut cause, mut stop_by) = (std::pin::pin!(stop), None, None);
-        let (mut due, mut earliest, mut held) = (Instant::now(), Instant::now(), BTreeMap::new());
+        let (mut due, mut earliest, mut held) = (Instant::now(), Instant::now(), Held::new());
         loop {
             let is_urgent = tokio::select! {
                 () = &mut stop, if cause.is_none() => cause.replace(Cause::Stopped).is_none(),
@@ -178,7 +152,7 @@ impl Runner {
             earliest = Instant::now() + LEAST_PAUSE.max(4 * began.elapsed());
             due = earliest.max(began + TICK);
             if self.rules.mode() == Mode::Superseded {
-                return self.end(Cause::Superseded, BTreeMap::new()).await;
+                return self.end(Cause::Superseded, Held::new()).await;
             } else if let Some(cause) = cause.filter(|_| stop_by.is_some_and(|stop_by| self.is_over(stop_by)))
             {
                 return self.end(cause, held).await;
@@ -280,8 +254,7 @@ impl Runner {
         is_done || self.is_dry_run || self.now() > stop_by + LAST_WRITES
     }
 
-    /// `held` has the ports that were in the journal at any time since it began to stop, and their far ends.
-    async fn end(mut self, cause: Cause, held: BTreeMap<Port, Option<Port>>) -> Ending {
+    async fn end(mut self, cause: Cause, held: Held) -> Ending {
         let mut open = self.pcep.close();
         let close = async {
             while open > 0
@@ -302,36 +275,12 @@ impl Runner {
             }
         };
         let _ = tokio::time::timeout(LAST_WRITES.into(), flush).await;
-        let (ports, is_ours) = (self.rules.ports(), cause != Cause::Superseded && !self.is_dry_run);
-        let claimed = ports.journal.claims().map(|(port, _)| port);
-        let mut unwoken: Vec<Port> =
-            claimed.filter(|port| is_ours && !ports.is_disabled_by_hand(port)).cloned().collect();
-        let (mut marked, mut drained, mut unseen) = (Vec::new(), Vec::new(), Vec::new());
-        for (id, peer) in &self.routers {
-            let Some(view) = &ports.routers[id].view else {
-                unseen.push((id.clone(), peer.fault.clone().unwrap_or("no answer".to_owned())));
-                continue;
-            };
-            for (name, interface) in
-                view.interfaces.iter().filter(|(_, it)| it.is_drained && it.lag().is_some())
-            {
-                let port = Port { router: id.clone(), name: name.clone() };
-                let list = if interface.is_marked() { &mut marked } else { &mut drained };
-                list.extend(Some(port).filter(|port| !ports.is_claimed(port)));
-            }
-        }
-        unwoken.sort();
-        marked.sort();
-        drained.sort();
-        unseen.sort();
-        let woken = held.iter().filter(|(port, _)| is_ours && !ports.is_claimed(port));
-        let is_down =
-            |port: &Port| !ports.is_disabled(port) && ports.is_bundled(port, self.now()) == Some(false);
-        let down = woken.clone().filter(|(port, _)| is_down(port));
-        let down: Vec<_> = down
-            .map(|(port, far)| (port.clone(), far.clone().filter(|far| ports.is_disabled_by_hand(far))))
-            .collect();
-        Ending { cause, woken: woken.count() - down.len(), unwoken, down, marked, drained, unseen }
+        let ports = self.rules.ports();
+        let unseen = self.routers.iter().filter(|(id, _)| ports.routers[*id].view.is_none());
+        let unseen =
+            unseen.map(|(id, peer)| (id.clone(), peer.fault.clone().unwrap_or("no answer".to_owned())));
+        let is_ours = cause != Cause::Superseded && !self.is_dry_run;
+        Ending::new(cause, ports, is_ours.then_some(&held), unseen.collect(), self.now())
     }
 }
 
