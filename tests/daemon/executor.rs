@@ -1,6 +1,5 @@
 //! The built-in executor, from a routers file to sleeping ports, against mock routers.
 
-use std::process::Output;
 use std::sync::Arc;
 
 use cablesleep::model::{CableState, LinkState, Plan};
@@ -9,120 +8,10 @@ use rustix::process::Signal;
 use tonic::transport::{Certificate, Identity, ServerTlsConfig};
 
 use crate::access::{certify, token};
+use crate::site::{CONFIG, PLAIN, Site, count, text};
 use crate::support::executor::Executor;
 use crate::support::routers::{Habit, Routers, SPEED, State};
 use crate::support::*;
-
-const CONFIG: &str = r#"
-optimizer = { time-limit = "30ms", pause = "50ms", threads = 1 }
-watch = { heartbeat = "200ms" }
-[control]
-rollout = "confirmed"
-sleep-hold = "200ms"
-max-sleep-share = 1.0
-recovery-hold = "200ms"
-max-hold = "1s"
-"#;
-pub const QUICK: &str = "sample-interval = '400ms'\ndrain-time = '50ms'\n";
-pub const PLAIN: &str = "plaintext = true\n";
-
-/// Routers `a` and `b` with three cables between them, of which the load needs one.
-pub struct Site {
-    pub routers: Routers,
-    pub folder: Arc<tempfile::TempDir>,
-}
-
-impl Site {
-    async fn new(habits: &[Habit], settings: &str) -> Self {
-        let site = Self { routers: Routers::default(), folder: Arc::new(tempfile::tempdir().unwrap()) };
-        site.routers.add("a", habits, None).await;
-        site.routers.add("b", habits, None).await;
-        site.routers.join("a", "b", 3);
-        site.configure(&[PLAIN, settings].concat());
-        site
-    }
-
-    fn configure(&self, settings: &str) {
-        self.write("routers.toml", &self.routers.file(&[QUICK, settings].concat()));
-    }
-
-    pub fn write(&self, name: &str, text: &str) {
-        std::fs::write(self.folder.path().join(name), text).unwrap();
-    }
-
-    /// The mock routers share this thread, so it must not wait for the command.
-    pub async fn command(&self, arguments: &[&str]) -> Output {
-        let all = [&["executor"], arguments, &["--routers", "routers.toml"]].concat();
-        let (folder, all) = (self.folder.clone(), all.into_iter().map(String::from).collect::<Vec<_>>());
-        let run = move || run_in(folder.path(), &all.iter().map(String::as_str).collect::<Vec<_>>());
-        tokio::task::spawn_blocking(run).await.unwrap()
-    }
-
-    pub async fn serve(&self) -> Daemon {
-        stdout(self.command(&["discover", "-o", "network.toml"]).await);
-        Daemon::start_in(self.folder.clone(), CONFIG, &["network.toml"])
-    }
-
-    pub fn run(&self, daemon: &Daemon, arguments: &[&str]) -> Executor {
-        Executor::start(self.folder.path(), &daemon.url, arguments)
-    }
-
-    /// Returns once two cables sleep, and the daemon knows it.
-    async fn start(&self, arguments: &[&str]) -> (Daemon, Executor) {
-        let daemon = self.serve().await;
-        let executor = self.run(&daemon, arguments);
-        self.until_plan(&daemon, |plan| count(plan, CableState::Asleep) == 2).await;
-        (daemon, executor)
-    }
-
-    async fn until(&self, holds: impl Fn(&State) -> bool) {
-        eventually(async || holds(&self.routers.lock()).then_some(())).await;
-    }
-
-    pub async fn until_plan(&self, daemon: &Daemon, holds: impl Fn(&Plan) -> bool) {
-        eventually(async || holds(&daemon.plan().await).then_some(())).await;
-    }
-
-    pub async fn until_logged(&self, text: &str) {
-        eventually(async || Executor::log(self.folder.path()).contains(text).then_some(())).await;
-    }
-
-    /// The port of `a` that is awake.
-    fn awake_port(&self) -> String {
-        self.routers.lock().routers["a"].ports.iter().find(|(_, port)| port.enabled).unwrap().0.clone()
-    }
-
-    /// Two cables sleep, wake for a surge, sleep again, and wake as the executor stops.
-    async fn cycle(&self) {
-        let (daemon, mut executor) = self.start(&[]).await;
-        assert_eq!(self.routers.lock().disabled(), 4);
-        let port = self.awake_port();
-        self.routers.edit(|state| state.port("a", &port).bps = SPEED * 9 / 10);
-        self.until_plan(&daemon, |plan| count(plan, CableState::Up) == 3 && plan.summary().cables_on == 3)
-            .await;
-        assert!(self.routers.lock().is_all_awake());
-        self.routers.edit(|state| state.port("a", &port).bps = 8_000_000);
-        self.until(|state| state.disabled() == 4).await;
-        assert!(executor.stop().await.success() && self.routers.lock().is_all_awake());
-    }
-}
-
-impl Drop for Site {
-    fn drop(&mut self) {
-        if std::thread::panicking() {
-            eprintln!("{}", Executor::log(self.folder.path()));
-        }
-    }
-}
-
-pub fn count(plan: &Plan, state: CableState) -> usize {
-    let cables = plan.network().link_ixs().flat_map(|link| &plan.link(link).cables);
-    cables.filter(|cable| cable.state == state).count()
-}
-
-pub fn text(output: &Output) -> String {
-    String::from_utf8_lossy(&[&output.stdout[..], &output.stderr].concat()).into_owned()
-}
 
 #[tokio::test]
 async fn the_smallest_routers_file_is_enough_and_each_port_is_drained_while_it_is_down() {
@@ -269,96 +158,6 @@ async fn every_cable_wakes_while_the_daemon_is_frozen() {
 }
 
 #[tokio::test]
-async fn wake_all_needs_neither_a_daemon_nor_a_journal() {
-    for arguments in [&["wake-all"][..], &["wake-all", "--state-dir", "elsewhere"]] {
-        let site = Site::new(&[], "").await;
-        drop(site.start(&[]).await);
-        assert_eq!(stdout(site.command(arguments).await), "Woke 4 ports.\n");
-        assert!(site.routers.lock().is_all_awake());
-    }
-}
-
-#[tokio::test]
-async fn wake_all_names_what_it_has_to_leave() {
-    let site = Site::new(&[], "").await;
-    drop(site.start(&[]).await);
-    site.configure(&[PLAIN, "timeout = '2s'"].concat());
-    site.routers.edit(|state| state.router("b").is_frozen = true);
-    let output = site.command(&["wake-all", "--wake-timeout", "1s"]).await;
-    assert!(
-        output.status.code() == Some(3) && text(&output).contains(" on b could not be woken.\n"),
-        "{output:?}"
-    );
-    assert!(site.routers.lock().routers["a"].ports.values().all(|port| port.enabled && port.viable));
-    site.write("cablesleep-executor/journal.json", "{");
-    assert!(stderr(site.command(&["wake-all"]).await).contains("journal.json is damaged"));
-}
-
-#[tokio::test]
-async fn wake_all_fails_while_ports_sleep_that_its_journal_does_not_know() {
-    let site = Site::new(&[], "").await;
-    let (daemon, mut first) = site.start(&[]).await;
-    assert!(first.stop().await.success());
-    let second = site.run(&daemon, &["--state-dir", "second"]);
-    site.until(|state| state.disabled() == 4).await;
-    drop(second);
-    let output = site.command(&["wake-all"]).await;
-    assert!(output.status.code() == Some(3) && text(&output).contains("--marked wakes it"), "{output:?}");
-    stdout(site.command(&["wake-all", "--marked"]).await);
-    assert!(site.routers.lock().is_all_awake());
-}
-
-#[tokio::test]
-async fn wake_all_does_not_count_a_port_that_a_person_took_over() {
-    let site = Site::new(&[], "").await;
-    drop(site.start(&[]).await);
-    site.routers.edit(|state| {
-        state.router("a").ports.values_mut().find(|port| !port.enabled).unwrap().viable = true;
-    });
-    let said = text(&site.command(&["wake-all", "--wake-timeout", "2s"]).await);
-    assert!(
-        said.contains("Woke 2 ports.\n") && said.contains(", because a person has disabled b/"),
-        "{said}"
-    );
-}
-
-#[tokio::test]
-async fn a_stop_and_wake_all_fail_and_name_a_cable_that_does_not_come_up() {
-    for is_stopped in [true, false] {
-        let site = Site::new(&[], "").await;
-        let (_daemon, mut executor) = site.start(&["--wake-timeout", "5s"]).await;
-        let cut = site.routers.edit(|state| {
-            let (name, port) = state.router("a").ports.iter_mut().find(|(_, port)| !port.enabled).unwrap();
-            port.is_cut = true;
-            name.clone()
-        });
-        let (code, said) = if is_stopped {
-            (executor.stop().await.code(), Executor::log(site.folder.path()))
-        } else {
-            drop(executor);
-            let output = site.command(&["wake-all", "--wake-timeout", "5s"]).await;
-            (output.status.code(), text(&output))
-        };
-        assert!(
-            code == Some(3) && said.contains(&format!("{cut} on a is enabled, but has not come up")),
-            "{said}"
-        );
-    }
-}
-
-#[tokio::test]
-async fn wake_all_names_a_member_that_is_up_and_drained_and_leaves_it() {
-    let site = Site::new(&[], "").await;
-    site.routers.edit(|state| state.port("a", "b/2").viable = false);
-    let output = site.command(&["wake-all"]).await;
-    assert!(
-        output.status.code() == Some(3) && text(&output).contains("b/2 on a is up but drained"),
-        "{output:?}"
-    );
-    assert!(site.routers.lock().sets.is_empty());
-}
-
-#[tokio::test]
 async fn check_knows_of_ports_that_the_executor_takes_while_it_looks() {
     let site = Site::new(&[], "").await;
     let (daemon, executor) = site.start(&[]).await;
@@ -378,16 +177,6 @@ async fn check_knows_of_ports_that_the_executor_takes_while_it_looks() {
     let arguments = ["check", "--server", &daemon.url];
     let (output, ()) = tokio::join!(site.command(&arguments), meanwhile);
     assert!(output.status.success(), "{}", text(&output));
-}
-
-#[tokio::test]
-async fn wake_all_sets_nothing_while_an_executor_runs_with_its_journal() {
-    let site = Site::new(&[], "").await;
-    let (_daemon, executor) = site.start(&[]).await;
-    rustix::process::kill_process(executor.pid(), rustix::process::Signal::STOP).unwrap();
-    let output = site.command(&["wake-all", "--wake-timeout", "1s"]).await;
-    assert!(output.status.code() == Some(3) && text(&output).contains("is still running"), "{output:?}");
-    assert_eq!(site.routers.lock().disabled(), 4);
 }
 
 #[tokio::test]

@@ -18,4 +18,6 @@ mod load;
 mod measured;
 mod pce;
 mod rollback;
+mod site;
 mod store;
+mod wake_all;

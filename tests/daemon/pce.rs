@@ -9,7 +9,7 @@ use std::sync::Arc;
 use cablesleep::model::{CableState, Plan, Protection, Rate};
 use cablesleep::proto as pb;
 
-use crate::executor::{PLAIN, QUICK, Site, text};
+use crate::site::{PLAIN, QUICK, Site, count, text};
 use crate::support::executor::Executor;
 use crate::support::pcc::{Answer, Candidate, HeadEnd, Pcc, bytes};
 use crate::support::routers::Routers;
@@ -167,7 +167,7 @@ async fn nameless_requests_get_usable_paths_which_are_corrected_once_they_have_n
         [7, 7],
         "each is an ERO, and none NO-PATH"
     );
-    core.site.until_plan(&core.daemon, |plan| crate::executor::count(plan, CableState::Asleep) == 6).await;
+    core.site.until_plan(&core.daemon, |plan| count(plan, CableState::Asleep) == 6).await;
     core.listed("1 delegated").await;
     let metrics = core.executor.get("/metrics").1;
     assert!(
@@ -343,7 +343,7 @@ async fn what_is_not_delegated_is_fixed_and_what_is_not_understood_is_listed() {
 async fn an_lsp_that_is_found_on_a_failed_link_is_taken_over_and_repaired() {
     let mut core = Core::connect(BTreeMap::new(), 4, &[]).await;
     core.cut("abc");
-    core.site.until_plan(&core.daemon, |plan| crate::executor::count(plan, CableState::Failed) > 0).await;
+    core.site.until_plan(&core.daemon, |plan| count(plan, CableState::Failed) > 0).await;
     let mut paths = gold();
     paths.get_mut(&ACTIVE).unwrap().labels = vec![15_000, 15_001];
     core.reconnect(paths).await;
