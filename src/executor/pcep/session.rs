@@ -60,11 +60,10 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Session<S> {
         mut commands: mpsc::UnboundedReceiver<Command>,
         tell: impl Fn(Item) -> F,
     ) -> Result<Infallible, String> {
-        let seconds = |count: u8| Duration::from_secs(count.into());
         let is_watched = self.terms.keepalive > 0 && self.terms.dead_timer > 0;
         loop {
             let (due, dead) =
-                (self.spoke + seconds(self.keepalive()), self.heard + seconds(self.terms.dead_timer));
+                (self.keepalive_due(), self.heard + Duration::from_secs(self.terms.dead_timer.into()));
             tokio::select! {
                 biased;
                 command = commands.recv() => match command {
@@ -88,6 +87,14 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Session<S> {
     /// The seconds between ours. Four of them must fit in the dead timer's byte.
     fn keepalive(&self) -> u8 {
         if self.terms.keepalive == 0 { KEEPALIVE } else { self.terms.keepalive.min(u8::MAX / 4) }
+    }
+
+    /// Ours go out midway between the router's, and never more than a period apart. FRR's pathd can
+    /// deadlock if a message arrives just as its own keepalive timer fires.
+    fn keepalive_due(&self) -> Instant {
+        let period = Duration::from_secs(self.keepalive().into());
+        let (midway, latest) = (self.heard + period / 2, self.spoke + period);
+        if midway > self.spoke { midway.min(latest) } else { latest }
     }
 
     async fn expect(&mut self, name: &str, if_late: Code) -> Result<Item, String> {

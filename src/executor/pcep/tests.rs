@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use bytes::*;
 use proptest::prelude::*;
-use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt};
 use tokio::sync::mpsc;
 
 use super::decode::{BadHeader, decode};
@@ -176,7 +176,7 @@ proptest! {
 }
 
 /// The type and the last two bytes of each message until the stream ends, with the second of its arrival.
-async fn transcript(mut stream: DuplexStream) -> Vec<(u64, u8, [u8; 2])> {
+async fn transcript(mut stream: impl AsyncRead + Unpin) -> Vec<(u64, u8, [u8; 2])> {
     let (began, mut header, mut found) = (tokio::time::Instant::now(), [0; 4], Vec::new());
     while stream.read_exact(&mut header).await.is_ok() {
         let mut body = vec![0; usize::from(header[3]) - 4];
@@ -199,7 +199,7 @@ async fn converse(said: &[Vec<u8>]) -> (String, Vec<(u64, u8, [u8; 2])>) {
 async fn keepalives_go_out_and_a_silent_router_is_dropped() {
     let (why, sent) = converse(&[open(10, &[stateful()]), keepalive(), message(99, &[])]).await;
     assert_eq!(why, "its dead timer ran out");
-    let keepalives = [10, 20, 30, 40].map(|second| (second, kind::KEEPALIVE, [0, 0]));
+    let keepalives = [5, 15, 25, 35].map(|second| (second, kind::KEEPALIVE, [0, 0]));
     assert_eq!(
         sent[1..],
         [
@@ -209,6 +209,23 @@ async fn keepalives_go_out_and_a_silent_router_is_dropped() {
         ]
         .concat()
     );
+}
+
+#[tokio::test(start_paused = true)]
+async fn keepalives_go_out_midway_between_the_routers() {
+    let ((ours, theirs), (_sender, commands)) = (tokio::io::duplex(1 << 16), mpsc::unbounded_channel());
+    let (reader, mut writer) = tokio::io::split(theirs);
+    let router = async {
+        writer.write_all(&open(10, &[stateful()])).await.unwrap();
+        for _ in 0..4 {
+            writer.write_all(&keepalive()).await.unwrap();
+            tokio::time::sleep(Duration::from_secs(10)).await;
+        }
+        writer.shutdown().await.unwrap();
+    };
+    let session = async { Session::accept(ours, 0, false).await?.run(commands, async |_| ()).await };
+    let (_, sent, ()) = tokio::join!(session, transcript(reader), router);
+    assert_eq!(sent[1..], [0, 5, 15, 25, 35].map(|second| (second, kind::KEEPALIVE, [0, 0])));
 }
 
 #[tokio::test(start_paused = true)]
