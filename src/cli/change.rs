@@ -29,7 +29,6 @@ pub struct Sender {
 
 impl Sender {
     pub async fn edit(&self, edits: pb::Edits, if_input_version: Option<u64>) -> Result<ExitCode, Failure> {
-        self.remote.require_level(api_level(&edits)).await?;
         if self.dry_run {
             let is_guarded = !edits.drain.is_empty() && !edits.force;
             let strands = |effect: &pb::LspEffect| effect.effect() == pb::Effect::Stranded;
@@ -64,7 +63,6 @@ impl Sender {
             self.suppose(pb::Edits::default(), request.observations, None).await?;
             return Ok(ExitCode::SUCCESS);
         }
-        self.remote.require_level(u32::from(!request.measurements.is_empty())).await?;
         if request.request_id.is_empty() {
             request.request_id = client::request_id();
         }
@@ -107,28 +105,6 @@ impl Sender {
         self.format.print(&answer, |out| write_forecast(out, &answer))?;
         Ok(answer)
     }
-}
-
-/// What a daemon must know, so that it ignores no field.
-pub fn api_level(edits: &pb::Edits) -> u32 {
-    let is_constrained =
-        |lsp: &pb::Lsp| lsp.max_hops.is_some() || !lsp.exclude_groups.is_empty() || lsp.fixed;
-    let policy = edits.policy.unwrap_or_default();
-    let first_fields = pb::Policy {
-        max_utilization: policy.max_utilization,
-        backup: policy.backup,
-        keep_connected: policy.keep_connected,
-        max_stretch: policy.max_stretch,
-        ..Default::default()
-    };
-    u32::from(
-        !edits.patch_lsps.is_empty()
-            || edits.reconcile
-            || edits.reset_election
-            || edits.put_lsps.iter().any(is_constrained)
-            || edits.put_links.iter().any(|link| !link.groups.is_empty())
-            || policy != first_fields,
-    )
 }
 
 fn write_forecast(out: &mut impl Write, forecast: &pb::DryRunResponse) -> io::Result<()> {

@@ -106,17 +106,6 @@ impl Remote {
         Ok(Replica::assemble(self.call(get).await?.into_iter().flat_map(|part| part.plan))?)
     }
 
-    /// Fails if the daemon would ignore the fields of this API level.
-    pub async fn require_level(&self, level: u32) -> Result<(), Failure> {
-        if level > 0 && self.connect().await?.status.api_level < level {
-            return Err(
-                "the daemon is too old for this request; upgrade it, or use its own version of this command"
-                    .into(),
-            );
-        }
-        Ok(())
-    }
-
     pub async fn lsp(&self, id: &str) -> Result<Option<pb::Lsp>, Failure> {
         let get = async |client: &mut Client| {
             collect(client.get_plan(pb::GetPlanRequest { lsp: id.to_owned() }).await?).await

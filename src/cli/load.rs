@@ -8,7 +8,7 @@ use clap::Args;
 use prost::Message;
 
 use super::Failure;
-use super::change::{Sender, api_level};
+use super::change::Sender;
 use super::client::{self, Client};
 use super::input::InputArgs;
 use super::output;
@@ -55,7 +55,6 @@ impl Load {
             );
         }
         drop(old);
-        self.sender.remote.require_level(api_level(&edits)).await?;
 
         let first = pb::LoadRequest {
             request_id: client::request_id(),
@@ -146,24 +145,9 @@ fn difference(old: &Plan, new: &Plan) -> pb::Edits {
         delete_links,
         put_lsps: put_lsps.into_iter().map(request).collect(),
         delete_lsps,
-        policy: (new.policy != old.policy).then(|| policy_change(&old.policy, &new.policy)),
+        policy: (new.policy != old.policy).then(|| encode::policy(&new.policy)),
         drain: encode::strings(drained.filter(is_news)),
         ..Default::default()
-    }
-}
-
-/// The new policy, less the fields of API level 1 that stay as they are. An older daemon then takes it.
-fn policy_change(old: &Policy, new: &Policy) -> pb::Policy {
-    let all = encode::policy(new);
-    pb::Policy {
-        max_active_stretch: all
-            .max_active_stretch
-            .filter(|_| old.max_active_stretch != new.max_active_stretch),
-        max_hops: all.max_hops.filter(|_| old.max_hops != new.max_hops),
-        moves: if old.moves == new.moves { 0 } else { all.moves },
-        headroom: all.headroom.filter(|_| old.headroom != new.headroom),
-        measurements: if old.measurements == new.measurements { 0 } else { all.measurements },
-        ..all
     }
 }
 

@@ -78,8 +78,8 @@ impl History {
     fn end_of(&self, term: u64, last: u64) -> u64 {
         let next = match self.terms.iter().rposition(|known| known.id == term) {
             Some(at) => self.terms.get(at + 1),
-            None if term == 0 => None,
-            None if self.terms.len() == TERMS_KEPT => self.terms.first(),
+            // Term 0 is that of the revisions which a store had before its first term, as from a backup.
+            None if term == 0 || self.terms.len() == TERMS_KEPT => self.terms.first(),
             None => return 0,
         };
         next.map_or(last, |next| next.first_revision.saturating_sub(1))
@@ -114,7 +114,6 @@ mod tests {
             [0, 41, 60, 61, u64::MAX].map(|n| is_lost(restored.cursor(n))),
             [false, false, false, true, false]
         );
-        assert_eq!([50, 61].map(|n| is_lost(pb::Cursor { term: 0, ..lost.cursor(n) })), [false, true]);
         assert!(!is_lost(pb::Cursor { revision: 39, ..restored.cursor(41) }));
 
         let (successor, stranger) = (restored.successor().with_term(1_000), History::new("other".to_owned()));
@@ -122,6 +121,13 @@ mod tests {
         assert!(is_lost(successor.cursor(1_000)), "the same copy was put back again");
         assert!(!is_lost(stranger.cursor(99)));
         assert!(History::from_backup("new".to_owned()).has_lost(&stranger.cursor(1), 60));
+    }
+
+    #[test]
+    fn a_cursor_from_before_the_first_term_is_lost_only_beyond_its_start() {
+        let restored = History::from_backup("new".to_owned());
+        let later = restored.with_term(41);
+        assert_eq!([40, 41].map(|n| later.has_lost(&restored.cursor(n), 60)), [false, true]);
     }
 
     #[test]

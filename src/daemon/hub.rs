@@ -1,7 +1,7 @@
 //! What the engine has published, for any number of readers that it never waits for.
 
 use std::collections::VecDeque;
-use std::sync::atomic::{AtomicU32, AtomicU64};
+use std::sync::atomic::AtomicU32;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
@@ -28,9 +28,6 @@ pub(crate) struct Hub {
     pub executor: ArcSwapOption<Instant>,
     /// Cables that are on and wait to sleep.
     pub idle_cables: AtomicU32,
-    /// The revision from which this daemon leads, until a watcher that may be an executor has had any
-    /// from it. Otherwise the highest number.
-    pub(super) unwatched_after: AtomicU64,
     recent: Mutex<Recent>,
     /// Wakes those who wait for a revision or a change of health.
     changed: watch::Sender<()>,
@@ -93,7 +90,6 @@ impl Hub {
             loads: ArcSwapOption::empty(),
             executor: ArcSwapOption::empty(),
             idle_cables: AtomicU32::new(0),
-            unwatched_after: AtomicU64::new(u64::MAX),
             recent: Mutex::new(Recent { revisions: VecDeque::new(), bytes: 0, most: history }),
             changed: watch::Sender::new(()),
         }

@@ -1,7 +1,6 @@
 //! The engine's thread from start to stop: follow the store, lead when possible, and after any
 //! failure begin again from what the store holds.
 
-use std::sync::atomic::Ordering;
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
@@ -143,8 +142,6 @@ impl Lifecycle {
         journal.initialize().and_then(|_| self.follow(&journal)).map_err(|error| self.setback(error))?;
         journal.probe().map_err(|error| Setback::Degraded(error.to_string()))?;
         let is_empty = self.archive.plan().revision == 0;
-        let resumed = if is_empty { u64::MAX } else { self.archive.plan().revision };
-        self.daemon.hub.unwatched_after.store(resumed, Ordering::Relaxed);
         let is_switching = self.rollout_fault().is_some();
         let engine = Engine::new(&self.daemon, journal, std::mem::take(&mut self.archive));
         let mut engine = engine.map_err(|violation| {

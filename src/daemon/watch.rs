@@ -1,7 +1,6 @@
 //! One watcher's way through the revisions. It does work only when its client reads, so one that
 //! is frozen costs the others nothing.
 
-use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use tokio::sync::{OwnedSemaphorePermit, watch};
@@ -65,7 +64,7 @@ impl Watcher {
             };
             let health = pb::Health::from(&*self.daemon.hub.health());
             let (published, next) = self.daemon.hub.after(cursor.revision);
-            let is_lost = published.has_lost(&cursor) || self.was_never_sent(&cursor, &published);
+            let is_lost = published.has_lost(&cursor);
             let reason = match next {
                 // A daemon that is cut off from a shared store may know less than its client.
                 _ if is_lost && health != pb::Health::Serving => None,
@@ -105,19 +104,7 @@ impl Watcher {
         cursor: pb::Cursor,
         parts: impl Iterator<Item = Result<Encoded, Failure>> + Send + 'static,
     ) {
-        if self.is_trusted {
-            self.daemon.hub.unwatched_after.store(u64::MAX, Ordering::Relaxed);
-        }
         (self.cursor, self.sending) = (Some(cursor), Box::new(parts));
-    }
-
-    /// A client that was built before terms may drop them. When such an executor first comes back,
-    /// its cursor can still be for a revision that this leader has made and sent to nobody.
-    fn was_never_sent(&self, cursor: &pb::Cursor, published: &Published) -> bool {
-        (self.is_trusted && cursor.term == 0 && published.is_confirmed)
-            && cursor.store_id == published.history.store_id
-            && cursor.revision > self.daemon.hub.unwatched_after.load(Ordering::Relaxed)
-            && cursor.revision <= published.plan.revision
     }
 
     /// Returns once the store has its new id.

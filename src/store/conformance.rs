@@ -283,7 +283,7 @@ fn a_daemon_does_not_stand_by_for_itself() {
 
 #[test]
 #[ignore = "needs etcd"]
-fn a_leader_takes_back_a_revoked_lease_unless_another_has_written() {
+fn a_leader_takes_back_a_revoked_lease_unless_another_has_led() {
     let (cluster, runtime) = (Cluster::start(1), Runtime::new().unwrap());
     let [a, b] = ["a", "b"].map(|name| connect(&runtime, &cluster.urls(), name));
     let journal = lead(&a);
@@ -295,8 +295,8 @@ fn a_leader_takes_back_a_revoked_lease_unless_another_has_written() {
     assert!(is_led_by(&b, "a"), "a standby deposed an idle leader");
     journal.append(2, b"after a rest").unwrap();
 
-    // A leader of version 0.1 leaves no trace but its records.
-    cluster.control(&["put", "/cablesleep/log/0000000000000003/00000001", "another's"]);
+    // Another daemon has led meanwhile, and has lost its lease too.
+    cluster.control(&["put", "/cablesleep/fence", "another's"]);
     revoke();
     assert!(journal.append(3, b"late").is_err());
 }

@@ -1,10 +1,10 @@
 #!/usr/bin/env python3
-"""Records a release's command line and metrics, and holds a later binary to them and to its config.
+"""Records what a release's help and manual show, and holds a later binary to that and to its example config.
 
-    interface.py record BINARY               in the root of the release's tree
-    interface.py check BINARY RECORD TREE
+    interface.py record BINARY TREE
+    interface.py check BINARY TREE RECORD
 
-Each line of a record is one of:
+TREE is the release's. Each line of a record is one of:
 
     accepts ARGUMENT...                      with --help after them, so that nothing is carried out
     reads COMMAND... FLAG VARIABLE
@@ -12,6 +12,7 @@ Each line of a record is one of:
 """
 
 import re
+import socket
 import subprocess
 import sys
 import tempfile
@@ -21,8 +22,6 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
-# Aliases that no help lists.
-HIDDEN = {"lsp set": ["--source", "--target"]}
 # For arguments that refuse a value without naming those that they take.
 SAMPLES = ["1", "1s", "127.0.0.1:1"]
 CERTIFY = "openssl req -x509 -newkey ed25519 -nodes -subj /CN=test -keyout test.key -out test.crt"
@@ -63,7 +62,7 @@ def command_line(binary: str, command: str = "") -> Iterator[str]:
     text, lines = ask(binary, command).stdout, [command]
     for _ in re.findall(r"^  [<\[][A-Z]", text, re.M):
         lines += values(binary, f"{lines[-1]} ")
-    for option in options(binary, command) + [f"{flag} <" for flag in HIDDEN.get(command, [])]:
+    for option in options(binary, command):
         head = re.split(r"  |\n", option)[0]
         for flag in set(re.findall(r"(?<!\S)-[\w-]+", head)) - {"--help"}:
             lines += values(binary, f"{command} {flag}=") if "<" in head else []
@@ -75,8 +74,40 @@ def command_line(binary: str, command: str = "") -> Iterator[str]:
             yield from command_line(binary, f"{command} {name}".strip())
 
 
+def manual(tree: Path) -> str:
+    return "\n".join(page.read_text() for page in [tree / "README.md", *sorted(tree.glob("docs/*.md"))])
+
+
+def examples(binary: str, tree: Path) -> Iterator[str]:
+    """The commands that the manual spells out, each with its flags together."""
+    text = manual(tree).replace("\\\n", " ")
+    for words in re.findall(r"(?:^|`|\| |sudo )cablesleep ([a-z][^`|&#>;'\"\n]*)", text, re.M):
+        if ask(binary, words).returncode == 0:
+            yield " ".join(["accepts", *words.split()])
+
+
+def scrape(url: str) -> str:
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    return bytes(direct.open(url, timeout=HANG_SECONDS).read()).decode()
+
+
+def executor_metrics(binary: str, server: str) -> str:
+    """Those of an executor whose one router never answers."""
+    with tempfile.TemporaryDirectory() as folder, socket.create_server(("127.0.0.1", 0)) as router:
+        entry = f'id = "london"\ngnmi = "127.0.0.1:{router.getsockname()[1]}"\nplaintext = true\n'
+        Path(folder, "routers.toml").write_text(f"[[routers]]\n{entry}")
+        command = [binary, "executor", "run", "--dry-run", "--routers", "routers.toml", "--server", server]
+        command += ["--http", "127.0.0.1:0"]
+        with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as executor:
+            try:
+                assert executor.stdout
+                return scrape(executor.stdout.readline().split()[-1])
+            finally:
+                executor.kill()
+
+
 def metrics(binary: str, tree: Path) -> Iterator[str]:
-    """Those of a daemon that knows its watts, has answered a call and has found a lower bound."""
+    """Those of a daemon that knows its watts, has answered a call and has found a lower bound, and an executor's."""
     serve = [binary, "serve", "examples/backbone.toml", "--ephemeral"]
     serve += ["--listen", "127.0.0.1:0", "--http", "127.0.0.1:0"]
     with subprocess.Popen(serve, cwd=tree, stdout=subprocess.PIPE, text=True) as daemon:
@@ -84,11 +115,11 @@ def metrics(binary: str, tree: Path) -> Iterator[str]:
             assert daemon.stdout
             grpc, http = (daemon.stdout.readline().split()[-1] for _ in range(2))
             run(binary, "status", "--server", grpc).check_returncode()
-            direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
             text, deadline = "", time.monotonic() + HANG_SECONDS
             while "cablesleep_gap_ratio" not in text and time.monotonic() < deadline:
                 time.sleep(0.2)
-                text = direct.open(f"{http}/metrics", timeout=HANG_SECONDS).read().decode()
+                text = scrape(f"{http}/metrics")
+            text += executor_metrics(binary, grpc)
         finally:
             daemon.kill()
     for kind, samples in re.findall(r"^# TYPE \S+ (\w+)\n(?:#(?! TYPE).*\n)*((?:\w.*\n)*)", text, re.M):
@@ -124,10 +155,13 @@ def faults(binary: str, record: Path, tree: Path) -> Iterator[str]:
 
 def main() -> None:
     match sys.argv[1:]:
-        case ["record", binary]:
+        case ["record", binary, tree]:
             binary = str(Path(binary).resolve())
-            print(*sorted({*command_line(binary), *metrics(binary, Path())}), sep="\n")
-        case ["check", binary, record, tree]:
+            print(
+                *sorted({*command_line(binary), *examples(binary, Path(tree)), *metrics(binary, Path(tree))}),
+                sep="\n",
+            )
+        case ["check", binary, tree, record]:
             found = faults(str(Path(binary).resolve()), Path(record), Path(tree))
             sys.exit("\n".join(f"It no longer {fault}" for fault in found) or 0)
         case _:

@@ -1,4 +1,4 @@
-//! Crashes, full disks, backups and stores of earlier versions.
+//! Crashes, full disks and backups.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -211,26 +211,6 @@ async fn flaps_a_forced_drain_and_cables_that_left_asleep_are_in_the_store_and_i
         let plan = daemon.plan().await;
         let [drained, returned] = ["ab", "bc"].map(|id| plan.link(plan.network().find_link(id).unwrap()));
         assert_eq!((drained.flaps, drained.drain_forced, returned.cables[0].on), (1, true, false));
-    }
-}
-
-/// The fixtures were written by the first release. They are never to be written again.
-#[tokio::test]
-async fn a_store_and_a_backup_of_format_1_open_whole() {
-    let fixtures = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stores/format-1");
-    let (folder, backup) = (Arc::new(tempfile::tempdir().unwrap()), fixtures.join("backup.json"));
-    std::fs::create_dir(folder.path().join("stored")).unwrap();
-    std::fs::copy(fixtures.join("store.redb"), folder.path().join("stored/store.redb")).unwrap();
-    stdout(run_in(folder.path(), &["restore", backup.to_str().unwrap(), "--state-dir", "restored"]));
-    let mut json: serde_json::Value = serde_json::from_slice(&std::fs::read(backup).unwrap()).unwrap();
-    let expected =
-        cablesleep::Replica::assemble([serde_json::from_value(json["plan"].take()).unwrap()]).unwrap();
-    assert!(expected.summary().lsps_moving > 0 && expected.summary().cables_failed > 0);
-
-    let frozen = "optimizer.pause = '1h'\ncontrol = { rollout = 'confirmed', recovery-hold = '20min', wake-grace = '1h' }";
-    for store in ["stored", "restored"] {
-        let daemon = Daemon::start_in(folder.clone(), frozen, &["--state-dir", store]);
-        assert_eq!(daemon.plan().await, expected);
     }
 }
 

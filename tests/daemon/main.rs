@@ -17,6 +17,7 @@ mod live;
 mod load;
 mod measured;
 mod pce;
+mod releases;
 mod rollback;
 mod site;
 mod store;

@@ -47,15 +47,11 @@ async fn put_back() -> (Daemon, [pb::Cursor; 2]) {
 
 #[tokio::test]
 async fn a_cursor_from_lost_revisions_gives_the_store_a_new_id_once_and_for_good() {
-    // The restored store is behind the cursor, or has passed it. An older client drops the term.
-    for (changes, keeps_term) in [(0, true), (30, true), (0, false), (30, false)] {
-        let (daemon, [before, mut lost]) = put_back().await;
+    // The restored store is behind the cursor, or has passed it.
+    for changes in [0, 30] {
+        let (daemon, [before, lost]) = put_back().await;
         resize(&daemon, changes).await;
-        if keeps_term {
-            assert_eq!(resume(&daemon, Some(before.clone()), None).await.store_id, before.store_id);
-        } else {
-            lost.term = 0;
-        }
+        assert_eq!(resume(&daemon, Some(before.clone()), None).await.store_id, before.store_id);
         let new = resume(&daemon, Some(lost.clone()), None).await;
         assert!(new.store_id != lost.store_id && new.revision > lost.revision, "after {changes} changes");
         assert!(stdout(daemon.run(&["status"])).contains("went back"));

@@ -6,12 +6,8 @@ use prost::bytes::Bytes;
 
 // Values of `Compare.target`.
 const CREATE_REVISION: i32 = 1;
-const MOD_REVISION: i32 = 2;
 const VALUE: i32 = 3;
 const LEASE: i32 = 4;
-
-/// A value of `Compare.result`. The default is "equal".
-const LESS: i32 = 2;
 
 #[derive(Clone, Message)]
 pub struct ResponseHeader {
@@ -23,8 +19,6 @@ pub struct ResponseHeader {
 pub struct KeyValue {
     #[prost(bytes = "vec", tag = "1")]
     pub key: Vec<u8>,
-    #[prost(int64, tag = "3")]
-    pub mod_revision: i64,
     #[prost(bytes = "bytes", tag = "5")]
     pub value: Bytes,
     #[prost(int64, tag = "6")]
@@ -107,22 +101,16 @@ pub struct Outcome {
 
 #[derive(Clone, Message)]
 pub struct Compare {
-    #[prost(int32, tag = "1")]
-    result: i32,
     #[prost(int32, tag = "2")]
     target: i32,
     #[prost(bytes = "vec", tag = "3")]
     key: Vec<u8>,
     #[prost(int64, optional, tag = "5")]
     create_revision: Option<i64>,
-    #[prost(int64, optional, tag = "6")]
-    mod_revision: Option<i64>,
     #[prost(bytes = "bytes", optional, tag = "7")]
     value: Option<Bytes>,
     #[prost(int64, optional, tag = "8")]
     lease: Option<i64>,
-    #[prost(bytes = "vec", tag = "64")]
-    range_end: Vec<u8>,
 }
 
 impl Compare {
@@ -136,12 +124,6 @@ impl Compare {
 
     pub fn has_lease(key: Vec<u8>, lease: i64) -> Self {
         Self { target: LEASE, key, lease: Some(lease), ..Self::default() }
-    }
-
-    /// No key in the range was put after `revision`.
-    pub fn has_nothing_after(key: Vec<u8>, range_end: Vec<u8>, revision: i64) -> Self {
-        let mod_revision = Some(revision + 1);
-        Self { result: LESS, target: MOD_REVISION, key, range_end, mod_revision, ..Self::default() }
     }
 }
 

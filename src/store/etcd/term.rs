@@ -130,13 +130,9 @@ impl Term {
     /// fault of its holder: a frozen Raft leader that thaws revokes those that it saw no renewal of.
     async fn resume(&self, fence: &KeyValue) -> Result<(), StoreError> {
         self.etcd.client.grant(self.lease).await?;
-        // Every key of the store begins with a letter.
-        let (first, end) = (self.etcd.key(""), self.etcd.key("~"));
         let conditions = vec![
             Compare::is_absent(self.etcd.key(LEADER)),
             Compare::has_value(self.etcd.key(FENCE), fence.value.clone()),
-            // A daemon of version 0.1 leads without touching the fence.
-            Compare::has_nothing_after(first, end, fence.mod_revision),
         ];
         match self.transact(conditions, vec![self.put_leader()]).await? {
             Some(found) if found.leader.as_ref().is_none_or(|leader| leader.lease != self.lease) => {
