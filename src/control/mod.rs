@@ -12,10 +12,11 @@
 
 mod cables;
 mod dry_run;
-mod events;
+
 mod executor;
 mod explain;
 mod faults;
+mod handlers;
 mod ids;
 mod links;
 mod lsps;
@@ -41,8 +42,8 @@ use std::collections::BTreeMap;
 
 pub(crate) use cables::{Decision, Kind as CableCommand};
 pub(crate) use dry_run::{Effect, Forecast, ForecastError};
-pub(crate) use events::MOST_LOST;
 pub(crate) use explain::{explain_link, explain_lsp};
+pub(crate) use handlers::MOST_LOST;
 pub(crate) use ids::CommandId;
 pub(crate) use lsps::Batch;
 pub(crate) use moves::Kind as MoveKind;

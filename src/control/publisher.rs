@@ -63,6 +63,7 @@ impl Publisher {
             && new.same_network(old)
             && flags(&new) == flags(old)
             && new.down == old.down
+            && new.departed == old.departed
             && new.links_changed(old).next().is_none()
             && new.lsps_changed(old).next().is_none();
         new.revision = if is_same { old.revision } else { self.next };

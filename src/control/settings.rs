@@ -47,7 +47,8 @@ pub(crate) struct Settings {
     /// What has recovered is used again after this, and a refused command is offered again. Each
     /// repeat doubles it.
     pub recovery_hold: Micros,
-    /// The doubling stops here, and is forgotten after twice this long without a repeat.
+    /// The doubling stops here, and is forgotten after twice this long without a repeat. So is a cable that
+    /// left the topology asleep.
     pub max_hold: Micros,
     /// The most LSPs that the optimiser has on the move at once.
     pub max_moves: usize,

@@ -65,6 +65,11 @@ impl Clock {
         self.now + self.backoff(refusals).max(LEAST_WAIT)
     }
 
+    /// When trouble that happens now is forgotten.
+    pub fn forgets_at(&self) -> Micros {
+        self.now + self.settings.max_hold + self.settings.max_hold
+    }
+
     /// The hold after so many flaps or repeats. It doubles with each after the first.
     pub fn backoff(&self, count: u32) -> Micros {
         let factor = 2u64.saturating_pow(count.saturating_sub(1));
@@ -92,8 +97,7 @@ impl Wait {
 impl Flaps {
     /// So many, of which the last was just now.
     pub fn new(count: u32, clock: &Clock) -> Self {
-        let expiry = clock.now + clock.settings.max_hold + clock.settings.max_hold;
-        if count == 0 { Self::default() } else { Self { count, expiry } }
+        if count == 0 { Self::default() } else { Self { count, expiry: clock.forgets_at() } }
     }
 
     pub fn count(self) -> u32 {

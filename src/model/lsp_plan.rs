@@ -22,6 +22,8 @@ pub struct LspPlan {
     pub active_latency_limit: Option<Micros>,
     /// The revision that commanded `route`, or 0 if that is as it was found.
     pub command: u64,
+    /// The first id whose result counts, if that is earlier than `command`. Else 0.
+    pub(crate) open_since: u64,
     /// Earlier routes, oldest first, which stay reserved until a later command is confirmed.
     /// It is empty unless a command awaits confirmation.
     pub retiring: Vec<Retiring>,
@@ -79,6 +81,7 @@ impl LspPlan {
             latency_limit: None,
             active_latency_limit: None,
             command: 0,
+            open_since: 0,
             retiring: Vec::new(),
             deleted: false,
             overdue: false,

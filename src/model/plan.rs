@@ -21,7 +21,7 @@ pub struct Plan {
     pub(crate) lower_bound: Option<u64>,
     /// The links, nodes and SRLGs reported down and not yet up. A cable has a state of its own.
     pub(crate) down: Arc<BTreeSet<Element>>,
-    /// Cables that left the topology while they were not up. If they come back, they still are not.
+    /// Cables that lately left the topology while they were not up. If they come back, they still are not.
     pub(crate) departed: Arc<BTreeMap<Id, CablePlan>>,
     /// Counts accepted changes to the inputs.
     pub(crate) input_version: u64,
@@ -88,6 +88,8 @@ pub struct CablePlan {
     pub state: CableState,
     /// The revision that issued the command, or 0 if the cable is as it was found.
     pub command: u64,
+    /// The first id whose result counts, where a restart could not tell that from `command`. Else 0.
+    pub(crate) open_since: u64,
     /// Whether the command was refused or passed its deadline, and has not been carried out since.
     pub overdue: bool,
     /// Its recent failures. Each doubles the hold after a recovery.
@@ -270,7 +272,7 @@ impl Plan {
 impl CablePlan {
     /// On and up.
     pub(crate) const ON: Self =
-        Self { on: true, state: CableState::Up, command: 0, overdue: false, flaps: 0 };
+        Self { on: true, state: CableState::Up, command: 0, open_since: 0, overdue: false, flaps: 0 };
     /// Off and asleep.
     pub(crate) const ASLEEP: Self = Self { on: false, state: CableState::Asleep, ..Self::ON };
 

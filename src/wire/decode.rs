@@ -131,7 +131,8 @@ pub fn cable_plan(cable: &pb::Cable) -> Result<CablePlan, BadField> {
         pb::CableState::Failed => CableState::Failed,
         pb::CableState::Recovering => CableState::Recovering,
     };
-    Ok(CablePlan { on: cable.on, state, command: cable.command, overdue: cable.overdue, flaps: cable.flaps })
+    let pb::Cable { on, command, open_since, overdue, flaps, .. } = *cable;
+    Ok(CablePlan { on, state, command, open_since, overdue, flaps })
 }
 
 pub fn link_plan(link: &pb::Link) -> Result<LinkPlan, BadField> {
@@ -210,6 +211,7 @@ pub fn lsp_plan(network: &Network, message: &pb::Lsp) -> Result<LspPlan, BadFiel
         latency_limit: message.latency_limit_us.map(Micros),
         active_latency_limit: message.active_latency_limit_us.map(Micros),
         command: message.command,
+        open_since: message.open_since,
         retiring: list("retiring", &message.retiring, retiring)?,
         deleted: message.deleted,
         overdue: message.overdue,

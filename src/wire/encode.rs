@@ -179,8 +179,17 @@ fn cable_state(id: &Id, cable: &CablePlan) -> pb::Cable {
         CableState::Failed => pb::CableState::Failed,
         CableState::Recovering => pb::CableState::Recovering,
     };
-    let CablePlan { on, command, overdue, flaps, .. } = *cable;
-    pb::Cable { id: id.into(), on, state: state.into(), command, overdue, flaps, ..Default::default() }
+    let CablePlan { on, command, open_since, overdue, flaps, .. } = *cable;
+    pb::Cable {
+        id: id.into(),
+        on,
+        state: state.into(),
+        command,
+        open_since,
+        overdue,
+        flaps,
+        ..Default::default()
+    }
 }
 
 pub fn protection(protection: Protection) -> pb::Protection {

@@ -63,6 +63,7 @@ pub(super) fn write(out: &mut Vec<u8>, network: &Network, plan: &LspPlan) {
     number(out, 22, set(lsp.fixed.into()));
     number(out, 23, plan.active_latency_limit.map(|time| time.0));
     number(out, 24, set(plan.is_late(network).into()));
+    number(out, 25, set(plan.open_since));
 }
 
 /// Appends a field whose length is known only once `write` has appended its contents.

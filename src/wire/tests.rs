@@ -59,6 +59,7 @@ proptest! {
             let reason = rng.choice([Shortfall::Capacity, Shortfall::Pending, Shortfall::Refused, Shortfall::Constraints, Shortfall::Forbidden, Shortfall::Fixed]).unwrap();
             lsp.place(&network, route(rng), reason);
             (lsp.command, lsp.deleted, lsp.overdue) = (number(rng), rng.bool(), rng.bool());
+            lsp.open_since = number(rng);
             lsp.latency_limit = rng.bool().then(|| Micros(number(rng)));
             (lsp.lsp.fixed, lsp.active_latency_limit) = (rng.bool(), rng.bool().then(|| Micros(number(rng))));
             lsp.retiring = (0..rng.u8(..9)).map(|_| Retiring { command: number(rng), route: route(rng) }).collect();

@@ -102,7 +102,7 @@ pub(crate) fn updates(
     let mut parts = Vec::new();
     cut(old, new, summary, |Part { mut update, lsps }, last| {
         update.snapshot = old.is_none();
-        update.whole_topology = old.is_none_or(|old| !new.same_network(old));
+        update.whole_topology = old.is_none_or(|old| !keeps_topology(old, new));
         update.cursor = last.then(|| cursor.clone());
         let mut out = Vec::with_capacity(update.encoded_len() + lsps.len() + ENVELOPE_BYTES);
         nested(&mut out, UPDATE_FIELD, |out| {
@@ -112,6 +112,11 @@ pub(crate) fn updates(
         parts.push(Encoded(out.into()));
     });
     parts
+}
+
+/// Departed cables are listed only with the whole topology.
+fn keeps_topology(old: &Plan, new: &Plan) -> bool {
+    new.same_network(old) && new.departed == old.departed
 }
 
 fn write_plan(out: &mut Vec<u8>, plan: Option<pb::Plan>, lsps: &[u8]) {
@@ -126,7 +131,7 @@ fn cut(old: Option<&Plan>, new: &Plan, summary: &Summary, emit: impl FnMut(Part,
     let update = pb::Update { plan: Some(encode::header(new, summary)), ..Default::default() };
     let mut parts = Parts::new(Part { update, lsps: Vec::new() }, emit);
     parts.extend(new.down.iter().map(encode::element), |part| &mut part.plan().down);
-    let links: Vec<LinkIx> = match old.filter(|old| new.same_network(old)) {
+    let links: Vec<LinkIx> = match old.filter(|old| keeps_topology(old, new)) {
         Some(old) => new.links_changed(old).collect(),
         None => {
             parts.extend(network.nodes().iter().map(encode::node), |part| &mut part.plan().nodes);

@@ -74,7 +74,7 @@ async fn a_cursor_from_lost_revisions_gives_the_store_a_new_id_once_and_for_good
 async fn a_result_from_lost_revisions_does_so_too_and_open_watches_get_a_snapshot() {
     let (daemon, [_, lost]) = put_back().await;
     let mut watcher = Watcher::new(&daemon).await;
-    let subject = Some(pb::command_result::Subject::Lsp("added-after-the-copy".into()));
+    let subject = Some(pb::command_result::Subject::Lsp("ab".into()));
     let results = vec![pb::CommandResult { subject, command: lost.revision, ..Default::default() }];
     let refusal =
         daemon.client().report(pb::ReportRequest { election_id: 1, results, ..Default::default() }).await;

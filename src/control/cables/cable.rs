@@ -1,6 +1,6 @@
 //! One cable: its state, its command and its flaps.
 
-use super::machine::{Context, Event, Kind, State};
+use super::machine::{Context, Kind, State, Trigger};
 use crate::control::CommandId;
 use crate::control::time::{Clock, Flaps, Wait, earliest};
 use crate::model::{CablePlan, CableState, Micros};
@@ -53,8 +53,9 @@ impl Cable {
             CableState::Recovering => State::Recovering { deadline: clock.now + clock.backoff(plan.flaps) },
         };
         let (id, kind) = (CommandId(plan.command), if plan.on { Kind::Wake } else { Kind::Sleep });
+        let is_open = matches!(state, State::Sleeping(_) | State::Waking(_) | State::Overdue(_));
         let open_since =
-            matches!(state, State::Sleeping(_) | State::Waking(_) | State::Overdue(_)).then_some(id);
+            (plan.open_since > 0).then_some(CommandId(plan.open_since)).or(is_open.then_some(id));
         let command = Command { kind, id, is_draft: false, open_since, is_refused: false };
         Self { state, command, flaps: Flaps::new(plan.flaps, clock), wake_time }
     }
@@ -68,10 +69,17 @@ impl Cable {
     }
 
     pub fn plan(&self) -> CablePlan {
+        let Command { id, open_since, .. } = self.command;
+        // A plan says only what `resume` cannot infer.
+        let open_since = open_since.filter(|&since| match self.state {
+            State::Sleeping(_) | State::Waking(_) | State::Overdue(_) => since < id,
+            state => matches!(state, State::Failed { .. }),
+        });
         CablePlan {
             on: self.is_on(),
             state: self.state.observed(),
-            command: self.command.id.0,
+            command: id.0,
+            open_since: open_since.unwrap_or_default().0,
             overdue: self.state.is_overdue(),
             flaps: self.flaps.count(),
         }
@@ -91,40 +99,40 @@ impl Cable {
     }
 
     /// What a result means, unless it is stale or a repeat.
-    pub(super) fn read_result(&self, id: CommandId, refused: bool) -> Option<Event> {
+    pub(super) fn read_result(&self, id: CommandId, refused: bool) -> Option<Trigger> {
         let command = self.command;
         command.open_since.filter(|&since| id >= since)?;
         if refused {
-            (id == command.id && !command.is_refused).then_some(Event::Refused)
+            (id == command.id && !command.is_refused).then_some(Trigger::Refused)
         } else {
-            Some(Event::Done)
+            Some(Trigger::Done)
         }
     }
 
     /// Returns the command that this has it offer.
-    pub(super) fn apply(&mut self, event: Event, clock: &Clock) -> Option<Kind> {
+    pub(super) fn apply(&mut self, trigger: Trigger, clock: &Clock) -> Option<Kind> {
         self.flaps = self.flaps.current(clock);
         // The deadline that came may have been that of the flaps.
-        if event == Event::Timeout && self.state.deadline().is_none_or(|deadline| deadline > clock.now) {
+        if trigger == Trigger::Timeout && self.state.deadline().is_none_or(|deadline| deadline > clock.now) {
             return None;
         }
         let context =
             Context { clock, wake_time: clock.wake_time(self.wake_time), flaps: self.flaps.count() };
-        let (state, offer) = self.state.next(event, &context);
+        let (state, offer) = self.state.next(trigger, &context);
         let has_failed =
             state.observed() == CableState::Failed && self.state.observed() != CableState::Failed;
         if has_failed
-            || (event == Event::Refused && (self.command.kind == Kind::Sleep || clock.is_advisory()))
+            || (trigger == Trigger::Refused && (self.command.kind == Kind::Sleep || clock.is_advisory()))
         {
             self.flaps = self.flaps.one_more(clock);
         }
         // A wake that was done before a failure says nothing of the time after it.
-        let is_closed =
-            matches!(event, Event::Done | Event::Doubted) || (has_failed && event == Event::SeenDown);
+        let is_closed = matches!(trigger, Trigger::Done | Trigger::Doubted)
+            || (has_failed && trigger == Trigger::SeenDown);
         if is_closed || offer.is_some_and(|kind| kind != self.command.kind) {
             self.command.open_since = None;
         }
-        self.command.is_refused |= event == Event::Refused;
+        self.command.is_refused |= trigger == Trigger::Refused;
         if let Some(kind) = offer {
             self.command = Command { kind, is_draft: true, ..self.command };
         }

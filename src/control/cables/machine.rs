@@ -53,7 +53,7 @@ pub(in crate::control) struct Wake {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Event {
+pub(crate) enum Trigger {
     Needed(Need),
     Unneeded,
     /// It is safe for it to sleep now.
@@ -95,7 +95,7 @@ pub(crate) enum Kind {
     Sleep,
 }
 
-/// All that a transition depends on besides the state and the event.
+/// All that a transition depends on besides the state and the trigger.
 pub(super) struct Context<'a> {
     pub clock: &'a Clock,
     pub wake_time: Micros,
@@ -104,8 +104,8 @@ pub(super) struct Context<'a> {
 
 impl State {
     /// The next state, and the command to offer on the way.
-    pub(super) fn next(self, event: Event, context: &Context) -> (Self, Option<Kind>) {
-        use {Event::*, State::*};
+    pub(super) fn next(self, trigger: Trigger, context: &Context) -> (Self, Option<Kind>) {
+        use {State::*, Trigger::*};
         let Context { clock, wake_time, flaps } = *context;
         let (is_advisory, command_time) = (clock.is_advisory(), clock.command_time());
         let recovering = Recovering { deadline: clock.now + clock.backoff(flaps) };
@@ -115,7 +115,7 @@ impl State {
             let wait = Wait { deadline: clock.retry_at(flaps.max(wake.wait.repeats) + 1), ..wake.wait };
             (Overdue(Wake { wait, may_remind: false, ..wake }), None)
         };
-        match (self, event) {
+        match (self, trigger) {
             (Up, Unneeded) => {
                 let hold = if flaps > 0 { clock.backoff(flaps) } else { Micros(0) };
                 (Idle { deadline: clock.now + hold.max(clock.settings.sleep_hold) }, None)
@@ -138,7 +138,7 @@ impl State {
             (Unconfirmed { .. }, Done) => (Up, None),
             (Unconfirmed { seen: Some(true), .. }, SeenDown) => (context.failed(), None),
             (Unconfirmed { wait, .. }, SeenUp | DeclaredUp | SeenDown) => {
-                (Unconfirmed { wait, seen: Some(event != SeenDown) }, None)
+                (Unconfirmed { wait, seen: Some(trigger != SeenDown) }, None)
             }
             (Unconfirmed { seen: Some(false), .. }, Refused) => refused(context.wake(true)),
             (Unconfirmed { seen: Some(false), .. }, Timeout) => (context.failed(), Some(Kind::Wake)),
@@ -254,8 +254,8 @@ impl Context<'_> {
     }
 }
 
-/// The event as the reason for a decision.
-impl fmt::Display for Event {
+/// The trigger as the reason for a decision.
+impl fmt::Display for Trigger {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Needed(Need::Reservations) => "the LSPs of its link need it",

@@ -1,6 +1,7 @@
 //! Owns the state of every cable, and the commands to wake and sleep.
 
 mod cable;
+mod departed;
 mod machine;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -8,11 +9,13 @@ use std::sync::Arc;
 
 pub(super) use cable::Cable;
 pub(super) use machine::State;
-pub(crate) use machine::{Event, Kind, Need};
+pub(crate) use machine::{Kind, Need, Trigger};
+
+use departed::Departed;
 
 use super::CommandId;
-use super::time::{Clock, Deadlines};
-use crate::model::{CablePlan, CableState, Id, LinkIx, Micros, Network, Plan, limits};
+use super::time::{Clock, Deadlines, earliest};
+use crate::model::{CablePlan, CableState, Id, LinkIx, Micros, Network, Plan};
 
 /// A link, and a position in its bundle.
 pub(super) type CableIx = (LinkIx, usize);
@@ -25,7 +28,7 @@ pub(super) struct Cables {
     deadlines: Deadlines<CableIx>,
     /// Those with a command for the next revision, and where the log has it.
     drafts: BTreeMap<CableIx, Option<usize>>,
-    departed: Arc<BTreeMap<Id, CablePlan>>,
+    departed: Departed,
     log: Vec<Decision>,
 }
 
@@ -37,7 +40,7 @@ pub(crate) struct Decision {
     pub command: Option<Kind>,
     pub state: &'static str,
     pub is_trouble: bool,
-    pub reason: Event,
+    pub reason: Trigger,
 }
 
 impl Cables {
@@ -47,7 +50,7 @@ impl Cables {
             cables: Vec::new(),
             deadlines: Deadlines::default(),
             drafts: BTreeMap::new(),
-            departed: plan.departed.clone(),
+            departed: Departed::resume(plan.departed.clone(), clock),
             log: Vec::new(),
         };
         cables.fill(|(link, n)| {
@@ -61,11 +64,18 @@ impl Cables {
     }
 
     pub fn departed(&self) -> &Arc<BTreeMap<Id, CablePlan>> {
-        &self.departed
+        self.departed.cables()
     }
 
     pub fn next_deadline(&self) -> Option<Micros> {
-        self.deadlines.next()
+        earliest([self.deadlines.next(), self.departed.next_deadline().filter(|_| !self.cables.is_empty())])
+    }
+
+    /// An empty network keeps its departed cables, which tell it from one that was never loaded.
+    pub fn forget_departed(&mut self, now: Micros) {
+        if !self.cables.is_empty() {
+            self.departed.expire(now);
+        }
     }
 
     /// Those whose deadline has come by `now`.
@@ -78,15 +88,15 @@ impl Cables {
     }
 
     /// What a result means for a cable, unless it is stale or a repeat.
-    pub fn read_result(&self, (link, n): CableIx, command: CommandId, refused: bool) -> Option<Event> {
+    pub fn read_result(&self, (link, n): CableIx, command: CommandId, refused: bool) -> Option<Trigger> {
         self.of(link)[n].read_result(command, refused)
     }
 
     /// Says whether anything changed.
-    pub fn apply(&mut self, at: CableIx, event: Event, clock: &Clock) -> bool {
+    pub fn apply(&mut self, at: CableIx, trigger: Trigger, clock: &Clock) -> bool {
         let cable = &mut self.cables[at.0.index()][at.1];
         let was = *cable;
-        let command = cable.apply(event, clock);
+        let command = cable.apply(trigger, clock);
         let is = *cable;
         self.deadlines.replace(at, was.deadline(), is.deadline());
         if command.is_some()
@@ -103,8 +113,8 @@ impl Cables {
                 link: link.id.clone(),
                 command,
                 state: is.state().name(),
-                is_trouble: after.overdue || after.state == CableState::Failed || event == Event::Refused,
-                reason: event,
+                is_trouble: after.overdue || after.state == CableState::Failed || trigger == Trigger::Refused,
+                reason: trigger,
             });
         }
         is != was
@@ -124,11 +134,10 @@ impl Cables {
     /// Moves to another topology. A cable keeps its state by its id, and a new one is as `found` says.
     pub fn reshape(&mut self, network: Arc<Network>, found: Option<&Plan>, clock: &Clock) {
         // A new name may hide a port that is shut, unless nothing was ever put to sleep.
-        let needs_proof = !(clock.is_advisory() || (self.cables.is_empty() && self.departed.is_empty()));
+        let needs_proof = !(clock.is_advisory() || (self.cables.is_empty() && self.departed().is_empty()));
         let (old, cables) =
             (std::mem::replace(&mut self.network, network.clone()), std::mem::take(&mut self.cables));
-        let (mut departed, mut unproved) =
-            (Arc::unwrap_or_clone(std::mem::take(&mut self.departed)), Vec::new());
+        let (departed, mut unproved) = (self.departed().clone(), Vec::new());
         self.fill(|(link, n)| {
             let spec = &network.link(link).cables[n];
             let mut plan = match old.find_cable(&spec.id) {
@@ -138,7 +147,7 @@ impl Cables {
                 Some((link, n)) => {
                     CablePlan { command: cables[link.index()][n].plan().command, ..CablePlan::ON }
                 }
-                None => (departed.remove(&spec.id))
+                None => (departed.get(&spec.id).copied())
                     .or(found.map(|found| found.link(link).cables[n]))
                     .unwrap_or(CablePlan::ON),
             };
@@ -149,13 +158,12 @@ impl Cables {
             Cable::resume(plan, spec.wake_time, clock)
         });
         let all = old.links().iter().zip(&cables).flat_map(|(link, cables)| link.cables.iter().zip(cables));
-        let gone =
-            all.filter(|(spec, cable)| !cable.plan().is_up() && network.find_cable(&spec.id).is_none());
-        let room = limits::CABLES.saturating_sub(departed.len());
-        departed.extend(gone.take(room).map(|(spec, cable)| (spec.id.clone(), cable.plan())));
-        self.departed = Arc::new(departed);
+        let is_listed = |id: &Id| network.find_cable(id).is_some();
+        let is_emptied = needs_proof && network.links().is_empty();
+        let gone = all.filter(|(spec, cable)| (is_emptied || !cable.plan().is_up()) && !is_listed(&spec.id));
+        self.departed.follow(gone.map(|(spec, cable)| (spec.id.clone(), cable.plan())), is_listed, clock);
         for at in unproved {
-            self.apply(at, Event::Needed(Need::Joined), clock);
+            self.apply(at, Trigger::Needed(Need::Joined), clock);
         }
     }
 

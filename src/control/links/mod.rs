@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::CommandId;
-use super::cables::{Cable, CableIx, Cables, Decision, Event};
+use super::cables::{Cable, CableIx, Cables, Decision, Trigger};
 use super::faults::{Drain, Faults};
 use super::meters::{Meters, Sample};
 use super::time::{Clock, earliest};
@@ -184,10 +184,10 @@ impl Links {
         self.meters.freeze();
     }
 
-    /// Gives a cable's state machine an event.
-    pub fn tell(&mut self, cable: CableIx, event: Event, clock: &Clock) {
+    /// Gives a cable's state machine a trigger.
+    pub fn tell(&mut self, cable: CableIx, trigger: Trigger, clock: &Clock) {
         let was_unconfirmed = self.view.reconciling && self.is_unconfirmed(cable.0);
-        if self.cables.apply(cable, event, clock) {
+        if self.cables.apply(cable, trigger, clock) {
             self.counts.gains += u64::from(was_unconfirmed && !self.is_unconfirmed(cable.0));
             self.derive(cable.0);
         }
@@ -195,8 +195,8 @@ impl Links {
 
     pub fn handle_result(&mut self, id: &str, command: CommandId, refused: bool, clock: &Clock) {
         let Some(cable) = self.view.network.find_cable(id) else { return };
-        if let Some(event) = self.cables.read_result(cable, command, refused) {
-            self.tell(cable, event, clock);
+        if let Some(trigger) = self.cables.read_result(cable, command, refused) {
+            self.tell(cable, trigger, clock);
         }
     }
 
@@ -206,13 +206,13 @@ impl Links {
         by_executor: bool,
         clock: &Clock,
     ) {
-        let up = if by_executor { Event::SeenUp } else { Event::DeclaredUp };
+        let up = if by_executor { Trigger::SeenUp } else { Trigger::DeclaredUp };
         let mut is_news = false;
         for (element, is_up) in observations {
             match element {
                 Element::Cable(id) => {
                     let Some(cable) = self.view.network.find_cable(&id) else { continue };
-                    self.tell(cable, if is_up { up } else { Event::SeenDown }, clock);
+                    self.tell(cable, if is_up { up } else { Trigger::SeenDown }, clock);
                 }
                 element => is_news |= self.faults.observe(element, is_up),
             }
@@ -223,14 +223,16 @@ impl Links {
     }
 
     pub fn executor_back(&mut self, clock: &Clock) {
-        self.cables.waiting().into_iter().for_each(|cable| self.tell(cable, Event::ExecutorBack, clock));
+        self.cables.waiting().into_iter().for_each(|cable| self.tell(cable, Trigger::ExecutorBack, clock));
     }
 
     /// Acts on the deadlines that have come.
     pub fn expire(&mut self, clock: &Clock) {
-        self.cables.due(clock.now).into_iter().for_each(|cable| self.tell(cable, Event::Timeout, clock));
+        self.cables.due(clock.now).into_iter().for_each(|cable| self.tell(cable, Trigger::Timeout, clock));
         self.faults.expire(clock).into_iter().for_each(|link| self.derive(link));
         self.meters.expire(clock);
+        self.cables.forget_departed(clock.now);
+        self.view.departed = self.cables.departed().clone();
     }
 
     pub fn drain(&mut self, link: LinkIx, drain: Drain) {
@@ -248,7 +250,7 @@ impl Links {
     pub fn doubt_all(&mut self, clock: &Clock) {
         self.view.reconciling = true;
         for link in self.network().link_ixs() {
-            (0..self.cables(link).len()).for_each(|n| self.tell((link, n), Event::Doubted, clock));
+            (0..self.cables(link).len()).for_each(|n| self.tell((link, n), Trigger::Doubted, clock));
         }
         self.renew();
     }

@@ -13,7 +13,7 @@ pub(super) use table::Writes;
 pub(super) use targets::{Targets, Turn};
 
 use super::links::Links;
-use super::moves::{Event, Kind, Moves, State, Target};
+use super::moves::{Kind, Moves, State, Target, Trigger};
 use super::reservations::Reservations;
 use super::time::Clock;
 use super::{CommandId, Slot};
@@ -260,11 +260,11 @@ impl Lsps {
             return false;
         }
         let moves_first = is_move && lsp.reserved < to.bandwidth && lsp.held().next().is_some();
-        let traffic = self.reservations().traffic().what_if();
+        let occupancy = self.reservations().occupancy().what_if();
         let is_clear = |&size: &Rate| {
             to.route
                 .as_ref()
-                .is_none_or(|route| traffic.obstacles(links.limits(), lsp, route, size).is_empty())
+                .is_none_or(|route| occupancy.obstacles(links.limits(), lsp, route, size).is_empty())
         };
         let Some(size) = [to.bandwidth].into_iter().chain(moves_first.then_some(lsp.reserved)).find(is_clear)
         else {
@@ -324,17 +324,17 @@ impl Lsps {
         let released = lsp.retiring.iter().take_while(|old| CommandId(old.command) < command).count();
         if refused {
             if command == CommandId(lsp.command) && self.moves.draft(slot).is_none() {
-                self.tell(slot, Event::Refused, clock);
+                self.tell(slot, Trigger::Refused, clock);
             }
         } else if released == lsp.retiring.len() {
-            self.tell(slot, Event::Done, clock);
+            self.tell(slot, Trigger::Done, clock);
         } else if released > 0 {
             self.release(slot, released, self.moves.state(slot));
         }
     }
 
     pub fn executor_back(&mut self, clock: &Clock) {
-        self.moves.waiting().into_iter().for_each(|slot| self.tell(slot, Event::ExecutorBack, clock));
+        self.moves.waiting().into_iter().for_each(|slot| self.tell(slot, Trigger::ExecutorBack, clock));
     }
 
     /// Commands every LSP's route again, since the network may hold any other.
@@ -352,14 +352,14 @@ impl Lsps {
 
     /// Acts on the deadlines that have come.
     pub fn expire(&mut self, clock: &Clock) {
-        self.moves.due(clock.now).into_iter().for_each(|slot| self.tell(slot, Event::Timeout, clock));
+        self.moves.due(clock.now).into_iter().for_each(|slot| self.tell(slot, Trigger::Timeout, clock));
     }
 
     /// Gives each new command its id.
     pub fn publish(&mut self, id: CommandId) -> BTreeMap<Kind, Batch> {
         let mut batches = BTreeMap::<Kind, Batch>::new();
-        self.moves.publish(id, |slot, kind| {
-            self.table.stamp(slot, id);
+        self.moves.publish(id, |slot, kind, open_since| {
+            self.table.stamp(slot, id, open_since);
             let batch = batches.entry(kind).or_default();
             batch.count += 1;
             let lsp = self.table.plan().lsp(slot.index()).filter(|_| batch.first.len() < LSPS_LOGGED);
@@ -378,7 +378,7 @@ impl Lsps {
         also: impl FnOnce(&mut LspPlan),
     ) {
         let was_published = !self.moves.has_new_route(slot);
-        let state = self.moves.apply(slot, Event::Command(kind), clock);
+        let state = self.moves.apply(slot, Trigger::Command(kind), clock);
         self.table.edit(slot, |lsp, network| {
             let old = std::mem::replace(&mut lsp.route, route);
             if was_published {
@@ -392,9 +392,9 @@ impl Lsps {
         });
     }
 
-    /// Gives a move's state machine an event other than a command.
-    fn tell(&mut self, slot: Slot, event: Event, clock: &Clock) {
-        let (was, is) = (self.moves.state(slot), self.moves.apply(slot, event, clock));
+    /// Gives a move's state machine a trigger other than a command.
+    fn tell(&mut self, slot: Slot, trigger: Trigger, clock: &Clock) {
+        let (was, is) = (self.moves.state(slot), self.moves.apply(slot, trigger, clock));
         if (was.is_overdue(), was.is_refused()) != (is.is_overdue(), is.is_refused()) {
             self.stuck_changes += 1;
             if was.is_refused() || is.is_refused() || self.targets().get(slot).is_some_and(Target::is_planned)
@@ -419,6 +419,9 @@ impl Lsps {
         }
         self.table.edit(slot, |lsp, network| {
             lsp.retiring.drain(..count.min(lsp.retiring.len()));
+            if state == State::Settled {
+                lsp.open_since = 0;
+            }
             // One that had outgrown its reservation may fall back on it in the search that follows.
             if lsp.held().next().is_none() && (lsp.lsp.strict || lsp.reserved == lsp.lsp.bandwidth) {
                 lsp.reserved = Rate(0);

@@ -113,8 +113,10 @@ impl Table {
         self.reservations.book_goal::<true>(slot, lsp, self.targets.get(slot));
     }
 
-    pub fn stamp(&mut self, slot: Slot, command: CommandId) {
-        self.plan.lsps[slot.index()].iter_mut().for_each(|lsp| lsp.command = command.0);
+    pub fn stamp(&mut self, slot: Slot, command: CommandId, open_since: CommandId) {
+        if let Some(lsp) = &mut self.plan.lsps[slot.index()] {
+            (lsp.command, lsp.open_since) = (command.0, if open_since < command { open_since.0 } else { 0 });
+        }
     }
 
     pub fn set_target(&mut self, slot: Slot, target: Option<Target>) {

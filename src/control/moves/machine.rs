@@ -18,7 +18,7 @@ pub(in crate::control) enum State {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::control) enum Event {
+pub(in crate::control) enum Trigger {
     /// The LSP is given another route, or none.
     Command(Kind),
     /// The route in force was set up, and no traffic can take the earlier ones.
@@ -58,8 +58,8 @@ pub(crate) enum Kind {
 
 impl State {
     /// The next state, and the command to offer on the way. `refusals` counts the recent ones
-    /// before this event.
-    pub(super) fn next(self, event: Event, refusals: u32, clock: &Clock) -> (Self, Option<Kind>) {
+    /// before this trigger.
+    pub(super) fn next(self, trigger: Trigger, refusals: u32, clock: &Clock) -> (Self, Option<Kind>) {
         let (time, first) = (clock.command_time(), Wait::new(clock.command_time(), clock));
         let offer = |kind| match self {
             Self::Overdue(wait) => (Self::Overdue(Wait { deadline: first.deadline, ..wait }), Some(kind)),
@@ -68,26 +68,26 @@ impl State {
                 (Self::Offered { deadline: first.deadline, by_optimizer: kind == Kind::Optimize }, Some(kind))
             }
         };
-        match (self, event) {
-            (_, Event::Command(kind)) => offer(kind),
-            (_, Event::Done) => (Self::Settled, None),
-            (Self::Offered { .. } | Self::Overdue(_), Event::Timeout) if clock.is_advisory() => {
+        match (self, trigger) {
+            (_, Trigger::Command(kind)) => offer(kind),
+            (_, Trigger::Done) => (Self::Settled, None),
+            (Self::Offered { .. } | Self::Overdue(_), Trigger::Timeout) if clock.is_advisory() => {
                 (Self::Settled, None)
             }
-            (Self::Offered { .. }, Event::Timeout) => {
+            (Self::Offered { .. }, Trigger::Timeout) => {
                 (Self::Overdue(first.repeated(time, clock)), Some(Kind::Repeat))
             }
-            (Self::Overdue(wait), Event::Timeout) => {
+            (Self::Overdue(wait), Trigger::Timeout) => {
                 (Self::Overdue(wait.repeated(time, clock)), Some(Kind::Repeat))
             }
-            (Self::Overdue(wait), Event::ExecutorBack) => (Self::Overdue(wait.at_most(time, clock)), None),
-            (Self::Offered { .. }, Event::Refused) if refusals == 0 => {
+            (Self::Overdue(wait), Trigger::ExecutorBack) => (Self::Overdue(wait.at_most(time, clock)), None),
+            (Self::Offered { .. }, Trigger::Refused) if refusals == 0 => {
                 (Self::Refused { deadline: clock.now, is_repeat: false }, None)
             }
-            (Self::Offered { .. } | Self::Overdue(_), Event::Refused) => {
+            (Self::Offered { .. } | Self::Overdue(_), Trigger::Refused) => {
                 (Self::Refused { deadline: clock.retry_at(refusals + 1), is_repeat: true }, None)
             }
-            (Self::Refused { .. }, Event::Timeout) => offer(Kind::Retry),
+            (Self::Refused { .. }, Trigger::Timeout) => offer(Kind::Retry),
             (state, _) => (state, None),
         }
     }

@@ -3,7 +3,7 @@
 mod machine;
 
 pub(crate) use machine::Kind;
-pub(super) use machine::{Event, State};
+pub(super) use machine::{State, Trigger};
 
 use super::time::{Clock, Deadlines, Flaps, Wait};
 use super::{CommandId, Slot};
@@ -107,9 +107,9 @@ impl Moves {
     }
 
     /// Returns the new state.
-    pub fn apply(&mut self, slot: Slot, event: Event, clock: &Clock) -> State {
+    pub fn apply(&mut self, slot: Slot, trigger: Trigger, clock: &Clock) -> State {
         self.edit(slot, |entry| {
-            let (state, offer) = entry.state.next(event, entry.refusals.current(clock).count(), clock);
+            let (state, offer) = entry.state.next(trigger, entry.refusals.current(clock).count(), clock);
             if state.is_refused() && !entry.state.is_refused() {
                 entry.refusals = entry.refusals.one_more(clock);
             }
@@ -124,19 +124,20 @@ impl Moves {
     /// Offers the command again, and takes no result for an earlier id. Returns the new state.
     pub fn doubt(&mut self, slot: Slot, clock: &Clock) -> State {
         self.edit(slot, |entry| (entry.open_since, entry.is_doubted) = (None, true));
-        self.apply(slot, Event::Command(self.draft(slot).unwrap_or(Kind::Reconcile)), clock)
+        self.apply(slot, Trigger::Command(self.draft(slot).unwrap_or(Kind::Reconcile)), clock)
     }
 
     pub fn forget(&mut self, slot: Slot) {
         self.edit(slot, |entry| *entry = Move::default());
     }
 
-    /// Gives each draft its id, and tells `stamp` of it.
-    pub fn publish(&mut self, id: CommandId, mut stamp: impl FnMut(Slot, Kind)) {
+    /// Gives each draft its id, and tells `stamp` of it, with the first id that is still open.
+    pub fn publish(&mut self, id: CommandId, mut stamp: impl FnMut(Slot, Kind, CommandId)) {
         for slot in std::mem::take(&mut self.drafts) {
             let Some(kind) = self.draft(slot) else { continue };
-            self.edit(slot, |entry| (entry.draft, entry.open_since) = (None, entry.open_since.or(Some(id))));
-            stamp(slot, kind);
+            let open_since = self.get(slot).open_since.unwrap_or(id);
+            self.edit(slot, |entry| (entry.draft, entry.open_since) = (None, Some(open_since)));
+            stamp(slot, kind, open_since);
         }
     }
 
@@ -167,7 +168,8 @@ impl Move {
             _ => State::Offered { deadline: wait.deadline, by_optimizer: false },
         };
         // The oldest retiring route is the one that was last confirmed.
-        let open_since = Some(CommandId(lsp.retiring.get(1).map_or(lsp.command, |old| old.command)));
+        let unconfirmed = lsp.retiring.get(1).map_or(lsp.command, |old| old.command);
+        let open_since = Some(CommandId(if lsp.open_since > 0 { lsp.open_since } else { unconfirmed }));
         Self { state, open_since, refusals: Flaps::new(state.is_refused().into(), clock), ..Self::default() }
     }
 

@@ -3,7 +3,7 @@
 //! All of it runs apart from the controller, which only has to check the result against the present.
 
 use super::{Epochs, Present};
-use crate::control::reservations::Traffic;
+use crate::control::reservations::Occupancy;
 use crate::control::scheduler::ordering::{self, Move, Passage};
 use crate::control::{Settings, Slot};
 use crate::model::{CablePlan, LspPlan, Plan, Protection, Rate, Ratio, Route, Shortfall, limits};
@@ -60,7 +60,7 @@ impl Job {
         Present { links, lsps, power, clock }: Present,
         epochs: Epochs,
     ) -> Self {
-        let is_overbooked = |link| !lsps.reservations().traffic().fits(link, links.limit(link));
+        let is_overbooked = |link| !lsps.reservations().occupancy().fits(link, links.limit(link));
         let (mut start, wanted) = (links.meters().loads().over(published), power.wanted());
         for link in start.network.link_ixs() {
             for n in (0..start.link(link).cables.len()).filter(|&n| !wanted.is_on(link, n)) {
@@ -220,8 +220,8 @@ impl Job {
         // First placements go last, since only moves make room.
         moves.sort_by_key(|next| from.lsp(next.slot.index()).is_some_and(|lsp| lsp.route.is_none()));
         let stuck = self.commanded.lsps().filter(|lsp| lsp.is_stuck());
-        let traffic = Traffic::settled(Ledger::of(&self.commanded), stuck);
-        let passage = ordering::find(&self.commanded, traffic, &Supply::new(&to), moves);
+        let occupancy = Occupancy::settled(Ledger::of(&self.commanded), stuck);
+        let passage = ordering::find(&self.commanded, occupancy, &Supply::new(&to), moves);
         // A cable woken for the passage is switched twice.
         let price =
             price.map(|price| price + 2.0 * self.churn.per_toggle * passage.extra.len() as f64 * mean_cost);

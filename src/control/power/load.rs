@@ -61,7 +61,7 @@ impl Load<'_> {
     }
 
     fn reserved(self, hop: Hop) -> Option<Rate> {
-        let steady = self.reservations.traffic().steady();
+        let steady = self.reservations.occupancy().steady();
         (steady.lsps(hop) > 0).then(|| Rate(steady.load(hop)))
     }
 

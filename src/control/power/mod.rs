@@ -6,7 +6,7 @@ mod sleep;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 
-use super::cables::{Event, Need, State};
+use super::cables::{Need, State, Trigger};
 use super::links::Links;
 use super::reservations::Reservations;
 use super::time::{Clock, earliest};
@@ -161,7 +161,7 @@ impl Provisioner {
         }
         touched
             .iter()
-            .for_each(|&link| links.note_rebooking(link, |hop| reservations.traffic().leaving(hop)));
+            .for_each(|&link| links.note_rebooking(link, |hop| reservations.occupancy().leaving(hop)));
         let measured = links.take_measured();
         self.due.extend(links.take_touched());
         for link in touched.into_iter().chain(measured) {
@@ -184,7 +184,7 @@ impl Provisioner {
                 let is_wanted = self.wanted.is_on(link, n);
                 links.tell(
                     (link, n),
-                    if is_wanted { Event::Needed(Need::Reservations) } else { Event::Unneeded },
+                    if is_wanted { Trigger::Needed(Need::Reservations) } else { Trigger::Unneeded },
                     clock,
                 );
             }
@@ -325,7 +325,7 @@ impl Provisioner {
         self.wanted.fit(link, helpful(link, capacity, links).map(|capacity| capacity.0), Freedom::Wake);
         for n in (0..links.cables(link).len()).filter(|&n| self.wanted.is_on(link, n)) {
             if !links.cables(link)[n].is_on() {
-                links.tell((link, n), Event::Needed(need), clock);
+                links.tell((link, n), Trigger::Needed(need), clock);
             }
         }
     }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::Load;
-use crate::control::cables::{Cable, Event, State};
+use crate::control::cables::{Cable, State, Trigger};
 use crate::control::links::{Limit, Links};
 use crate::control::reservations::Reservations;
 use crate::control::time::Clock;
@@ -75,7 +75,7 @@ impl Sleeper {
         let count = counts
             .find(|&count| can_sleep(link, last(count), links, reservations, connectivity))
             .unwrap_or(0);
-        last(count).iter().for_each(|&n| links.tell((link, n), Event::MaySleep, clock));
+        last(count).iter().for_each(|&n| links.tell((link, n), Trigger::MaySleep, clock));
         if !waives_hold {
             self.allowance = self.allowance.saturating_sub(count);
         }

@@ -28,7 +28,7 @@ impl<'a> Shedding<'a> {
     pub fn after_failure(lsps: &'a Lsps) -> Self {
         Self {
             lsps,
-            loads: lsps.reservations().traffic().what_if().steady,
+            loads: lsps.reservations().occupancy().what_if().steady,
             claimant: None,
             cuts: Cuts::new(),
         }

@@ -27,7 +27,7 @@ pub(super) mod tier {
 #[derive(Clone)]
 pub(super) struct Prices<'a> {
     pub goal: Overlay<'a>,
-    traffic: WhatIf<'a>,
+    occupancy: WhatIf<'a>,
     /// With nothing left out.
     passage: &'a Ledger,
     lsp: &'a LspPlan,
@@ -47,11 +47,11 @@ impl<'a> Prices<'a> {
         wanted: &'a Supply,
     ) -> Self {
         let (limits, meters) = (links.limits(), links.meters());
-        let (goal, traffic) = (reservations.goal(), reservations.traffic().what_if());
+        let (goal, occupancy) = (reservations.goal(), reservations.occupancy().what_if());
         Self {
             goal,
-            traffic,
-            passage: reservations.traffic().passage(),
+            occupancy,
+            passage: reservations.occupancy().passage(),
             lsp,
             reservations,
             limits,
@@ -65,7 +65,7 @@ impl<'a> Prices<'a> {
     /// The same with one more LSP left out.
     pub fn without(mut self, lsp: &LspPlan) -> Self {
         self.goal.remove(&lsp.route, lsp.reserved);
-        Self { traffic: self.traffic.without(lsp), ..self }
+        Self { occupancy: self.occupancy.without(lsp), ..self }
     }
 
     /// `None` bars the hop.
@@ -81,7 +81,7 @@ impl<'a> Prices<'a> {
         // Most hops have room even with nothing left out, and a search prices every hop.
         let has_ample_room = || limit.is_open() && Rate(self.passage.load(hop)) + added <= limit.room;
         let is_ready =
-            load <= limit.room && (has_ample_room() || self.traffic.has_room(self.limits, hop, added));
+            load <= limit.room && (has_ample_room() || self.occupancy.has_room(self.limits, hop, added));
         Some(match (is_ready, self.wanted.room(link) >= Some(load.0)) {
             (true, true) => tier::FREE,
             (true, false) => tier::IDLE,

@@ -49,12 +49,12 @@ impl Search<'_> {
 
     /// A route for an unplaced LSP on what is up now, while it waits for its target.
     pub fn find_stopgap(mut self, bandwidth: Rate) -> Option<Route> {
-        let traffic = self.lsps.reservations().traffic().what_if();
+        let occupancy = self.lsps.reservations().occupancy().what_if();
         let price =
-            |hop, added| traffic.has_room(self.links.limits(), hop, Rate(added)).then_some(tier::FREE);
+            |hop, added| occupancy.has_room(self.links.limits(), hop, Rate(added)).then_some(tier::FREE);
         self.demands().into_iter().filter(|demand| demand.bandwidth == bandwidth.0).find_map(|demand| {
             self.placer
-                .route(&demand.relaxed(), &traffic.steady, price)
+                .route(&demand.relaxed(), &occupancy.steady, price)
                 .filter(|route| self.placer.admits(&demand, route))
         })
     }

@@ -21,7 +21,7 @@ pub(in crate::control) fn switch_over(
 ) -> Option<LinkIx> {
     let mut left = None;
     for &link in faulted.iter().filter(|&&link| !links.limit(link).is_open()) {
-        if lsps.reservations().traffic().steady().peak(link).is_some()
+        if lsps.reservations().occupancy().steady().peak(link).is_some()
             && leave_dead_link(link, links, lsps, clock)
         {
             left.get_or_insert(link);
@@ -36,7 +36,7 @@ pub(in crate::control) fn switch_over(
         let reservations = lsps.reservations();
         let most = wanted.most(link).map(Rate);
         if reservations.goal_peak(link) > most
-            || (most.is_none() && reservations.traffic().steady().peak(link).is_some())
+            || (most.is_none() && reservations.occupancy().steady().peak(link).is_some())
         {
             reservations.users(link).into_iter().for_each(|slot| lsps.replan(slot));
         }
@@ -61,7 +61,7 @@ fn leave_dead_link(link: LinkIx, links: &Links, lsps: &mut Lsps, clock: &Clock) 
 
 /// Cuts paths from the hops that are above 100% of what still works. Returns the first one's link.
 fn shed_excess(links: &Links, lsps: &mut Lsps, clock: &Clock) -> Option<LinkIx> {
-    let steady = lsps.reservations().traffic().steady();
+    let steady = lsps.reservations().occupancy().steady();
     // Where no capacity is lost, a fixed LSP that has grown is only waiting for its cables.
     let capacity = |hop: Hop| {
         let waiting = lsps.reservations().fixed(hop).filter(|_| !links.has_shrunk(hop.link()));

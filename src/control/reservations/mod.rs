@@ -1,14 +1,14 @@
 //! Owns the totals of each hop: what is reserved now, in passing, and once all targets are reached,
 //! and the traffic that comes with no reservation.
 
-mod traffic;
+mod occupancy;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-pub(super) use traffic::{Obstacle, Traffic, WhatIf};
+pub(super) use occupancy::{Obstacle, Occupancy, WhatIf};
 
 use super::Slot;
 use super::links::{Limit, Links};
@@ -22,7 +22,7 @@ pub(super) const ACTIVE_RANK: u8 = limits::PRIORITY + 1;
 /// The totals that every decision is checked against, and the LSPs behind them.
 #[derive(Clone)]
 pub(super) struct Reservations {
-    traffic: Traffic,
+    occupancy: Occupancy,
     /// Each LSP's target, or its commanded route if it has none.
     goal: Ledger,
     /// By hop and rank, the bandwidth in `goal` that could give way.
@@ -61,7 +61,7 @@ impl Reservations {
     pub fn new(plan: &Plan) -> Self {
         let (ledger, links) = (Ledger::new(plan), plan.network.links().len());
         let mut reservations = Self {
-            traffic: Traffic::settled(ledger.clone(), []),
+            occupancy: Occupancy::settled(ledger.clone(), []),
             goal: ledger,
             ranks: vec![Default::default(); 2 * links],
             unreserved: vec![Unreserved::default(); 2 * links],
@@ -86,7 +86,7 @@ impl Reservations {
     /// Moves to a network in which the totals hold.
     pub fn move_to(&mut self, network: &Arc<Network>) {
         let links = network.links().len();
-        self.traffic.move_to(network);
+        self.occupancy.move_to(network);
         self.goal.move_to(network);
         self.ranks.resize(2 * links, Default::default());
         self.unreserved.resize(2 * links, Unreserved::default());
@@ -95,8 +95,8 @@ impl Reservations {
         self.is_touched.resize(links, false);
     }
 
-    pub fn traffic(&self) -> &Traffic {
-        &self.traffic
+    pub fn occupancy(&self) -> &Occupancy {
+        &self.occupancy
     }
 
     pub fn goal(&self) -> Overlay<'_> {
@@ -131,8 +131,8 @@ impl Reservations {
     /// to be done will make room for it.
     pub fn flow(&self, link: LinkIx) -> Rate {
         let [forward, back] = link.hops().map(|hop| {
-            let steady = Rate(self.traffic.steady().active(hop)) + self.unreserved[hop.index()].active;
-            steady.max(Rate(self.traffic.passage().active(hop)))
+            let steady = Rate(self.occupancy.steady().active(hop)) + self.unreserved[hop.index()].active;
+            steady.max(Rate(self.occupancy.passage().active(hop)))
         });
         forward.max(back)
     }
@@ -140,9 +140,9 @@ impl Reservations {
     /// Whether all that may be on a link, reserved or not, would fit within a limit.
     pub fn could_carry(&self, link: LinkIx, limit: Limit, measured: impl Fn(Hop) -> Rate) -> bool {
         let load = |hop: Hop| {
-            Rate(self.traffic.passage().load(hop)) + self.unreserved[hop.index()].held.max(measured(hop))
+            Rate(self.occupancy.passage().load(hop)) + self.unreserved[hop.index()].held.max(measured(hop))
         };
-        self.traffic.fits(link, limit) && link.hops().into_iter().all(|hop| load(hop) <= limit.capacity)
+        self.occupancy.fits(link, limit) && link.hops().into_iter().all(|hop| load(hop) <= limit.capacity)
     }
 
     /// Whether an LSP's traffic, beside the unreserved traffic of others, would overfill a new hop of
@@ -150,7 +150,7 @@ impl Reservations {
     pub fn awaits_wake(&self, lsp: &LspPlan, path: &Path, links: &Links) -> bool {
         path.iter().any(|&hop| {
             let unreserved = self.unreserved[hop.index()].active.max(links.meters().load(hop).unreserved);
-            let load = Rate(self.traffic.passage().active(hop)) + unreserved;
+            let load = Rate(self.occupancy.passage().active(hop)) + unreserved;
             load + lsp.lsp.bandwidth > links.limit(hop.link()).capacity
                 && links.is_waking(hop.link())
                 && !lsp.held().any(|route| route.active.contains(&hop))
@@ -159,9 +159,10 @@ impl Reservations {
 
     /// `measured` is the unreserved traffic that samples show, which includes any growth.
     pub fn is_overloaded(&self, link: LinkIx, limit: Limit, measured: impl Fn(Hop) -> Rate) -> bool {
-        let is_outgrown =
-            |hop| Rate(self.traffic.steady().load(hop)) + self.outgrown(hop).max(measured(hop)) > limit.room;
-        !self.traffic.fits(link, limit)
+        let is_outgrown = |hop| {
+            Rate(self.occupancy.steady().load(hop)) + self.outgrown(hop).max(measured(hop)) > limit.room
+        };
+        !self.occupancy.fits(link, limit)
             || self.flow(link) > limit.capacity
             || link.hops().into_iter().any(is_outgrown)
     }
@@ -212,9 +213,9 @@ impl Reservations {
     /// Adds an LSP, or takes it away as it was added.
     pub fn book<const ADD: bool>(&mut self, slot: Slot, lsp: &LspPlan, target: Option<&Target>) {
         if ADD {
-            self.traffic.add(lsp)
+            self.occupancy.add(lsp)
         } else {
-            self.traffic.remove(lsp)
+            self.occupancy.remove(lsp)
         }
         let protection = lsp.lsp.protection;
         for (count, asks) in

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use super::Slot;
 use super::links::Links;
 use super::lsps::{Lsps, Turn};
-use super::reservations::Traffic;
+use super::reservations::Occupancy;
 use super::time::Clock;
 use crate::model::{LinkIx, Micros, Rate};
 use crate::planner::Supply;
@@ -120,13 +120,13 @@ impl Scheduler {
         self.postponements = 0;
         let stuck =
             lsps.moves().waiting().into_iter().filter_map(|slot| lsps.get(slot)).filter(|lsp| lsp.is_stuck());
-        let traffic = Traffic::settled(lsps.reservations().traffic().steady().clone(), stuck);
+        let occupancy = Occupancy::settled(lsps.reservations().occupancy().steady().clone(), stuck);
         let moves = lsps.targets().from(Turn::default()).filter_map(|(_, slot)| {
             let target =
                 lsps.targets().get(slot).filter(|_| lsps.get(slot).is_some_and(|lsp| !lsp.is_stuck()))?;
             Some(Move { slot, route: target.route.clone(), bandwidth: target.bandwidth })
         });
-        let passage = ordering::find(&lsps.over(links.view()), traffic, wanted, moves.collect());
+        let passage = ordering::find(&lsps.over(links.view()), occupancy, wanted, moves.collect());
         Some(if !passage.stuck.is_empty() && lsps.targets().planned().next().is_some() {
             Deadlock::Rollout
         } else {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::control::Slot;
 use crate::control::links::Limit;
-use crate::control::reservations::{Obstacle, Traffic};
+use crate::control::reservations::{Obstacle, Occupancy};
 use crate::model::{LinkIx, LspPlan, Plan, Rate, Route};
 use crate::planner::{Freedom, Supply};
 
@@ -33,7 +33,7 @@ pub(in crate::control) struct Passage {
 /// Plays the moves through, one at a time, on the cables that are on in `plan` or in `wanted`.
 pub(in crate::control) fn find(
     plan: &Plan,
-    mut traffic: Traffic,
+    mut occupancy: Occupancy,
     wanted: &Supply,
     mut moves: Vec<Move>,
 ) -> Passage {
@@ -51,10 +51,10 @@ pub(in crate::control) fn find(
         let mut nearest: Option<Vec<(LinkIx, Rate)>> = None;
         for next in std::mem::take(&mut moves) {
             let Some(lsp) = settled(next.slot) else { continue };
-            let needs = needs(&traffic, &limits, wanted, &lsp, &next);
+            let needs = needs(&occupancy, &limits, wanted, &lsp, &next);
             if needs.is_empty() {
-                traffic.remove(&lsp);
-                traffic.add(&LspPlan { route: next.route.clone(), reserved: next.bandwidth, ..lsp });
+                occupancy.remove(&lsp);
+                occupancy.add(&LspPlan { route: next.route.clone(), reserved: next.bandwidth, ..lsp });
                 passage.order.push(next);
                 continue;
             }
@@ -84,7 +84,7 @@ pub(in crate::control) fn find(
 /// The links that are in a move's way, with the capacity that would clear them. As in a real
 /// rollout, an LSP moves at its old bandwidth and then grows.
 fn needs(
-    traffic: &Traffic,
+    occupancy: &Occupancy,
     limits: &[Limit],
     wanted: &Supply,
     lsp: &LspPlan,
@@ -92,10 +92,10 @@ fn needs(
 ) -> Vec<(LinkIx, Rate)> {
     let Some(route) = &next.route else { return Vec::new() };
     let first = if lsp.route.is_some() { lsp.reserved.min(next.bandwidth) } else { next.bandwidth };
-    let mut obstacles = traffic.what_if().obstacles(limits, lsp, route, first);
+    let mut obstacles = occupancy.what_if().obstacles(limits, lsp, route, first);
     if first < next.bandwidth {
         let moved = LspPlan { route: next.route.clone(), reserved: first, ..lsp.clone() };
-        obstacles.extend(traffic.what_if().without(lsp).with(&moved).obstacles(
+        obstacles.extend(occupancy.what_if().without(lsp).with(&moved).obstacles(
             limits,
             &moved,
             route,

@@ -323,3 +323,39 @@ fn the_optimiser_takes_no_path_away_for_an_lsp_that_is_stuck_or_has_changed() {
         assert_eq!(rig.lsp("ab").command > 0, is_taken, "after {wait} s, at priority {priority}");
     }
 }
+
+#[test]
+fn a_result_for_an_earlier_id_of_the_same_command_counts_after_a_restart() {
+    let command = |rig: &Rig, subject: &Subject| match subject {
+        Subject::Cable(id) => rig.cable(id).command,
+        Subject::Lsp(id) => rig.lsp(id).command,
+    };
+    let is_open = |rig: &Rig, subject: &Subject| match subject {
+        Subject::Cable(id) => rig.cable(id).overdue,
+        Subject::Lsp(id) => !rig.lsp(id).retiring.is_empty(),
+    };
+    // A wake, a sleep and a move.
+    let cases = [
+        (5, unprotected("ab", 15), "ab/2", Subject::Cable as fn(Id) -> Subject),
+        (15, unprotected("ab", 5), "ab/2", Subject::Cable),
+        (5, unprotected("ba", 1), "ba", Subject::Lsp),
+    ];
+    for (bandwidth, change, id, subject) in cases {
+        let subject = subject(id.into());
+        let mut rig = Rig::confirmed(&testing::found(links("ab", 2, 10), vec![unprotected("ab", bandwidth)]));
+        let before = rig.plan().revision;
+        rig.lost.insert(id.into());
+        rig.put(change);
+        rig.step();
+        rig.execute(25);
+        let first = command(&rig, &subject);
+        rig.execute(300);
+        assert!(before < first && first < command(&rig, &subject));
+        rig.restart();
+        for (id, counts) in [(before, false), (first, true)] {
+            let result = Outcome { subject: subject.clone(), command: CommandId(id), refused: false };
+            rig.report(vec![result], Vec::new());
+            assert_eq!(is_open(&rig, &subject), !counts, "{subject:?}");
+        }
+    }
+}

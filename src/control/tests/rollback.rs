@@ -115,3 +115,15 @@ fn under_advisory_rollout_time_confirms_it_all_again() {
     rig.run(100_000);
     assert_eq!((rig.plan().reconciling, rig.cables_on()), (false, 2));
 }
+
+#[test]
+fn a_result_that_names_nothing_known_proves_no_rollback() {
+    for subject in [Subject::Cable("ab/9".into()), Subject::Lsp("ba".into())] {
+        let mut rig = one_lsp();
+        let last = rig.plan().revision;
+        let report = Report { election_id: 1, results: vec![done(subject, last + 9)], ..Report::default() };
+        assert!(matches!(rig.controller.handle_report(report, rig.now), Err(Refusal::Unknown { .. })));
+        rig.step();
+        assert_eq!(rig.plan().revision, last);
+    }
+}

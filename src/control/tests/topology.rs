@@ -143,3 +143,33 @@ fn an_edit_of_a_link_writes_only_the_lsps_that_it_changes() {
     }
     assert!(rig.lsp("ab").is_over_latency_limit());
 }
+
+#[test]
+fn cables_that_left_asleep_are_forgotten_in_time_and_only_the_newest_are_kept_until_then() {
+    let mut rig = Rig::settled(&testing::found(links("ab", 1, 10), Vec::new()));
+    for n in 0..5 {
+        let mut found = testing::found(links(&format!("ab ab{n}"), 500, 10), Vec::new());
+        found.link_mut(LinkIx(1)).cables.fill(CablePlan::ASLEEP);
+        rig.load(&found, false).unwrap();
+        rig.run(1);
+    }
+    let departed = &rig.store.plan().departed;
+    assert!(departed.len() == 1_000 && departed.contains_key("ab3/1") && departed.contains_key("ab2/500"));
+    rig.run(3_600);
+    assert!(rig.plan().departed.is_empty() && rig.store.plan().departed.is_empty());
+}
+
+#[test]
+fn a_network_that_was_emptied_is_no_first_load_however_long_ago_its_sleeping_cables_left() {
+    let found = testing::found(links("ab bc", 1, 10), vec![unprotected("ab", 5)]);
+    let mut rig = Rig::confirmed(&found);
+    let withdrawal = Edits { delete_lsps: vec!["ab".into()], force: true, ..delete_links("ab") };
+    for edits in [delete_links("bc"), withdrawal] {
+        rig.change(edits).unwrap();
+        rig.execute(4_000);
+    }
+    rig.restart();
+    rig.load(&testing::found(links("bc", 1, 10), Vec::new()), false).unwrap();
+    rig.step();
+    assert_ne!(rig.cables("bc"), "#");
+}

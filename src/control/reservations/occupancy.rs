@@ -7,7 +7,7 @@ use crate::model::{Hop, LinkIx, LspPlan, Network, Rate, Route};
 use crate::planner::{Ledger, Overlay};
 
 #[derive(Clone)]
-pub(in crate::control) struct Traffic {
+pub(in crate::control) struct Occupancy {
     /// The commanded routes.
     steady: Ledger,
     /// The commanded and the retiring routes.
@@ -30,7 +30,7 @@ pub(in crate::control) struct Obstacle {
     pub passage: Rate,
 }
 
-impl Traffic {
+impl Occupancy {
     /// As it will be once every move is confirmed, but for those of the `stuck` LSPs.
     pub fn settled<'a>(steady: Ledger, stuck: impl IntoIterator<Item = &'a LspPlan>) -> Self {
         let mut passage = steady.clone();

@@ -62,13 +62,18 @@ impl Controller {
         Ok(())
     }
 
-    /// A result for a command of a revision yet to come is refused, and taken as a rollback.
+    /// A result for a command of a revision yet to come is refused. If it names a cable or an LSP
+    /// that is known, it is taken as a rollback.
     pub fn handle_report(&mut self, report: Report, now: Micros) -> Result<(), Refusal> {
         self.clock.advance(now);
         report.check_sender(self.executor.election_id())?;
         let next = self.publisher.next_command();
         let checked = report.check(self.inputs(), next);
-        let commands = report.results.iter().map(|result| result.command.0);
+        let known = report.results.iter().filter(|result| match &result.subject {
+            Subject::Cable(id) => self.links.network().find_cable(id).is_some(),
+            Subject::Lsp(id) => self.lsps.find(id).is_some(),
+        });
+        let commands = known.map(|result| result.command.0);
         if let Some(seen) = commands.filter(|command| (next.0..next.0 + MOST_LOST).contains(command)).max() {
             self.handle_rollback(seen, now);
         }
@@ -80,7 +85,7 @@ impl Controller {
             self.reconciliation.executor_back(&mut self.links, clock);
         }
         for (hop, measurement) in hops.into_iter().zip(report.measurements) {
-            let reserved = Rate(self.lsps.reservations().traffic().steady().active(hop));
+            let reserved = Rate(self.lsps.reservations().occupancy().steady().active(hop));
             self.links.measure(hop, measurement.load, reserved, clock);
             if self.links.meters().allowance(hop).0 > 0 {
                 self.power.keep_margin(self.policy().moves, clock);
