@@ -2,8 +2,6 @@
 //! of 20,000 LSPs and 80 links.
 
 use std::io::Write;
-use std::process::Command;
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use cablesleep::proto as pb;
@@ -22,8 +20,8 @@ const STREAMS: u64 = 150;
 /// How long the edits are ahead of the failure.
 const HEAD_START: Duration = Duration::from_millis(5);
 
-pub async fn run(binary: &str) {
-    let daemon = Daemon::spawn(Command::new(binary), Arc::new(tempfile::tempdir().unwrap()), CONFIG, &[]);
+pub async fn run() {
+    let daemon = Daemon::start(CONFIG, &[]);
     let network = network();
     let revision = daemon.load(network.clone()).await.unwrap();
     let mut seen = follow(daemon.client(), None).await;

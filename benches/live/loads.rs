@@ -32,8 +32,12 @@ pub async fn surges(daemon: &Daemon, seen: &mut Seen) {
     {
         let spec = plan.network().link(link);
         let bps = Some(spec.cables.iter().map(|cable| cable.capacity.0).sum());
-        let surge =
-            samples(vec![pb::Measurement { link: spec.id.to_string(), from: spec.source.to_string(), bps }]);
+        let surge = samples(vec![pb::Measurement {
+            link: spec.id.to_string(),
+            from: spec.source.to_string(),
+            bps,
+            time_us: None,
+        }]);
         let (on, started) = (seen.borrow().1.cables_on, Instant::now());
         let revision = client.report(surge).await.unwrap().into_inner().revision;
         wait(seen, revision, |_| true).await;
@@ -59,6 +63,7 @@ pub async fn feed() {
             link: link.clone(),
             from: from.clone(),
             bps: Some(usual / 100 * fastrand::u64(95..=105)),
+            time_us: None,
         };
         samples(part.iter().map(sample).collect())
     };

@@ -3,7 +3,7 @@
 //!
 //! ```text
 //! cargo bench --bench live -- [--etcd] [--sustain SECONDS] FILE INPUT...
-//! cargo bench --bench live -- --flood [BINARY]
+//! cargo bench --bench live -- --flood
 //! cargo bench --bench live -- --samples
 //! cargo bench --bench live -- --routers
 //! cargo bench --bench live -- --pce
@@ -11,8 +11,9 @@
 //!
 //! `--etcd` starts a cluster of three. The baselines are a call that does no work, a flush to the
 //! store's disk, planning the whole network afresh, and reading a switch-over that is stored already.
-//! `--flood` runs [`flood`] instead, on this build or on another. `--samples` runs [`loads::feed`],
-//! `--routers` runs [`routers`], and `--pce` runs [`pce`].
+//! `--flood` runs [`flood`] instead. `--samples` runs [`loads::feed`],
+//! `--routers` runs [`routers`], and `--pce` runs [`pce`]. With `CABLESLEEP_BASELINE` set to the
+//! path of another build, that one is the daemon.
 
 mod flood;
 mod loads;
@@ -50,7 +51,7 @@ type Seen = watch::Receiver<(pb::Cursor, pb::Summary)>;
 async fn main() {
     let mut arguments: Vec<String> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
     if arguments.first().is_some_and(|word| word == "--flood") {
-        return flood::run(arguments.get(1).map_or(support::BINARY, String::as_str)).await;
+        return flood::run().await;
     }
     if arguments.first().is_some_and(|word| word == "--samples") {
         return loads::feed().await;

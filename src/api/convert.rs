@@ -1,8 +1,8 @@
 //! Between the service's own messages and the daemon's requests, answers and failures.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 
 use prost::Message;
 use prost::bytes::Bytes;
@@ -22,6 +22,9 @@ use crate::wire::{API_LEVEL, Parts, encode, lsp_message, proto as pb};
 
 /// Status and details travel in headers, which clients cap at 8 KiB.
 const ERROR_BYTES: usize = 1_200;
+
+/// From 2001 to 2286. A time in seconds, milliseconds or nanoseconds is outside it.
+const SAMPLE_TIMES: Range<u64> = 10u64.pow(15)..10u64.pow(16);
 
 /// The policy is left out: it is a patch, to be laid over the one in force.
 pub(super) fn edits(edits: &pb::Edits) -> Result<Edits, BadField> {
@@ -89,7 +92,11 @@ pub(super) fn report(report: &pb::ReportRequest) -> Result<Report, BadField> {
     };
     let measurement = |sample: &pb::Measurement| {
         let load = sample.bps.ok_or_else(|| BadField::new("bps", "give the load, even if it is 0"))?;
+        if let Some(time) = sample.time_us.filter(|time| !SAMPLE_TIMES.contains(time)) {
+            return Err(BadField::new("time_us", format!("{time} is not a time in microseconds since 1970")));
+        }
         Ok(Measurement {
+            time: sample.time_us.map(Micros),
             link: sample.link.as_str().into(),
             from: sample.from.as_str().into(),
             load: Rate(load),
@@ -180,6 +187,10 @@ pub(super) fn forecast(forecast: &Forecast) -> Vec<Bytes> {
     );
     parts.extend(forecast.switched(true).map(String::from), |part| &mut part.wake);
     parts.extend(forecast.switched(false).map(String::from), |part| &mut part.sleep);
+    let reasons = forecast
+        .reasons()
+        .map(|(link, need)| pb::WakeReason { link: link.into(), reason: need.reason.to_string() });
+    parts.extend(reasons, |part| &mut part.reasons);
     let effects = forecast.effects().map(|(lsp, effect)| {
         let effect = match effect {
             Effect::Placed => pb::Effect::Placed,
@@ -216,7 +227,7 @@ pub(super) fn status(daemon: &Daemon) -> pb::GetStatusResponse {
         Some(pb::LinkList { count: ids.len() as u32, ids: encode::strings(ids.into_iter().take(IDS_NAMED)) })
     };
     pb::GetStatusResponse {
-        cables_idle: daemon.hub.idle_cables.load(Ordering::Relaxed),
+        cables_idle: daemon.hub.rationale().idle_cables,
         drained: links(|link| link.drained),
         overloaded: links(|link| link.overloaded),
         recovering: links(|link| link.state == LinkState::Recovering),

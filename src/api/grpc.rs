@@ -99,15 +99,15 @@ impl CablesleepService for Service {
     }
 
     async fn explain(&self, request: Request<pb::ExplainRequest>) -> Answer<pb::ExplainResponse> {
-        let (published, loads, daemon) = (self.0.hub.published(), self.0.hub.loads(), self.0.clone());
+        let (rationale, daemon) = (self.0.hub.rationale(), self.0.clone());
         let explain = move || {
+            let plan = rationale.plan();
             let reasons = match request.into_inner().subject {
                 Some(pb::explain_request::Subject::Lsp(id)) => {
-                    explain_lsp(&published.plan, &id)?.into_iter().chain(daemon.reasons.of_lsp(&id)).collect()
+                    explain_lsp(&plan, &id)?.into_iter().chain(daemon.reasons.of_lsp(&id)).collect()
                 }
                 Some(pb::explain_request::Subject::Link(id)) => {
-                    let (lines, network) =
-                        (explain_link(&loads.over(&published.plan), &id)?, published.plan.network());
+                    let (lines, network) = (explain_link(&rationale, &id)?, plan.network());
                     let cables =
                         network.find_link(&id).into_iter().flat_map(|link| &network.link(link).cables);
                     lines
@@ -117,7 +117,7 @@ impl CablesleepService for Service {
                 }
                 None => Err(BadField::new("subject", "name an LSP or a link"))?,
             };
-            Ok::<_, Failure>(pb::ExplainResponse { revision: published.plan.revision, reasons })
+            Ok::<_, Failure>(pb::ExplainResponse { revision: plan.revision, reasons })
         };
         self.answer("Explain", async {
             self.0.require_plan()?;

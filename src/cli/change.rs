@@ -14,6 +14,8 @@ use crate::proto as pb;
 
 /// In text, a dry run lists so many LSPs for each kind of effect, the worst kind first.
 const LSPS_LISTED: usize = 20;
+/// And the reasons of so many links that would wake.
+const LINKS_LISTED: usize = 10;
 
 #[derive(Args)]
 pub struct Sender {
@@ -98,6 +100,7 @@ impl Sender {
         let join = |mut whole: pb::DryRunResponse, part: pb::DryRunResponse| {
             whole.wake.extend(part.wake);
             whole.sleep.extend(part.sleep);
+            whole.reasons.extend(part.reasons);
             whole.lsps.extend(part.lsps);
             whole
         };
@@ -139,6 +142,12 @@ fn write_forecast(out: &mut impl Write, forecast: &pb::DryRunResponse) -> io::Re
             "{label:8}{}",
             if items.is_empty() { "none".to_owned() } else { items.join(separator) }
         )?;
+    }
+    for (n, pb::WakeReason { link, reason }) in forecast.reasons.iter().take(LINKS_LISTED).enumerate() {
+        writeln!(out, "{:8}{link}: {reason}", if n == 0 { "Why" } else { "" })?;
+    }
+    if let more @ 1.. = forecast.reasons.len().saturating_sub(LINKS_LISTED) {
+        writeln!(out, "        and {}; --format json lists all", counted(more, "other link"))?;
     }
     writeln!(out, "Without {}", summary::saving(&forecast.before.unwrap_or_default()))?;
     writeln!(out, "With it {}", summary::saving(&forecast.after.unwrap_or_default()))?;

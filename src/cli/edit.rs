@@ -1,21 +1,15 @@
 //! The commands that each make one change or report one fact.
 
-use std::io::{self, Write};
-use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use std::time::Duration;
 
 use clap::{Args, Subcommand, ValueEnum};
 
 use super::change::Sender;
 use super::client::Found;
-use super::{Failure, SHORT, summary, verify, watch};
-use crate::Replica;
-use crate::formats::counted;
-use crate::model::{LspPlan, Micros, Route};
+use super::{Failure, drain, verify};
+use crate::model::Micros;
 use crate::proto::{self as pb, element::Kind};
-use crate::wire::encode;
 
 /// Report that a link is down or up, or drain it for maintenance
 #[derive(Args)]
@@ -34,9 +28,11 @@ enum LinkAction {
     #[command(flatten)]
     State(State),
     /// Move all paths off it, make-before-break, and keep it empty
+    ///
+    /// Traffic in no LSP stays until you raise the link's IGP metric. The other links wake for it first.
     Drain {
         id: String,
-        /// Return only once it is empty
+        /// Return only once no path is on it and, if it is measured, a sample shows it empty
         #[arg(long)]
         wait: bool,
         /// Give up waiting after this long, like 10min, and exit 3. The link stays drained
@@ -113,7 +109,7 @@ pub struct ResetElection {
 pub struct ChangeCommand {
     /// The API's `Edits` message as JSON, or - for standard input
     file: PathBuf,
-    /// Make the change even if it cuts paths
+    /// Make the change even if it cuts paths or measured traffic
     #[arg(long)]
     force: bool,
     /// Refuse unless the inputs are still at this version
@@ -136,44 +132,12 @@ impl LinkCommand {
                     .edit(pb::Edits { drain: vec![id.clone()], force, ..Default::default() }, None)
                     .await?;
                 if wait && !sender.dry_run {
-                    let limit = timeout.map_or(Duration::MAX, Duration::from);
-                    let Ok(waited) = tokio::time::timeout(limit, wait_until_empty(&sender, &id)).await else {
-                        note!("link {id} is not empty yet; `cablesleep explain link {id}` says why");
-                        return Ok(SHORT.into());
-                    };
-                    waited?;
+                    return drain::wait(&sender, &id, timeout).await;
                 }
                 Ok(code)
             }
         }
     }
-}
-
-async fn wait_until_empty(sender: &Sender, id: &str) -> Result<(), Failure> {
-    let (mut replica, mut told) = (Replica::default(), 0);
-    watch::follow(&sender.remote, |message| {
-        if !replica.apply(message)? {
-            return Ok(ControlFlow::Continue(()));
-        }
-        let plan = replica.plan();
-        let link = plan
-            .network()
-            .find_link(id)
-            .filter(|&link| plan.link(link).drained)
-            .ok_or_else(|| format!("link {id} is not drained any more"))?;
-        let takes = |lsp: &&LspPlan| lsp.held().flat_map(Route::hops).any(|hop| hop.link() == link);
-        let left = plan.lsps().filter(takes).count();
-        if left > 0 && std::mem::replace(&mut told, left) != left {
-            note!("waiting for {} to leave", counted(left, "LSP"));
-        }
-        Ok(if left > 0 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) })
-    })
-    .await?;
-    if sender.is_read() {
-        writeln!(io::stdout(), "Link {id} is empty.")?;
-        summary::write_summary(&mut io::stdout(), &encode::summary(&replica.plan().summary()))?;
-    }
-    Ok(())
 }
 
 impl StateCommand {

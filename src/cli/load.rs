@@ -27,7 +27,7 @@ use crate::wire::{self, encode, lsp_message, proto as pb};
 pub struct Load {
     /// The network file
     file: PathBuf,
-    /// Load it even if that deletes most LSPs or cuts paths
+    /// Load it even if that deletes most LSPs, or cuts paths or measured traffic
     #[arg(long)]
     force: bool,
     /// Refuse unless the inputs are still at this version

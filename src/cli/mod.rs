@@ -12,6 +12,7 @@ mod change;
 mod client;
 mod convert;
 mod demo;
+mod drain;
 mod edit;
 mod executor;
 mod executor_lsps;

@@ -196,7 +196,8 @@ fn link_row(plan: &Plan, [reserved, requested]: &[Ledger; 2], link: LinkIx) -> [
         (state.state == LinkState::Recovering, "recovering"),
         (state.drained, "drained"),
         (state.overloaded, "overloaded"),
-        (state.is_load_unknown(), "awaits measurement"),
+        (state.loads().any(|load| load.state != MeasurementState::Current), "awaits measurement"),
+        (state.loads().any(|load| load.saturated), "reads full"),
     ];
     [
         spec.id.to_string(),

@@ -5,7 +5,8 @@ use std::cmp::Ordering;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Controller, Edits, Refusal, Report, Revision};
+use super::needs::Need;
+use super::{Controller, Edits, Rationale, Refusal, Report, Revision};
 use crate::model::{Element, Id, LspPlan, Micros, Plan, Route};
 use crate::routing::Overlap;
 use crate::verify::Violation;
@@ -19,6 +20,8 @@ pub(crate) struct Forecast {
     pub revision: u64,
     pub before: Revision,
     pub after: Revision,
+    /// Of `after`.
+    rationale: Rationale,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -52,11 +55,9 @@ impl Forecast {
         let (revision, mut supposed) = (controller.published().plan.revision, controller.clone());
         supposed.handle_change(edits, now)?;
         supposed.handle_report(Report { observations, ..Report::default() }, now)?;
-        Ok(Self {
-            revision,
-            before: settle(controller, now, MOST_STEPS)?,
-            after: settle(supposed, now, MOST_STEPS)?,
-        })
+        let (before, after) =
+            (settle(controller, now, MOST_STEPS)?.published().clone(), settle(supposed, now, MOST_STEPS)?);
+        Ok(Self { revision, before, after: after.published().clone(), rationale: after.rationale() })
     }
 
     /// The cables that would be `on`, or not, and otherwise are the opposite.
@@ -69,6 +70,16 @@ impl Forecast {
         let was_on =
             |id: &Id| before.network.find_cable(id).is_none_or(|(link, n)| before.link(link).cables[n].on);
         cables.filter(move |(spec, cable)| cable.on == on && was_on(&spec.id) != on).map(|(spec, _)| &spec.id)
+    }
+
+    /// Each link that would wake a cable, with the need that it would do so for.
+    pub fn reasons(&self) -> impl Iterator<Item = (&Id, &Need)> {
+        let network = self.after.plan.network();
+        let mut woken = Vec::from_iter(self.switched(true).filter_map(|id| network.find_cable(id)));
+        woken.dedup_by_key(|(link, _)| *link);
+        woken.into_iter().filter_map(|(link, _)| {
+            Some((&network.link(link).id, self.rationale.of(link)?.needs.decisive(network.link(link))?))
+        })
     }
 
     /// Each LSP that would fare differently, as it would be.
@@ -116,12 +127,12 @@ impl Forecast {
     }
 }
 
-fn settle(mut controller: Controller, now: Micros, most_steps: usize) -> Result<Revision, ForecastError> {
+fn settle(mut controller: Controller, now: Micros, most_steps: usize) -> Result<Controller, ForecastError> {
     // Only now, since what a request is refused for depends on the rollout.
     controller.assume_cooperation();
     let mut next = Some(now);
     for _ in 0..most_steps {
-        let Some(now) = next else { return Ok(controller.published().clone()) };
+        let Some(now) = next else { return Ok(controller) };
         controller.step(now)?;
         next = controller.next_step();
     }
@@ -146,6 +157,6 @@ mod tests {
             .handle_load(&found(links("ab ab2", 2, 10), vec![lsp("ab", 1)]), None, false, Micros(0))
             .unwrap();
         assert!(matches!(settle(controller.clone(), Micros(0), 2), Err(ForecastError::Unsettled)));
-        assert_eq!(settle(controller, Micros(0), MOST_STEPS).unwrap().summary.cables_on, 2);
+        assert_eq!(settle(controller, Micros(0), MOST_STEPS).unwrap().published().summary.cables_on, 2);
     }
 }

@@ -1,12 +1,12 @@
-//! What the controller is told. Each event is checked and recorded here, and answered by the next step.
+//! What the controller is told. Each request is checked and recorded here, and answered by the next step.
 
 use std::sync::Arc;
 
 use super::executor::Executor;
 use super::reconcile::Reconciliation;
 use super::requests::{Change, Inputs};
-use super::{Controller, Edits, Outcome, Proposal, Refusal, Report, Subject};
-use crate::model::{Micros, Plan, Rate};
+use super::{Controller, Edits, Measurement, Outcome, Proposal, Refusal, Report, Subject};
+use crate::model::{Micros, Plan};
 
 /// After the store went back, so many revisions are skipped, since their numbers may be the ids of
 /// commands that are lost.
@@ -84,12 +84,8 @@ impl Controller {
             self.lsps.executor_back(clock);
             self.reconciliation.executor_back(&mut self.links, clock);
         }
-        for (hop, measurement) in hops.into_iter().zip(report.measurements) {
-            let reserved = Rate(self.lsps.reservations().occupancy().steady().active(hop));
-            self.links.measure(hop, measurement.load, reserved, clock);
-            if self.links.meters().allowance(hop).0 > 0 {
-                self.power.keep_margin(self.policy().moves, clock);
-            }
+        for (hop, Measurement { load, time, .. }) in hops.into_iter().zip(report.measurements) {
+            self.traffic.take_sample((hop, load, time), &self.links, self.lsps.reservations(), clock);
         }
         for Outcome { subject, command, refused } in report.results {
             match subject {
@@ -107,7 +103,7 @@ impl Controller {
     }
 
     fn inputs(&self) -> Inputs<'_> {
-        Inputs { links: &self.links, lsps: &self.lsps, clock: &self.clock }
+        Inputs { links: &self.links, lsps: &self.lsps, traffic: &self.traffic, clock: &self.clock }
     }
 
     fn apply(&mut self, change: Change, found: Option<&Plan>) -> Result<(), Refusal> {
@@ -121,11 +117,12 @@ impl Controller {
             if let Some(link) = trial.answer_faults() {
                 let id = change.network.link(link).id.clone();
                 return Err(match self.lsps.iter().next() {
-                    _ if trial.links.working_capacity(link) == 0 => Refusal::OverBrokenLink(id),
+                    _ if trial.links.view().working_capacity(link) == 0 => Refusal::OverBrokenLink(id),
                     None => Refusal::PathsDoNotFit(id),
                     Some(_) => Refusal::WouldCut(id),
                 });
             }
+            trial.inputs().check_measured_fit()?;
         }
         self.input_version += 1;
         let requested = self.lsps.requested();
@@ -151,8 +148,9 @@ impl Controller {
         if is_handed_over {
             self.links.recheck();
         }
+        self.traffic.follow_inputs(self.links.view(), self.lsps.registry().ids().len() > 0, &self.clock);
         if is_resized || (requested.0 > 0 && requested != self.lsps.requested()) {
-            self.power.keep_margin(self.policy().moves, &self.clock);
+            self.traffic.note_change_of_demand(&self.clock);
         }
         change.drains.into_iter().for_each(|(link, drain)| self.links.drain(link, drain));
         Ok(())

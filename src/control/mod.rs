@@ -1,6 +1,6 @@
 //! The controller: a state machine that is told the time and does no I/O.
 //!
-//! `handle_*` feeds it events, which only record facts and wishes. [`Controller::step`] then does a
+//! `handle_*` feeds it requests, which only record facts and wishes. [`Controller::step`] then does a
 //! bounded amount of work and publishes the next revision. Each folder here owns one part of the
 //! state, and [`Controller`] only passes things between them.
 //!
@@ -9,10 +9,14 @@
 //! move is commanded once it fits on cables confirmed up; the old paths stay reserved until it is
 //! confirmed; and cables left idle sleep after a hold time. A failure is handled at once: the broken
 //! paths are removed, and new ones are left to those steps.
+//!
+//! Cables are decided in one direction. `links`, `reservations` and `traffic` hold the facts, `needs`
+//! says what each link needs and why, and `power` turns that into orders for its cables.
 
 mod cables;
 mod dry_run;
 
+mod event;
 mod executor;
 mod explain;
 mod faults;
@@ -20,11 +24,13 @@ mod handlers;
 mod ids;
 mod links;
 mod lsps;
-mod meters;
 mod moves;
+mod needs;
 mod optimizer;
 mod power;
 mod publisher;
+mod rationale;
+mod reason;
 mod reconcile;
 mod repair;
 pub(crate) mod replay;
@@ -34,39 +40,39 @@ mod retry;
 mod scheduler;
 mod settings;
 mod time;
+mod traffic;
 
 #[cfg(test)]
 mod tests;
 
-use std::collections::BTreeMap;
-
-pub(crate) use cables::{Decision, Kind as CableCommand};
 pub(crate) use dry_run::{Effect, Forecast, ForecastError};
+pub(crate) use event::{Affected, Cause, Event, EventKind};
 pub(crate) use explain::{explain_link, explain_lsp};
 pub(crate) use handlers::MOST_LOST;
 pub(crate) use ids::CommandId;
-pub(crate) use lsps::Batch;
-pub(crate) use moves::Kind as MoveKind;
 pub(crate) use optimizer::{Job, Proposal};
 pub(crate) use publisher::Revision;
+pub(crate) use rationale::Rationale;
 pub(crate) use requests::{Edits, LspPatch, Measurement, Outcome, Paths, Refusal, Report, Subject};
 pub(crate) use settings::{Rollout, Settings};
 
-use crate::model::{LinkIx, LinkLoads, Micros, MovePolicy, Plan, Policy};
+use crate::model::{LinkIx, Micros, MovePolicy, Plan, Policy};
 use crate::verify::Violation;
 use executor::Executor;
 use ids::Slot;
 use links::Links;
 use lsps::Lsps;
-use moves::Target;
+use moves::{Kind, Target};
+use needs::Facts;
 use optimizer::{Adoption, Epochs, Optimizer, Present};
-use power::{Activity, Provisioner};
-use publisher::Publisher;
+use power::{Assessment, Provisioner};
+use publisher::{Assessed, Publisher, ShownLinks};
 use reconcile::Reconciliation;
 use repair::{Parts, Repair};
 use retry::{Progress, Retry};
 use scheduler::{Deadlock, Scheduler};
 use time::{Clock, earliest};
+use traffic::Traffic;
 
 /// The state of one network, and all that is under way in it.
 #[derive(Clone)]
@@ -76,27 +82,23 @@ pub(crate) struct Controller {
     executor: Executor,
     links: Links,
     lsps: Lsps,
+    traffic: Traffic,
     power: Provisioner,
     repair: Repair,
     scheduler: Scheduler,
     optimizer: Optimizer,
     retry: Retry,
     reconciliation: Reconciliation,
+    shown: ShownLinks,
     publisher: Publisher,
-}
-
-/// What was decided in one revision, and why.
-#[derive(Debug)]
-pub(crate) struct Decisions {
-    pub cables: Vec<Decision>,
-    pub moves: BTreeMap<MoveKind, Batch>,
 }
 
 impl Controller {
     /// Takes over from a published plan, or from an empty one. Every wait that was under way
     /// starts again in full.
     pub fn new(settings: Settings, plan: Plan, now: Micros) -> Result<Self, Violation> {
-        let (publisher, clock) = (Publisher::resume(plan.clone())?, Clock { now, settings });
+        let (publisher, clock) =
+            (Publisher::resume(plan.clone())?, Clock { now, settings, epoch: Micros(0) });
         let (mut links, lsps) = (Links::resume(&plan, &clock), Lsps::resume(&plan, &clock));
         let reconciliation =
             if plan.reconciling { Reconciliation::begin(&mut links, &clock) } else { Reconciliation::Done };
@@ -106,9 +108,11 @@ impl Controller {
         Ok(Self {
             input_version: plan.input_version,
             executor: Executor::new(plan.election_id),
-            optimizer: Optimizer::resume(&plan, epochs(&links, &lsps, plan.input_version), &clock),
+            optimizer: Optimizer::resume(&plan, epochs(&links, &lsps, plan.input_version, 0), &clock),
             scheduler: Scheduler::default(),
             retry: Retry::default(),
+            traffic: Traffic::resume(&plan, &clock),
+            shown: ShownLinks::resume(&plan, links.view()),
             reconciliation,
             clock,
             links,
@@ -121,17 +125,31 @@ impl Controller {
 
     /// Takes up the target that was being rolled out before a restart. Call it before any step.
     pub fn resume_rollout(&mut self, target: Plan) {
-        let present =
-            Present { links: &self.links, lsps: &self.lsps, power: &self.power, clock: &self.clock };
+        let present = Present {
+            links: &self.links,
+            lsps: &self.lsps,
+            power: &self.power,
+            traffic: &self.traffic,
+            clock: &self.clock,
+        };
         self.optimizer.resume_rollout(target, &self.publisher.last().plan, present);
     }
 
-    /// Acts on the events and the time since the last call. If that changes anything, it publishes a
-    /// revision and says what it decided. An error is a bug that the verifier caught: go on with a
+    /// Says what the wall clock shows at `now`, since 1970. That dates events, and ages samples.
+    pub fn set_wall_time(&mut self, wall: Micros, now: Micros) {
+        self.clock.epoch = Micros(wall.0.saturating_sub(now.0));
+    }
+
+    /// Acts on the requests and the time since the last call. If that changes anything, it publishes a
+    /// revision and returns its events. An error is a bug that the verifier caught: go on with a
     /// new controller made from the last revision.
-    pub fn step(&mut self, now: Micros) -> Result<Option<Decisions>, Violation> {
+    pub fn step(&mut self, now: Micros) -> Result<Option<Vec<Event>>, Violation> {
         self.clock.advance(now);
+        // With no hold, a link that has failed and recovered since would show nothing of that afterwards.
+        self.traffic.follow_links(&self.links, &self.clock);
         self.links.expire(&self.clock);
+        self.traffic.follow_links(&self.links, &self.clock);
+        self.traffic.expire(&self.clock);
         // A switch-over is published alone, so that nothing delays it.
         let has_switched = self.answer_faults().is_some();
         if !has_switched {
@@ -144,17 +162,20 @@ impl Controller {
             self.consider_proposal();
             self.move_lsps();
         }
-        self.switch_cables();
+        let assessed = self.switch_cables();
+        let events = self.issue_commands();
+        self.shown.follow(self.links.view(), assessed, self.traffic.loads(), self.power.assessments());
         self.optimizer.follow(self.epochs(), &self.clock);
         self.scheduler.watch(&self.lsps, &self.clock);
         self.observe_progress();
-        self.publish()
+        Ok(self.publish()?.then_some(events))
     }
 
-    /// When [`Self::step`] next has something to do, if no event comes first.
+    /// When [`Self::step`] next has something to do, if no request comes first.
     pub fn next_step(&self) -> Option<Micros> {
         let is_busy = self.is_answering()
-            || self.links.has_touched()
+            || !self.links.touched().is_empty()
+            || self.traffic.has_touched()
             || self.lsps.reservations().has_touched()
             || self.power.is_pending()
             || self.repair.is_pending()
@@ -164,6 +185,7 @@ impl Controller {
             is_busy.then_some(self.clock.now),
             self.links.next_deadline(),
             self.lsps.moves().next_deadline(),
+            self.traffic.next_deadline(),
             self.power.next_deadline(),
             self.scheduler.next_deadline(),
             self.optimizer.next_deadline(),
@@ -190,14 +212,16 @@ impl Controller {
         self.links.view().policy
     }
 
-    /// As of the last sample, which a plan does not show.
-    pub fn loads(&self) -> &LinkLoads {
-        self.links.meters().loads()
-    }
-
-    /// The cables that are up and not wanted, as of the last step.
-    pub fn idle_cables(&self) -> u32 {
-        self.power.idle_cables()
+    /// The last revision, with what its cables were decided on.
+    pub fn rationale(&self) -> Rationale {
+        Rationale {
+            plan: self.published().plan.clone(),
+            loads: self.traffic.loads().clone(),
+            assessments: self.power.assessments().clone(),
+            now: self.clock.now,
+            is_executor_live: self.executor.is_live(&self.clock),
+            idle_cables: self.power.idle_cables(),
+        }
     }
 
     /// Until when the executor counts as present, if one has reported.
@@ -216,8 +240,13 @@ impl Controller {
 
     /// Takes a snapshot for the optimiser. Call it right after a step.
     pub fn job(&self) -> Job {
-        let present =
-            Present { links: &self.links, lsps: &self.lsps, power: &self.power, clock: &self.clock };
+        let present = Present {
+            links: &self.links,
+            lsps: &self.lsps,
+            power: &self.power,
+            traffic: &self.traffic,
+            clock: &self.clock,
+        };
         self.optimizer.job(&self.published().plan, present)
     }
 
@@ -239,11 +268,11 @@ impl Controller {
     /// From now on time passing confirms each command, and loads stay as they are. A dry run supposes so.
     fn assume_cooperation(&mut self) {
         self.clock.settings.rollout = Rollout::Advisory;
-        self.links.freeze_loads();
+        self.traffic.freeze();
     }
 
     fn epochs(&self) -> Epochs {
-        epochs(&self.links, &self.lsps, self.input_version)
+        epochs(&self.links, &self.lsps, self.input_version, self.shown.load_changes())
     }
 
     /// Whether a fault or a change has yet to be answered.
@@ -284,6 +313,7 @@ impl Controller {
     fn observe_progress(&mut self) {
         let progress = Progress {
             links: self.links.counts(),
+            loads: self.shown.load_changes(),
             writes: self.lsps.writes(),
             executor_is_live: self.executor.is_live(&self.clock),
             may_sleep: self.may_sleep(),
@@ -303,15 +333,20 @@ impl Controller {
     }
 
     fn consider_proposal(&mut self) {
-        let present =
-            Present { links: &self.links, lsps: &self.lsps, power: &self.power, clock: &self.clock };
+        let present = Present {
+            links: &self.links,
+            lsps: &self.lsps,
+            power: &self.power,
+            traffic: &self.traffic,
+            clock: &self.clock,
+        };
         let Some(Adoption { passage, wanted, is_first }) = self.optimizer.consider(present) else { return };
         self.power.choose(wanted, &self.links, is_first);
         self.power.widen(passage.extra);
         for next in passage.order {
             self.lsps.set_target(
                 next.slot,
-                Target { route: next.route, bandwidth: next.bandwidth, kind: MoveKind::Optimize },
+                Target { route: next.route, bandwidth: next.bandwidth, kind: Kind::Optimize },
             );
         }
         self.scheduler.rescan();
@@ -333,37 +368,67 @@ impl Controller {
             links: &mut self.links,
             lsps: &mut self.lsps,
             power: &mut self.power,
+            traffic: &self.traffic,
             clock: &self.clock,
         };
         self.repair.run(&mut parts);
-        changed.extend(self.scheduler.advance(parts.links, parts.lsps, is_live, parts.clock));
+        changed.extend(self.scheduler.advance(parts.links, parts.lsps, parts.traffic, is_live, parts.clock));
         changed.into_iter().for_each(|slot| self.repair.grade(slot, &mut parts));
     }
 
-    fn switch_cables(&mut self) {
+    /// Wakes and sleeps the cables of the links whose facts have changed.
+    fn switch_cables(&mut self) -> Assessed {
         if !self.lsps.is_rolling_out() {
             self.optimizer.end_rollout();
         }
-        let activity = Activity { may_sleep: self.may_sleep(), awaits_room: self.lsps.awaits_room() };
-        let touched = self.lsps.take_touched();
-        self.power.settle(touched, &mut self.links, self.lsps.reservations(), activity, &self.clock);
+        if !self.lsps.awaits_room() {
+            self.power.end_passages();
+        }
+        let (may_sleep, rebooked) = (self.may_sleep(), self.lsps.take_touched());
+        let Self { links, traffic, power, clock, .. } = self;
+        let reservations = self.lsps.reservations();
+        traffic.follow_moves(&rebooked, reservations);
+        let (switched, mut others) = (links.take_touched(), Vec::from_iter(traffic.take_touched()));
+        let loaded = rebooked.iter().chain(&others).copied();
+        let mut decided = Vec::new();
+        for link in power.take_due(switched, loaded, Facts { links, reservations, traffic, clock }) {
+            let (needs, orders) = power.decide(link, Facts { links, reservations, traffic, clock });
+            links.order(orders, clock);
+            decided.push((link, needs));
+        }
+        for (link, needs) in decided {
+            let orders = power.sleep(link, &needs, links, clock, may_sleep);
+            links.order(orders, clock);
+            power.conclude(link, needs, Facts { links, reservations, traffic, clock });
+            others.push(link);
+        }
+        // All that was switched is on the links just dealt with.
+        links.take_touched();
+        Assessed { rebooked, others }
     }
 
-    fn publish(&mut self) -> Result<Option<Decisions>, Violation> {
-        let id = self.publisher.next_command();
-        let decisions = Decisions { cables: self.links.publish(id), moves: self.lsps.publish(id) };
+    /// Gives each new command the id of the next revision.
+    fn issue_commands(&mut self) -> Vec<Event> {
+        let (id, time) = (self.publisher.next_command(), self.clock.wall());
+        let events = self.links.publish(id).into_iter().chain(self.lsps.publish(id));
+        events.map(|event| Event { time, ..event }).collect()
+    }
+
+    /// Says whether there is a new revision.
+    fn publish(&mut self) -> Result<bool, Violation> {
         let plan = Plan {
             input_version: self.input_version,
             election_id: self.executor.election_id(),
             optimized: self.optimizer.is_resting(),
+            lsps_withdrawn: self.traffic.is_declared() && self.lsps.registry().ids().len() == 0,
+            links: self.shown.links().clone(),
             ..self.lsps.over(self.links.view())
         };
-        let is_new = self.publisher.publish(plan, |plan, summary| self.optimizer.bound_for(plan, summary))?;
-        Ok(is_new.then_some(decisions))
+        self.publisher.publish(plan, |plan, summary| self.optimizer.bound_for(plan, summary))
     }
 }
 
-fn epochs(links: &Links, lsps: &Lsps, input_version: u64) -> Epochs {
+fn epochs(links: &Links, lsps: &Lsps, input_version: u64, loads: u64) -> Epochs {
     let counts = links.counts();
     let can_move = links.view().policy.moves == MovePolicy::All
         && lsps.registry().ids().len() > lsps.reservations().fixed_slots().len();
@@ -371,6 +436,6 @@ fn epochs(links: &Links, lsps: &Lsps, input_version: u64) -> Epochs {
         faults: counts.faults,
         conditions: counts.conditions,
         inputs: input_version + lsps.stuck_changes(),
-        loads: if can_move { counts.loads } else { 0 },
+        loads: if can_move { loads } else { 0 },
     }
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::{Controller, Job, Measurement, Proposal, Refusal, Report, Revision, Rollout, Settings};
+use super::{Controller, Event, Job, Measurement, Proposal, Refusal, Report, Revision, Rollout, Settings};
 use crate::formats::trace::Moment;
 use crate::model::{Hop, InvalidInput, Lsp, Micros, Objective, Plan, Rate};
 use crate::planner::{Ledger, PlanError};
@@ -130,7 +130,7 @@ pub(crate) fn replay(
     let first: BTreeMap<Hop, Rate> =
         moments.iter().rev().flat_map(|moment| moment.loads.iter().copied()).collect();
     player.measure(&Vec::from_iter(first))?;
-    player.controller.links.freeze_loads();
+    player.controller.traffic.freeze();
     player.play(None, &mut Step::default())?;
 
     let (mut replay, mut interval) = (Replay::default(), Micros::from_secs(1));
@@ -218,11 +218,10 @@ impl<F: FnMut(Job) -> Result<Proposal, PlanError>> Player<F> {
             if let Some((_, proposal)) = thinking.take_if(|(due, _)| *due <= self.now) {
                 self.controller.handle_proposal(proposal, self.now);
             }
-            let before = self.controller.published().plan.clone();
-            if self.controller.step(self.now)?.is_some() {
-                let revision = self.controller.published();
-                self.invalid_plans += usize::from(verify(&revision.plan).is_err());
-                count_changes(&before, &revision.plan, step);
+            if let Some(events) = self.controller.step(self.now)? {
+                self.invalid_plans += usize::from(verify(&self.controller.published().plan).is_err());
+                step.cable_toggles += events.iter().filter(|event| event.is_toggle()).count();
+                step.lsp_moves += events.iter().map(Event::lsps_moved).sum::<usize>();
             }
             let Revision { summary, .. } = *self.controller.published();
             // Growth that waits for a cable is over in moments, and would only blur the snapshot.
@@ -288,13 +287,6 @@ impl<F: FnMut(Job) -> Result<Proposal, PlanError>> Player<F> {
             link.hops().map(|hop| (hop, measured(hop).unwrap_or(ledger.active(hop)), up))
         })
     }
-}
-
-fn count_changes(old: &Plan, new: &Plan, step: &mut Step) {
-    step.lsp_moves += new.moves_since(old);
-    let cables =
-        old.links.iter().zip(new.links.iter()).flat_map(|(was, is)| was.cables.iter().zip(&is.cables));
-    step.cable_toggles += cables.filter(|(was, is)| was.on != is.on).count();
 }
 
 fn seconds(time: Micros) -> f64 {

@@ -13,6 +13,8 @@ const GAP: Micros = Micros(200_000);
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) struct Progress {
     pub links: Counts,
+    /// Changes of the measured loads that a plan shows.
+    pub loads: u64,
     pub writes: Writes,
     pub executor_is_live: bool,
     pub may_sleep: bool,
@@ -46,7 +48,8 @@ impl Retry {
             self.due = None;
         } else if progress != was {
             let has_gained = progress.links.gains != was.links.gains;
-            let is_real = progress.links != was.links || progress.writes.routes != was.writes.routes;
+            let is_real = (progress.links, progress.loads, progress.writes.routes)
+                != (was.links, was.loads, was.writes.routes);
             let deadline = if has_gained { self.last } else { self.last + GAP };
             let scope = if is_real { Scope::Network } else { Scope::Targets };
             self.due =

@@ -13,6 +13,8 @@ const LEAST_WAIT: Micros = Micros(100_000);
 pub(super) struct Clock {
     pub now: Micros,
     pub settings: Settings,
+    /// The time since 1970 at which `now` was 0. It changes when the wall clock is set.
+    pub epoch: Micros,
 }
 
 /// The wait for the result of a command.
@@ -38,6 +40,11 @@ impl Clock {
     /// It never goes back.
     pub fn advance(&mut self, now: Micros) {
         self.now = self.now.max(now);
+    }
+
+    /// The time since 1970.
+    pub fn wall(&self) -> Micros {
+        self.epoch + self.now
     }
 
     /// Whether time passing confirms a command.

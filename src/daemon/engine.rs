@@ -1,17 +1,16 @@
 //! The leader's loop: take a batch of requests, step the controller, store, publish, answer.
 
-use std::sync::atomic::Ordering;
 use std::thread::JoinHandle;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, UNIX_EPOCH};
 
 use super::archive::{Archive, Checkpoint, Recorder};
 use super::hub::Published;
 use super::inbox::{Inbox, Reply, Waiting};
 use super::optimizer::Optimizer;
 use super::receipts::{Receipt, Receipts};
-use super::{Daemon, Failure, Request, Submission, decisions};
+use super::{Daemon, Failure, Request, Submission, events};
 use crate::control::{Controller, Refusal, Revision, Rollout};
-use crate::model::Plan;
+use crate::model::{Micros, Plan};
 use crate::store::{Journal, StoreError};
 use crate::verify::Violation;
 
@@ -55,7 +54,7 @@ impl Engine {
     pub fn new(daemon: &Daemon, journal: Journal, archive: Archive) -> Result<Self, Violation> {
         let (controller, recorder) = archive.resume(daemon.config.control, daemon.now())?;
         let Archive { receipts, checkpoint, .. } = archive;
-        Ok(Self {
+        let mut engine = Self {
             daemon: daemon.clone(),
             optimizer: Optimizer::new(daemon),
             journal,
@@ -66,7 +65,9 @@ impl Engine {
             owes_change: false,
             checkpoint,
             checkpointing: None,
-        })
+        };
+        engine.read_wall_clock();
+        Ok(engine)
     }
 
     pub fn controller(&mut self) -> &mut Controller {
@@ -85,6 +86,7 @@ impl Engine {
                 .map_or(VIGIL, |due| due.saturating_duration_since(Instant::now()).min(VIGIL));
             inbox.wait(wait);
             self.journal.check()?;
+            self.read_wall_clock();
             self.daemon.progress.begin(self.lsps());
             self.take_batch(inbox)?;
             self.optimizer.collect(&mut self.controller);
@@ -101,12 +103,16 @@ impl Engine {
 
     /// Answers the requests whose fate the halt leaves open, and lets go of the store.
     pub fn halt(mut self, cause: &str) {
-        self.daemon.hub.idle_cables.store(0, Ordering::Relaxed);
-        self.daemon.hub.loads.store(None);
+        self.daemon.hub.rationale.store(self.daemon.hub.rationale().halted().into());
         for (_, reply) in self.taken.drain(..) {
             let _ = reply.send(Err(Failure::Unsure(cause.to_owned())));
         }
         let _ = self.checkpointing.take().map(JoinHandle::join);
+    }
+
+    fn read_wall_clock(&mut self) {
+        let wall = UNIX_EPOCH.elapsed().unwrap_or_default();
+        self.controller.set_wall_time(Micros(wall.as_micros() as u64), self.daemon.now());
     }
 
     fn lsps(&self) -> usize {
@@ -182,7 +188,7 @@ impl Engine {
     /// Nothing is published or acknowledged before it is stored.
     pub fn step(&mut self) -> Result<(), Halt> {
         let (started, old) = (Instant::now(), self.controller.published().plan.clone());
-        let decisions = self.controller.step(self.daemon.now())?;
+        let events = self.controller.step(self.daemon.now())?;
         let number = self.controller.published().plan.revision;
         self.taken.iter_mut().for_each(|(receipt, _)| receipt.revision = number);
         let receipts: Vec<Receipt> = self
@@ -192,7 +198,7 @@ impl Engine {
             .filter(|receipt| !receipt.request_id.is_empty())
             .cloned()
             .collect();
-        if decisions.is_some() {
+        if let Some(events) = &events {
             let (record, parts) = self.recorder.record(&old, &self.controller, receipts.clone());
             let (planned, metrics) = (Instant::now(), &self.daemon.metrics);
             self.journal.append(number, &record)?;
@@ -202,12 +208,15 @@ impl Engine {
             let (Revision { plan, summary }, history) =
                 (self.controller.published().clone(), self.recorder.history().clone());
             let is_confirmed = self.daemon.config.control.rollout == Rollout::Confirmed;
+            self.daemon.hub.rationale.store(self.controller.rationale().into());
+            self.daemon.hub.events.push(number, events);
+            metrics.count(events);
             self.daemon
                 .hub
                 .publish(Published { plan, summary, history, is_confirmed }, vec![(number, parts.into())]);
+        } else {
+            self.daemon.hub.rationale.store(self.controller.rationale().into());
         }
-        self.daemon.hub.idle_cables.store(self.controller.idle_cables(), Ordering::Relaxed);
-        self.daemon.hub.loads.store(Some(self.controller.loads().clone().into()));
         self.daemon.hub.executor.store(
             self.controller.executor_deadline().and_then(|until| self.daemon.instant(until)).map(Into::into),
         );
@@ -216,8 +225,7 @@ impl Engine {
             let _ = reply.send(Ok(receipt));
         }
         self.note_reconciliation(&old);
-        decisions.into_iter().for_each(|decisions| decisions::log(number, decisions));
-        self.daemon.metrics.count_commands(&old, &self.controller.published().plan);
+        events.iter().flatten().for_each(|event| events::log(number, event));
         Ok(())
     }
 

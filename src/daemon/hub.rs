@@ -1,7 +1,6 @@
 //! What the engine has published, for any number of readers that it never waits for.
 
 use std::collections::VecDeque;
-use std::sync::atomic::AtomicU32;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
@@ -9,8 +8,10 @@ use arc_swap::{ArcSwap, ArcSwapOption};
 use tokio::sync::watch;
 
 use super::archive::Revisions;
+use super::events::EventLog;
 use super::history::History;
-use crate::model::{Id, LinkLoads, Plan, Summary};
+use crate::control::Rationale;
+use crate::model::{Id, Plan, Summary};
 use crate::wire::{Encoded, proto as pb};
 
 /// Besides the configured count, this bounds the history: a few of the largest revisions.
@@ -22,12 +23,11 @@ pub(crate) const IDS_NAMED: usize = 20;
 pub(crate) struct Hub {
     published: ArcSwap<Published>,
     health: ArcSwap<Health>,
-    /// As of the last sample, while this daemon leads.
-    pub(super) loads: ArcSwapOption<LinkLoads>,
+    /// Of the plan in force, as of the last step.
+    pub(super) rationale: ArcSwap<Rationale>,
+    pub events: EventLog,
     /// Until when the executor counts as present.
     pub executor: ArcSwapOption<Instant>,
-    /// Cables that are on and wait to sleep.
-    pub idle_cables: AtomicU32,
     recent: Mutex<Recent>,
     /// Wakes those who wait for a revision or a change of health.
     changed: watch::Sender<()>,
@@ -87,9 +87,9 @@ impl Hub {
         Self {
             published: ArcSwap::default(),
             health: ArcSwap::from_pointee(Health::Degraded("the store has not been read yet".to_owned())),
-            loads: ArcSwapOption::empty(),
+            rationale: ArcSwap::default(),
+            events: EventLog::default(),
             executor: ArcSwapOption::empty(),
-            idle_cables: AtomicU32::new(0),
             recent: Mutex::new(Recent { revisions: VecDeque::new(), bytes: 0, most: history }),
             changed: watch::Sender::new(()),
         }
@@ -103,9 +103,8 @@ impl Hub {
         self.health.load_full()
     }
 
-    /// The measured loads, which may be newer than those of the plan in force.
-    pub fn loads(&self) -> Arc<LinkLoads> {
-        self.loads.load_full().unwrap_or_default()
+    pub fn rationale(&self) -> Arc<Rationale> {
+        self.rationale.load_full()
     }
 
     pub fn is_executor_present(&self) -> bool {

@@ -13,8 +13,8 @@ use super::hub::Published;
 use super::inbox::Inbox;
 use super::watchdog::Progress;
 use super::{Config, Daemon, Failure, Health, planning};
-use crate::control::{Edits, Job, Rollout};
-use crate::model::{MeasurementPolicy, Plan, Summary, limits};
+use crate::control::{Edits, Job, Rationale, Rollout};
+use crate::model::{Plan, Summary, limits};
 use crate::store::{Claim, Embedded, Etcd, Journal, Memory, Store, StoreError};
 use crate::wire::proto as pb;
 
@@ -157,12 +157,13 @@ impl Lifecycle {
                 self.daemon.config.optimizer,
             );
             let target = first.as_ref().and_then(|first| first.target()).unwrap_or(&found);
-            let is_known = found.policy().measurements != MeasurementPolicy::Required;
-            started = Started::Seeded(is_known.then(|| target.summary()));
+            let totals = target.summary();
             engine.controller().handle_load(&found, first, false, self.daemon.now()).map_err(|refusal| {
                 Setback::Fatal(format!("{refusal} (`serve` with no file, then `load --force`)"))
             })?;
             engine.step().map_err(|halt| Setback::Fatal(halt.to_string()))?;
+            started =
+                Started::Seeded((self.daemon.hub.published().summary.links_stale == 0).then_some(totals));
         }
         if let Some(lost) = self.lost.as_ref().filter(|lost| self.daemon.hub.published().has_lost(lost)) {
             engine.controller().handle_rollback(lost.revision, self.daemon.now());
@@ -171,8 +172,9 @@ impl Lifecycle {
         if is_switching {
             // An empty change makes a revision, whose record says the new rollout.
             let _ = engine.controller().handle_change(Edits::default(), self.daemon.now());
-            engine.step().map_err(|halt| Setback::Degraded(halt.to_string()))?;
         }
+        // Nobody is served before every link's needs are known.
+        engine.step().map_err(|halt| Setback::Degraded(halt.to_string()))?;
         self.set_health(Health::Serving);
         self.announce(started);
         let cause = engine.run(&mut self.inbox).err().map(|halt| halt.to_string()).unwrap_or_default();
@@ -209,6 +211,7 @@ impl Lifecycle {
         if history.cursor(plan.revision) != old {
             let (history, is_confirmed) = (history.clone(), self.archive.is_confirmed);
             let published = Published { plan: plan.clone(), summary: plan.summary(), history, is_confirmed };
+            self.daemon.hub.rationale.store(Rationale::unknown(plan.clone()).into());
             self.daemon.hub.publish(published, revisions);
         }
         Ok(())

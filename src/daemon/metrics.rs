@@ -1,6 +1,6 @@
 //! Prometheus metrics. Events are counted as they happen, and the rest is read at each scrape.
 
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::AtomicU64;
 
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
@@ -9,8 +9,8 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 
 use super::{Daemon, Health};
-use crate::control::Rollout;
-use crate::model::{LinkPlan, LinkState, Objective, Plan};
+use crate::control::{Cause, Event, Rollout};
+use crate::model::{LinkPlan, LinkState, Objective};
 
 pub(crate) struct Metrics {
     pub requests: Family<[(&'static str, &'static str); 2], Counter>,
@@ -22,6 +22,7 @@ pub(crate) struct Metrics {
     pub(super) step_seconds: Histogram,
     pub(super) store_seconds: Histogram,
     toggles: Counter,
+    wakes: Family<[(&'static str, &'static str); 1], Counter>,
     moves: Counter,
 }
 
@@ -40,17 +41,18 @@ impl Metrics {
             step_seconds: seconds(),
             store_seconds: seconds(),
             toggles,
+            wakes: Family::default(),
             moves,
         }
     }
 
-    pub(super) fn count_commands(&self, old: &Plan, new: &Plan) {
-        if new.same_network(old) {
-            let cables = new
-                .links_changed(old)
-                .flat_map(|link| old.link(link).cables.iter().zip(&new.link(link).cables));
-            self.toggles.inc_by(cables.filter(|(was, is)| was.on != is.on).count() as u64);
-            self.moves.inc_by(new.moves_since(old) as u64);
+    pub(super) fn count(&self, events: &[Event]) {
+        for event in events {
+            self.toggles.inc_by(event.is_toggle().into());
+            self.moves.inc_by(event.lsps_moved() as u64);
+            if let Cause::Need(reason) = &event.reason {
+                self.wakes.get_or_create(&[("reason", reason.name())]).inc_by(event.is_toggle().into());
+            }
         }
     }
 }
@@ -83,6 +85,7 @@ impl Daemon {
             "Commands that switched a cable on or off",
             metrics.toggles.clone(),
         );
+        registry.register("cable_wakes", "Cables woken for a need, by its reason", metrics.wakes.clone());
         registry.register(
             "lsp_moves",
             "Commands that changed the paths of a placed LSP",
@@ -95,7 +98,8 @@ impl Daemon {
         );
         registry.register("store_seconds", "Time to store a revision", metrics.store_seconds.clone());
 
-        let (plan, summary) = (&self.hub.loads().over(&published.plan), &published.summary);
+        let rationale = self.hub.rationale();
+        let (plan, summary) = (&rationale.plan(), &published.summary);
         let unreserved = plan.links.iter().flat_map(LinkPlan::loads).map(|load| load.unreserved.0 as f64);
         let links =
             |filter: fn(&LinkPlan) -> bool| plan.links.iter().filter(|link| filter(link)).count() as f64;
@@ -127,11 +131,7 @@ impl Daemon {
                 "Cables told to sleep and not yet confirmed asleep",
                 summary.cables_sleeping.into(),
             ),
-            (
-                "cables_idle",
-                "Cables that are on and wait to sleep",
-                self.hub.idle_cables.load(Ordering::Relaxed).into(),
-            ),
+            ("cables_idle", "Cables that are on and wait to sleep", rationale.idle_cables.into()),
             ("cables_failed", "Cables that are failed or recovering", summary.cables_failed.into()),
             (
                 "links_failed",
@@ -205,6 +205,13 @@ impl Daemon {
             gauge.set(value);
             registry.register(name, help, gauge);
         }
+        let sized = Family::<[(&str, &str); 1], Gauge>::default();
+        for (link, assessment) in plan.network().links().iter().zip(rationale.assessments()) {
+            if let Some(need) = assessment.needs.decisive(link) {
+                sized.get_or_create(&[("reason", need.reason.name())]).inc();
+            }
+        }
+        registry.register("links_sized", "Links by the reason of their largest need", sized);
         let overdue = Family::<[(&str, String); 2], Gauge>::default();
         let lsps = published.overdue_lsps().map(|id| ("lsp", id));
         for (kind, id) in lsps.chain(published.overdue_cables().map(|id| ("cable", id))) {

@@ -5,16 +5,16 @@
 //!     ▲                   │   ▲      │
 //!     │                Job▼   │Proposal
 //!     │              optimiser thread │
-//!     └────────────── Hub ◀──revision─┘   (the plan in force, recent revisions, health)
+//!     └────────────── Hub ◀──revision─┘   (the plan in force, its rationale, events, health)
 //! ```
 
 mod archive;
 pub(crate) mod backup;
 mod config;
 mod deadline;
-mod decisions;
 mod downloads;
 mod engine;
+mod events;
 mod handle;
 mod history;
 mod hub;

@@ -24,7 +24,7 @@ pub(crate) type Dial =
     Box<dyn Fn() -> BoxFuture<'static, Result<(Client, pb::GetStatusResponse), String>> + Send + Sync>;
 
 pub(super) enum News {
-    /// Reports and changes go here until [`DaemonEvent::Lost`].
+    /// Reports, with times since 1970, and changes go here until [`DaemonEvent::Lost`].
     Connected(mpsc::UnboundedSender<Report>, mpsc::UnboundedSender<Vec<Edit>>),
     Event(DaemonEvent),
 }
@@ -147,10 +147,11 @@ async fn send(client: &mut Client, report: Report) -> Result<(), Status> {
             .map(|(element, up)| pb::Observation { element: Some(encode::element(element)), up: Some(*up) })
             .collect(),
         measurements: loads
-            .map(|(link, from, load)| pb::Measurement {
-                link: link.into(),
-                from: from.into(),
-                bps: Some(load.0),
+            .map(|load| pb::Measurement {
+                link: (&load.link).into(),
+                from: (&load.from).into(),
+                bps: Some(load.rate.0),
+                time_us: Some(load.time.0),
             })
             .collect(),
         ..Default::default()

@@ -1,6 +1,6 @@
 //! The running executor: one task owns the rules, and a task for each session feeds it.
 
-use std::time::Duration;
+use std::time::{Duration, UNIX_EPOCH};
 
 use rustc_hash::FxHashMap;
 use tokio::sync::{mpsc, watch};
@@ -213,7 +213,11 @@ impl Runner {
     }
 
     fn step(&mut self) {
-        let actions = self.rules.step(self.now());
+        let mut actions = self.rules.step(self.now());
+        let epoch = UNIX_EPOCH.elapsed().unwrap_or_default().saturating_sub(self.started.elapsed());
+        for load in actions.report.iter_mut().flat_map(|report| &mut report.loads) {
+            load.time = Micros(epoch.as_micros() as u64) + load.time;
+        }
         // A session that has ended says so itself, and the rules then know that these are lost.
         for write in actions.writes {
             self.routers[&write.target.router].writes.as_ref().map(|writes| writes.send(write));

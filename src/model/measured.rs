@@ -16,6 +16,10 @@ pub struct MeasuredLoad {
     pub latest: Rate,
     /// The recent peak of what the samples had beyond the reservations of active paths.
     pub unreserved: Rate,
+    /// While the link is down or drained, the unreserved traffic that it had, which other links get.
+    pub displaced: Rate,
+    /// Whether the last sample filled the cables that were up, so that more may have been offered.
+    pub saturated: bool,
 }
 
 /// Whether a measured load can be trusted. Unless it is current, all cables of the link are on.
@@ -24,7 +28,7 @@ pub struct MeasuredLoad {
 pub enum MeasurementState {
     /// Samples are coming.
     Current,
-    /// A link has failed or recovered since the last sample, and traffic may have shifted.
+    /// A link has gone out of service or come back since the last sample, and traffic may have moved.
     Outdated,
     /// Samples have stopped, or are required and have not begun.
     #[default]
@@ -37,6 +41,12 @@ pub(crate) struct LinkLoads {
     network: Arc<Network>,
     /// By link. Those beyond its end are not measured.
     links: SharedVec<[Option<MeasuredLoad>; 2]>,
+}
+
+impl MeasuredLoad {
+    pub(crate) fn is_in_doubt(&self) -> bool {
+        self.state != MeasurementState::Current || self.saturated
+    }
 }
 
 impl LinkLoads {
@@ -82,7 +92,7 @@ impl LinkPlan {
 
     /// Whether its load is in doubt, so that all its cables are to be on.
     pub(crate) fn is_load_unknown(&self) -> bool {
-        self.loads().any(|load| load.state != MeasurementState::Current)
+        self.loads().any(MeasuredLoad::is_in_doubt)
     }
 }
 

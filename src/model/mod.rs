@@ -35,6 +35,7 @@ pub use plan::{CablePlan, CableState, LinkPlan, LinkState, Plan};
 pub use policy::{Backup, MeasurementPolicy, MovePolicy, Policy};
 pub(crate) use port::port_key;
 pub use route::{Exposure, Path, Route};
+pub(crate) use shared_vec::SharedVec;
 pub use summary::{Objective, Summary};
 pub use topology::{Cable, Id, Link, Node, Position, PowerGroup};
 pub use units::{Micros, Power, Rate, Ratio, UnitError};

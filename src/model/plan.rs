@@ -31,6 +31,8 @@ pub struct Plan {
     pub(crate) wake_all: bool,
     /// Whether the store went back, and the network has yet to confirm every cable and LSP again.
     pub(crate) reconciling: bool,
+    /// Whether it has had LSPs, and has none now. Unlike never having had one, that tells of its traffic.
+    pub(crate) lsps_withdrawn: bool,
     /// Whether the optimiser has nothing more to gain for these inputs and faults.
     pub(crate) optimized: bool,
 }
@@ -192,6 +194,11 @@ impl Plan {
         if state.state == LinkState::Up && count >= spec.min_links { sum } else { 0 }
     }
 
+    /// What it could carry with all its cables on but the broken ones.
+    pub(crate) fn working_capacity(&self, link: LinkIx) -> u64 {
+        self.capacity_of(link, |_, cable| !cable.is_broken())
+    }
+
     pub(crate) fn holds_all_awake(&self) -> bool {
         self.wake_all || self.reconciling
     }
@@ -229,18 +236,6 @@ impl Plan {
             .filter(|(was, is)| was.map(|was| was.command) != is.map(|is| is.command) || was != is)
     }
 
-    /// How many LSPs that were placed in `old` have other paths here. Coming and going are not moves.
-    pub(crate) fn moves_since(&self, old: &Self) -> usize {
-        let is_move = |(was, is): (&LspPlan, &LspPlan)| {
-            was.lsp.id == is.lsp.id
-                && was.route.is_some()
-                && was.route != is.route
-                && !is.deleted
-                && !is.lsp.fixed
-        };
-        self.lsps_changed(old).filter(|(was, is)| was.zip(*is).is_some_and(is_move)).count()
-    }
-
     /// Each link that differs from `old`, which must be for the same network.
     pub(crate) fn links_changed<'a>(&'a self, old: &'a Self) -> impl Iterator<Item = LinkIx> + 'a {
         self.links
@@ -266,6 +261,12 @@ impl Plan {
     /// Whether indices mean the same in both plans because they share one network.
     pub(crate) fn same_network(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.network, &other.network)
+    }
+}
+
+impl LinkPlan {
+    pub(crate) fn is_waking(&self) -> bool {
+        self.cables.iter().any(|cable| cable.state == CableState::Waking)
     }
 }
 

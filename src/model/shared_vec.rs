@@ -35,6 +35,11 @@ impl<T: Clone> SharedVec<T> {
         }
     }
 
+    /// Replaces an item, without the copy of it that writing through an index makes.
+    pub fn set(&mut self, index: usize, item: T) {
+        Arc::make_mut(&mut self.chunks[index / CHUNK])[index % CHUNK] = Arc::new(item);
+    }
+
     /// The items that have a key, in its order.
     pub fn sorted_by<K: Ord>(&self, key: impl Fn(&T) -> Option<K>) -> Self {
         let items = self.chunks.iter().flat_map(|chunk| chunk.iter());

@@ -25,6 +25,8 @@ struct Bundle {
     margin: Option<Margin>,
     /// The capacity that it must have whatever else is asked of it.
     least: Option<u64>,
+    /// The cables that it must have on.
+    floor: u32,
     /// The cables that are not broken, and their capacity.
     working: u32,
     full: u64,
@@ -97,7 +99,7 @@ impl Supply {
                 cost += self.network.cable_cost(link, n);
             }
         }
-        self.bundles[link.index()].full = capacity;
+        (self.bundles[link.index()].full, self.bundles[link.index()].floor) = (capacity, spec.floor);
         let most = self.usable(link, count, capacity);
         let room = self.usable(link, self.count(link), self.capacity(link));
         let bundle = &mut self.bundles[link.index()];
@@ -121,6 +123,14 @@ impl Supply {
     pub fn keep_open(&mut self, link: LinkIx, capacity: u64) {
         let bundle = &mut self.bundles[link.index()];
         bundle.least = (bundle.full > 0).then(|| capacity.min(bundle.full));
+    }
+
+    /// Has [`Self::fit`] keep so many of a link's cables on, and those that are held, in place of
+    /// what the plan's own rules asked for.
+    pub fn require(&mut self, link: LinkIx, floor: u32, is_held: impl Fn(usize) -> bool) {
+        let bundle = &mut self.bundles[link.index()];
+        bundle.floor = floor;
+        bundle.cables.iter_mut().enumerate().for_each(|(n, cable)| cable.held = is_held(n));
     }
 
     /// Turns one cable on or off, whatever the link's rules say. [`Self::fit`] minds them.

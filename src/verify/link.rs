@@ -105,7 +105,11 @@ pub(super) fn check(plan: &Plan, link: LinkIx, load: Load) -> Result<(), Violati
 }
 
 fn is_load_known(plan: &Plan, link: LinkIx) -> bool {
-    plan.link(link).measured.iter().flatten().all(|load| load.state == MeasurementState::Current)
+    plan.link(link)
+        .measured
+        .iter()
+        .flatten()
+        .all(|load| load.state == MeasurementState::Current && !load.saturated)
 }
 
 /// Whether these cables hold, within α, each direction that has fixed LSPs or measured traffic.

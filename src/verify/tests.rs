@@ -244,7 +244,12 @@ fn paths_keep_to_hop_limits_excluded_groups_and_the_active_stretch() {
 fn no_cable_sleeps_that_measured_traffic_needs() {
     let measured = |state, latest, unreserved| {
         move |plan: &mut Plan| {
-            let load = MeasuredLoad { state, latest: Rate(latest), unreserved: Rate(unreserved) };
+            let load = MeasuredLoad {
+                state,
+                latest: Rate(latest),
+                unreserved: Rate(unreserved),
+                ..MeasuredLoad::default()
+            };
             plan.link_mut(LinkIx(0)).measured[0] = Some(load);
         }
     };
@@ -255,6 +260,10 @@ fn no_cable_sleeps_that_measured_traffic_needs() {
     rejects("measured traffic need", measured(MeasurementState::Current, 11, 0));
     rejects("load is not known", measured(MeasurementState::Stale, 0, 0));
     rejects("load is not known", measured(MeasurementState::Outdated, 0, 0));
+    rejects("load is not known", |plan| {
+        measured(MeasurementState::Current, 9, 1)(plan);
+        plan.link_mut(LinkIx(0)).measured[0].as_mut().unwrap().saturated = true;
+    });
 }
 
 #[test]

@@ -159,7 +159,13 @@ fn measured_load(load: &pb::MeasuredLoad) -> Result<MeasuredLoad, BadField> {
         pb::MeasurementState::Outdated => MeasurementState::Outdated,
         pb::MeasurementState::Unspecified | pb::MeasurementState::Stale => MeasurementState::Stale,
     };
-    Ok(MeasuredLoad { state, latest: Rate(load.bps), unreserved: Rate(load.unreserved_bps) })
+    Ok(MeasuredLoad {
+        state,
+        latest: Rate(load.bps),
+        unreserved: Rate(load.unreserved_bps),
+        displaced: Rate(load.displaced_bps),
+        saturated: load.saturated,
+    })
 }
 
 pub fn lsp(lsp: &pb::Lsp) -> Result<Lsp, BadField> {

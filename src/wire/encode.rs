@@ -16,6 +16,7 @@ pub fn header(plan: &Plan, totals: &Summary) -> pb::Plan {
         policy: Some(policy(&plan.policy)),
         wake_all: plan.wake_all,
         reconciling: plan.reconciling,
+        lsps_withdrawn: plan.lsps_withdrawn,
         optimized: plan.optimized,
         election_id: plan.election_id,
         ..Default::default()
@@ -164,6 +165,8 @@ fn measured_load(from: &Id, load: MeasuredLoad) -> pb::MeasuredLoad {
         state: state.into(),
         bps: load.latest.0,
         unreserved_bps: load.unreserved.0,
+        displaced_bps: load.displaced.0,
+        saturated: load.saturated,
     }
 }
 

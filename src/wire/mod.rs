@@ -17,7 +17,7 @@ pub use replica::{BadPlan, Replica};
 pub(crate) use update::{Encoded, Parts, plan_parts, updates};
 
 /// See `GetStatusResponse.api_level`.
-pub(crate) const API_LEVEL: u32 = 1;
+pub(crate) const API_LEVEL: u32 = 2;
 
 /// The `cablesleep.v1` API: its messages, and a client for its service.
 ///

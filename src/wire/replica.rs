@@ -112,8 +112,8 @@ impl Replica {
             .map(|bound| (bound / plan.network.objective().value(1)).round() as u64);
         (plan.revision, plan.input_version, plan.election_id) =
             (header.revision, header.input_version, header.election_id);
-        (plan.wake_all, plan.reconciling, plan.optimized) =
-            (header.wake_all, header.reconciling, header.optimized);
+        (plan.wake_all, plan.reconciling, plan.lsps_withdrawn, plan.optimized) =
+            (header.wake_all, header.reconciling, header.lsps_withdrawn, header.optimized);
 
         for id in updates.iter().flat_map(|update| &update.removed_lsps) {
             let slot = self

@@ -44,7 +44,7 @@ proptest! {
         let network = plan.network.clone();
         for hop in network.link_ixs().flat_map(|link| network.hops(link)) {
             let state = rng.choice([MeasurementState::Current, MeasurementState::Outdated, MeasurementState::Stale]).unwrap();
-            let load = MeasuredLoad { state, latest: Rate(rng.u64(..9)), unreserved: Rate(rng.u64(..9)) };
+            let load = MeasuredLoad { state, latest: Rate(rng.u64(..9)), unreserved: Rate(rng.u64(..9)), displaced: Rate(rng.u64(..9)), saturated: rng.bool() };
             plan.link_mut(hop.link()).measured[hop.index() % 2] = rng.bool().then_some(load);
         }
         for slot in 0..8 {

@@ -183,7 +183,7 @@ async fn a_drain_moves_backups_too_and_leaves_latencies_alone() {
 }
 
 #[tokio::test]
-async fn a_cable_that_does_not_confirm_carries_nothing_and_a_sibling_is_tried() {
+async fn a_cable_that_does_not_confirm_carries_nothing_and_leaves_its_link_to_wake_whole() {
     let unprotected = |bandwidth| pb::Lsp { protection: pb::Protection::None.into(), ..lsp("ab", bandwidth) };
     let (daemon, mut watcher) = start(
         &format!("{CONFIRMED}{QUICK_RECOVERY}wake-grace = '300ms'"),
@@ -193,7 +193,7 @@ async fn a_cable_that_does_not_confirm_carries_nothing_and_a_sibling_is_tried() 
     execute_until(&daemon, &mut watcher, |plan| plan.summary().cables_on == 1).await;
     let late = open_commands(watcher.reach(daemon.put(unprotected(15)).await).await);
     let plan = watcher.until(|plan| plan.summary().cables_failed == 1).await;
-    assert_eq!((find(plan, "ab").reserved, plan.summary().cables_waking), (Rate(8), 1));
+    assert_eq!((find(plan, "ab").reserved, plan.summary().cables_waking), (Rate(8), 38));
     execute_until(&daemon, &mut watcher, |plan| find(plan, "ab").reserved == Rate(15)).await;
 
     let Some(Subject::Cable(id)) = late[0].subject.clone() else { panic!("no cable was woken") };
@@ -221,7 +221,7 @@ async fn a_command_that_is_refused_again_is_not_offered_before_its_hold_is_over(
 
 #[tokio::test]
 async fn nothing_sleeps_without_an_executor_and_a_superseded_one_is_fenced() {
-    let (daemon, mut watcher) = start(CONFIRMED, network("ab ab2", 3, Vec::new())).await;
+    let (daemon, mut watcher) = start(CONFIRMED, network("ab ab2", 3, vec![lsp("ab", 1)])).await;
     assert_eq!(
         eventually(async || daemon.status().await.plan?.summary.filter(|summary| summary.cables_total > 0))
             .await
@@ -240,7 +240,7 @@ async fn nothing_sleeps_without_an_executor_and_a_superseded_one_is_fenced() {
         [elect(5).await, elect(4).await, elect(5).await],
         [Ok(()), Err(tonic::Code::FailedPrecondition), Ok(())]
     );
-    watcher.until(|plan| plan.revision() > 0 && plan.summary().cables_on == 0).await;
+    watcher.until(|plan| plan.summary().cables_on == 2).await;
 }
 
 #[tokio::test]

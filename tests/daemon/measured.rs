@@ -22,6 +22,7 @@ async fn measure(daemon: &Daemon, load: u64) -> u64 {
         link: link.to_owned(),
         from: from.to_owned(),
         bps: Some(if (link, from) == ("ab", "a") { load * 1_000_000_000 } else { 0 }),
+        time_us: None,
     };
     let measurements =
         ["ab", "bc", "ca"].into_iter().flat_map(|id| [sample(id, &id[..1]), sample(id, &id[1..])]);
@@ -105,4 +106,52 @@ fn a_replay_of_link_loads_counts_the_time_that_a_surge_waits_for_cables() {
     assert_eq!(result["worstExcessBps"], 150_000_000_000u64);
     assert_eq!([&result["worstExcessLink"], &result["worstExcessTime"]], ["ab", "3000"]);
     assert_eq!(result["series"][0]["meanCablesOn"], 3.0);
+}
+
+#[tokio::test]
+async fn a_drain_waits_for_a_sample_that_shows_the_link_empty_and_says_to_raise_the_metric() {
+    let daemon = start(&[]);
+    let run = |line: &str| daemon.run(&line.split(' ').collect::<Vec<_>>());
+    measure(&daemon, 150).await;
+    Watcher::new(&daemon).await.until(|plan| on(plan) == [4, 1, 1]).await;
+    for _ in 0..2 {
+        let said = complaint(run("link drain ab --wait --timeout 2s"), 3);
+        assert!(said.contains("metric"), "{said}");
+        assert_eq!(on(&daemon.plan().await), [4, 4, 4]);
+        measure(&daemon, 150).await;
+    }
+    std::fs::write(daemon.path("delete.json"), r#"{"deleteLinks": ["ab"]}"#).unwrap();
+    assert!(stderr(run("change delete.json")).contains("150 Gbit/s"));
+    measure(&daemon, 0).await;
+    assert!(stdout(run("link drain ab --wait")).contains("Link ab is empty"));
+    stdout(run("change delete.json"));
+}
+
+#[tokio::test]
+async fn a_report_that_comes_again_after_a_failure_ends_no_doubt() {
+    let daemon = start(&[]);
+    let report = |time: u128| {
+        let sample = |link: &str, from: &str| {
+            let bps = if link == "ab" { 50_000_000_000u64 } else { 0 };
+            serde_json::json!({ "link": link, "from": from, "bps": bps, "timeUs": time.to_string() })
+        };
+        let all = ["ab", "bc", "ca"].map(|id| [sample(id, &id[..1]), sample(id, &id[1..])]).concat();
+        let json = serde_json::json!({ "measurements": all }).to_string();
+        std::fs::write(daemon.path("report.json"), json).unwrap();
+        daemon.run(&["report", "report.json"])
+    };
+    let now = || std::time::UNIX_EPOCH.elapsed().unwrap().as_micros();
+    let is_current = async || {
+        let plan = daemon.plan().await;
+        let load = plan.link(plan.network().find_link("bc").unwrap()).measured[0];
+        load.unwrap().state == cablesleep::model::MeasurementState::Current
+    };
+    let first = now();
+    stdout(report(first));
+    daemon.set_link("ab", false).await;
+    stdout(report(first));
+    assert!(!is_current().await);
+    assert!(stderr(report(now() / 1_000)).contains("microseconds"));
+    stdout(report(now()));
+    assert!(is_current().await);
 }

@@ -52,9 +52,11 @@ impl Daemon {
         Self::start_in(Arc::new(tempfile::tempdir().unwrap()), config, arguments)
     }
 
-    /// The folder holds its config, its store and its log.
+    /// The folder holds its config, its store and its log. A benchmark's baseline is another build,
+    /// named by `CABLESLEEP_BASELINE`.
     pub fn start_in(folder: Arc<tempfile::TempDir>, config: &str, arguments: &[&str]) -> Self {
-        Self::spawn(Command::new(BINARY), folder, config, arguments)
+        let binary = std::env::var_os("CABLESLEEP_BASELINE").unwrap_or(BINARY.into());
+        Self::spawn(Command::new(binary), folder, config, arguments)
     }
 
     /// `command` has to become the binary, with the arguments that are added here.

@@ -1,11 +1,12 @@
-//! The chart's samples and the recent commands, in bounded memory and at a cost that follows the
+//! The chart's samples and the recent events, in bounded memory and at a cost that follows the
 //! size of each change.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 
 use serde::Serialize;
 
-use crate::model::{CablePlan, CableState, Id, LinkPlan, LinkState, LspPlan, Plan, Summary};
+use crate::control::{Affected, Event, EventKind};
+use crate::model::{Id, LspPlan, Plan, Summary};
 
 /// About one for each pixel of the chart.
 const SAMPLES: usize = 480;
@@ -14,16 +15,16 @@ const FIRST_SPACING: u64 = 1_000;
 /// At this spacing they cover more than a day, and the oldest are dropped instead.
 const LAST_SPACING: u64 = 256_000;
 const EVENTS: usize = 60;
-/// Moves that follow each other within so many milliseconds are one event.
+/// Moves that follow each other within so many milliseconds are one row.
 const ROLLOUT_PAUSE: u64 = 10_000;
-/// When more links than this do the same thing at once, one event stands for all.
+/// When more links than this do the same thing at once, one row stands for all.
 const LINKS_NAMED: usize = 4;
 
 #[derive(Default, Serialize)]
 pub(super) struct History {
     samples: VecDeque<Sample>,
     /// Newest first.
-    events: VecDeque<Event>,
+    events: VecDeque<Row>,
     #[serde(skip)]
     thinnings: u32,
     #[serde(skip)]
@@ -42,8 +43,9 @@ struct Sample {
     failed: bool,
 }
 
+/// Events of one kind that came together.
 #[derive(Serialize)]
-struct Event {
+struct Row {
     time: u64,
     revision: u64,
     kind: Kind,
@@ -52,9 +54,11 @@ struct Event {
     /// How many links, or how many commands to LSPs.
     subjects: usize,
     cables: usize,
+    /// That of the first.
+    reason: String,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "kebab-case")]
 enum Kind {
     Fail,
@@ -69,47 +73,56 @@ enum Kind {
 
 impl History {
     /// `time` is in milliseconds since 1970.
-    pub fn note(&mut self, plan: &Plan, summary: &Summary, time: u64) {
+    pub fn note_plan(&mut self, plan: &Plan, summary: &Summary, time: u64) {
         let old = std::mem::replace(&mut self.plan, plan.clone());
         let mut demand = self.samples.back().map_or(0, |sample| sample.demand);
         let asked =
             |lsp: Option<&LspPlan>| lsp.filter(|lsp| !lsp.deleted).map_or(0, |lsp| lsp.lsp.bandwidth.0);
-        let mut moved = Vec::new();
         for (was, is) in plan.lsps_changed(&old) {
             demand = demand - asked(was) + asked(is);
-            let is_commanded = |is: &&LspPlan| is.command != was.map_or(0, |was| was.command);
-            moved.extend(is.filter(is_commanded).map(|is| (&is.lsp.id, 0)));
         }
-        let mut log = |kind, items: &[(&Id, usize)]| {
-            // A long rollout would otherwise push all else off the list.
-            let goes_on = |last: &mut Event| {
-                kind == Kind::Move
-                    && last.kind == Kind::Move
-                    && time.saturating_sub(last.time) < ROLLOUT_PAUSE
-            };
-            let earlier = self.events.pop_front_if(goes_on).map_or(0, |last| last.subjects);
-            self.events.push_front(Event {
-                time,
-                revision: plan.revision,
-                kind,
-                subject: items[0].0.clone(),
-                subjects: earlier + items.len(),
-                cables: items.iter().map(|(_, cables)| cables).sum(),
-            });
-        };
-        let links = link_events(&old, plan);
-        for same in links.chunk_by(|a, b| a.0 == b.0) {
-            let items: Vec<_> = same.iter().map(|&(_, id, cables)| (id, cables)).collect();
-            let each = if items.len() > LINKS_NAMED { items.len() } else { 1 };
-            items.chunks(each).for_each(|items| log(same[0].0, items));
-        }
-        if !moved.is_empty() {
-            log(Kind::Move, &moved);
-        }
-        self.events.truncate(EVENTS);
         let [cost, all_on] = [summary.cost, summary.cost_all_on].map(|cost| summary.objective.value(cost));
         let failed = !plan.down.is_empty() || summary.cables_failed > 0;
         self.sample(Sample { time, cost, all_on, demand, failed });
+    }
+
+    /// Each event comes with its revision.
+    pub fn note_events(&mut self, events: &[(u64, Event)]) {
+        // By kind and link: the first event, how many links or LSPs, and how many cables.
+        let mut groups = BTreeMap::<Kind, BTreeMap<&Id, (&(u64, Event), usize, usize)>>::new();
+        for first @ (_, event) in events {
+            for (kind, id, subjects, cables) in shown(event) {
+                let group = groups.entry(kind).or_default().entry(id).or_insert((first, 0, 0));
+                (group.1, group.2) =
+                    (if kind == Kind::Move { group.1 + subjects } else { 1 }, group.2 + cables);
+            }
+        }
+        for (kind, items) in groups {
+            let items = Vec::from_iter(items);
+            let each = if kind == Kind::Move || items.len() > LINKS_NAMED { items.len() } else { 1 };
+            for items in items.chunks(each) {
+                let (subject, ((revision, event), ..)) = items[0];
+                self.add_row(Row {
+                    time: event.time.0 / 1_000,
+                    revision: *revision,
+                    kind,
+                    subject: subject.clone(),
+                    subjects: items.iter().map(|(_, (_, subjects, _))| subjects).sum(),
+                    cables: items.iter().map(|(_, (.., cables))| cables).sum(),
+                    reason: event.reason.to_string(),
+                });
+            }
+        }
+        self.events.truncate(EVENTS);
+    }
+
+    fn add_row(&mut self, row: Row) {
+        // A long rollout would otherwise push all else off the list.
+        let goes_on = |last: &mut Row| {
+            [row.kind, last.kind] == [Kind::Move; 2] && row.time.saturating_sub(last.time) < ROLLOUT_PAUSE
+        };
+        let earlier = self.events.pop_front_if(goes_on).map_or(0, |last| last.subjects);
+        self.events.push_front(Row { subjects: earlier + row.subjects, ..row });
     }
 
     /// The last sample is always the present, and gives way to the next unless it is far enough
@@ -135,39 +148,29 @@ impl History {
     }
 }
 
-/// What happened to each link and to how many of its cables, in the order of [`Kind`].
-fn link_events<'a>(old: &Plan, plan: &'a Plan) -> Vec<(Kind, &'a Id, usize)> {
-    let changed: Vec<_> = if plan.same_network(old) {
-        plan.links_changed(old).map(|link| (link, link)).collect()
-    } else {
-        let before = |link| Some((old.network().find_link(&plan.network().link(link).id)?, link));
-        plan.network().link_ixs().filter_map(before).collect()
+/// What the page lists of an event: its kind, its link or first LSP, how many of those, and how many cables.
+fn shown(event: &Event) -> Vec<(Kind, &Id, usize, usize)> {
+    let kind = match event.kind {
+        EventKind::Wake { is_toggle } => is_toggle.then_some(Kind::Wake),
+        EventKind::Sleep { is_toggle } => is_toggle.then_some(Kind::Sleep),
+        EventKind::State => None,
+        EventKind::Fail => Some(Kind::Fail),
+        EventKind::Recover => Some(Kind::Recover),
+        EventKind::Drain => Some(Kind::Drain),
+        EventKind::Undrain => Some(Kind::Undrain),
+        EventKind::Move => Some(Kind::Move),
     };
-    let mut events = Vec::new();
-    for (before, link) in changed {
-        let (was, is, id) = (old.link(before), plan.link(link), &plan.network().link(link).id);
-        let is_failed = |link: &LinkPlan| link.state == LinkState::Failed;
-        let whole = [
-            (Kind::Fail, is_failed(is) && !is_failed(was)),
-            (Kind::Recover, is_failed(was) && !is_failed(is)),
-            (Kind::Drain, is.drained && !was.drained),
-            (Kind::Undrain, was.drained && !is.drained),
-        ];
-        events.extend(whole.into_iter().filter(|(_, holds)| *holds).map(|(kind, _)| (kind, id, 0)));
-        let became = |holds: fn(&CablePlan) -> bool| {
-            was.cables.iter().zip(&is.cables).filter(|(was, is)| holds(is) && !holds(was)).count()
-        };
-        let cables = [
-            (Kind::CableFail, became(|cable| cable.state == CableState::Failed)),
-            (Kind::Wake, became(|cable| cable.on)),
-            (Kind::Sleep, became(|cable| !cable.on)),
-        ];
-        events.extend(
-            cables.into_iter().filter(|(_, count)| *count > 0).map(|(kind, count)| (kind, id, count)),
-        );
+    match &event.subject {
+        Affected::Cable { link, has_failed, .. } => kind
+            .into_iter()
+            .chain(has_failed.then_some(Kind::CableFail))
+            .map(|kind| (kind, link, 1, 1))
+            .collect(),
+        Affected::Link(id) => Vec::from_iter(kind.map(|kind| (kind, id, 1, 0))),
+        Affected::Lsps(batch) => {
+            Vec::from_iter(kind.zip(batch.first.first()).map(|(kind, id)| (kind, id, batch.count, 0)))
+        }
     }
-    events.sort_by_key(|&(kind, ..)| kind as u8);
-    events
 }
 
 #[cfg(test)]
@@ -179,7 +182,7 @@ mod tests {
         const DAY: u64 = 86_400_000;
         let (mut history, plan) = (History::default(), Plan::default());
         for time in (0..=30 * DAY).step_by(20_000) {
-            history.note(&plan, &Summary { cost: time, ..Summary::default() }, time);
+            history.note_plan(&plan, &Summary { cost: time, ..Summary::default() }, time);
             assert!(history.samples.len() <= SAMPLES);
             assert_eq!(history.samples.back().map(|sample| sample.cost), Some(time as f64));
         }

@@ -14,8 +14,8 @@ use axum::{Extension, Json};
 use serde::Deserialize;
 use serde_json::json;
 
+use crate::control::Rationale;
 use crate::daemon::{Daemon, Failure, Health};
-use crate::model::Plan;
 use history::History;
 
 /// Nothing is loaded from elsewhere, nothing inline runs, and no string can become markup.
@@ -56,10 +56,15 @@ impl Dashboard {
     }
 
     async fn record(self: Arc<Self>, daemon: Daemon) {
-        let mut changed = daemon.hub.subscribe();
+        let (mut changed, mut read) = (daemon.hub.subscribe(), 0);
         while *daemon.hub.health() != Health::Stopping {
             let (dashboard, published) = (self.clone(), daemon.hub.published());
-            let note = move || dashboard.history().note(&published.plan, &published.summary, unix_millis());
+            let events = daemon.hub.events.read(&mut read);
+            let note = move || {
+                let mut history = dashboard.history();
+                history.note_plan(&published.plan, &published.summary, unix_millis());
+                history.note_events(&events);
+            };
             if let Err(error) = tokio::task::spawn_blocking(note).await {
                 tracing::debug!(%error, "the dashboard's history missed a revision");
             }
@@ -98,7 +103,7 @@ pub(super) fn reply(kind: &'static str, body: impl Into<Bytes>) -> Response {
     (headers, body.into()).into_response()
 }
 
-/// The status and the history, which a standby has too.
+/// The status and the history. A standby has them too, but for the events.
 pub(super) async fn pulse(
     State(daemon): State<Daemon>,
     Extension(dashboard): Extension<Arc<Dashboard>>,
@@ -121,10 +126,9 @@ pub(super) async fn map(
     let json = match cached.as_ref().filter(|drawn| is_current(drawn) || drawn.at.elapsed() < MAP_AGE) {
         Some(drawn) => drawn.json.clone(),
         None => {
-            let (at, loads) = (Instant::now(), daemon.hub.loads());
-            let draw = move || {
-                Bytes::from(view::map(&loads.over(&published.plan), &published.history.store_id).to_string())
-            };
+            let (at, rationale) = (Instant::now(), daemon.hub.rationale());
+            let draw =
+                move || Bytes::from(view::map(&rationale.plan(), &published.history.store_id).to_string());
             cached.insert(Drawn { of, at, json: daemon.compute(draw).await? }).json.clone()
         }
     };
@@ -132,27 +136,24 @@ pub(super) async fn map(
 }
 
 pub(super) async fn link(daemon: State<Daemon>, Query(link): Query<Subject>) -> Result<Response, Failure> {
-    look_up(&daemon, move |plan| Ok(view::link(plan, &link.id)?)).await
+    look_up(&daemon, move |rationale| Ok(view::link(rationale, &link.id)?)).await
 }
 
 pub(super) async fn lsp(daemon: State<Daemon>, Query(lsp): Query<Subject>) -> Result<Response, Failure> {
-    look_up(&daemon, move |plan| Ok(view::lsp(plan, &lsp.id)?)).await
+    look_up(&daemon, move |rationale| Ok(view::lsp(&rationale.plan(), &lsp.id)?)).await
 }
 
 pub(super) async fn search(daemon: State<Daemon>, Query(part): Query<Subject>) -> Result<Response, Failure> {
-    look_up(&daemon, move |plan| Ok(view::search(plan, &part.id))).await
+    look_up(&daemon, move |rationale| Ok(view::search(&rationale.plan(), &part.id))).await
 }
 
 async fn look_up(
     daemon: &Daemon,
-    find: impl FnOnce(&Plan) -> Result<serde_json::Value, Failure> + Send + 'static,
+    find: impl FnOnce(&Rationale) -> Result<serde_json::Value, Failure> + Send + 'static,
 ) -> Result<Response, Failure> {
     daemon.require_plan()?;
-    let (published, loads) = (daemon.hub.published(), daemon.hub.loads());
-    Ok(reply(
-        "application/json",
-        daemon.compute(move || find(&loads.over(&published.plan))).await??.to_string(),
-    ))
+    let rationale = daemon.hub.rationale();
+    Ok(reply("application/json", daemon.compute(move || find(&rationale)).await??.to_string()))
 }
 
 fn unix_millis() -> u64 {

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use serde_json::{Value, json};
 
-use crate::control::{Refusal, explain_link, explain_lsp};
+use crate::control::{Rationale, Refusal, explain_link, explain_lsp};
 use crate::model::{CablePlan, CableState, Element, LinkIx, LinkState, LspPlan, Plan, Route};
 use crate::planner::Ledger;
 use crate::wire::{encode, lsp_message};
@@ -43,8 +43,9 @@ pub(super) fn map(plan: &Plan, store: &str) -> Value {
     })
 }
 
-pub(super) fn link(plan: &Plan, id: &str) -> Result<Value, Refusal> {
-    let (reasons, link) = (explain_link(plan, id)?, plan.network().find_link(id));
+pub(super) fn link(rationale: &Rationale, id: &str) -> Result<Value, Refusal> {
+    let plan = &rationale.plan();
+    let (reasons, link) = (explain_link(rationale, id)?, plan.network().find_link(id));
     let takes_it = |lsp: &LspPlan| lsp.route.iter().flat_map(Route::hops).any(|hop| Some(hop.link()) == link);
     let link = link.map(|link| encode::link(plan, link));
     Ok(json!({ "link": link, "reasons": reasons, "lsps": list(plan, takes_it) }))

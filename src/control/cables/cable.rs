@@ -17,8 +17,10 @@ pub(in crate::control) struct Cable {
 #[derive(Clone, Copy, Debug, PartialEq)]
 struct Command {
     kind: Kind,
-    /// The last id published. While `is_draft`, that may have been for the other kind.
+    /// The last id published.
     id: CommandId,
+    /// The kind that `id` was for.
+    published: Kind,
     /// Whether the next revision is to offer it.
     is_draft: bool,
     /// The first id whose result would still be news. It and all later ones are of this kind.
@@ -56,7 +58,7 @@ impl Cable {
         let is_open = matches!(state, State::Sleeping(_) | State::Waking(_) | State::Overdue(_));
         let open_since =
             (plan.open_since > 0).then_some(CommandId(plan.open_since)).or(is_open.then_some(id));
-        let command = Command { kind, id, is_draft: false, open_since, is_refused: false };
+        let command = Command { kind, id, published: kind, is_draft: false, open_since, is_refused: false };
         Self { state, command, flaps: Flaps::new(plan.flaps, clock), wake_time }
     }
 
@@ -91,6 +93,11 @@ impl Cable {
 
     pub(super) fn is_draft(&self) -> bool {
         self.command.is_draft
+    }
+
+    /// Whether its command is the opposite of the one last published.
+    pub(super) fn is_toggled(&self) -> bool {
+        self.command.kind != self.command.published
     }
 
     /// No wait ends before its command has been published.
@@ -142,6 +149,13 @@ impl Cable {
 
     pub(super) fn publish(&mut self, id: CommandId) {
         let open_since = self.command.open_since.or(Some(id));
-        self.command = Command { id, is_draft: false, open_since, is_refused: false, ..self.command };
+        self.command = Command {
+            id,
+            published: self.command.kind,
+            is_draft: false,
+            open_since,
+            is_refused: false,
+            ..self.command
+        };
     }
 }

@@ -3,8 +3,6 @@
 //! Only the result of a wake, or under advisory rollout its time, proves that a cable is up and
 //! will stay so. A port that reads up may be about to carry out an earlier sleep.
 
-use std::fmt;
-
 use crate::control::time::{Clock, Wait};
 use crate::model::{CableState, Micros};
 
@@ -53,8 +51,8 @@ pub(in crate::control) struct Wake {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Trigger {
-    Needed(Need),
+pub(in crate::control) enum Trigger {
+    Needed,
     Unneeded,
     /// It is safe for it to sleep now.
     MaySleep,
@@ -74,23 +72,8 @@ pub(crate) enum Trigger {
     Doubted,
 }
 
-/// Why a cable has to be on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Need {
-    Reservations,
-    Traffic,
-    Measured,
-    Doubt,
-    Connectivity,
-    Optimizer,
-    Passage,
-    Probe,
-    Rule,
-    Joined,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
+pub(in crate::control) enum Kind {
     Wake,
     Sleep,
 }
@@ -121,7 +104,7 @@ impl State {
                 (Idle { deadline: clock.now + hold.max(clock.settings.sleep_hold) }, None)
             }
             (Idle { .. }, Timeout) => (Spare, None),
-            (Idle { .. } | Spare, Needed(_)) => (Up, None),
+            (Idle { .. } | Spare, Needed) => (Up, None),
             (Idle { .. } | Spare, MaySleep) => sleep,
             (Up | Idle { .. } | Spare | Recovering { .. }, SeenDown) => (context.failed(), None),
             // Time or an operator had confirmed the wake.
@@ -151,8 +134,8 @@ impl State {
             (Sleeping(_), Timeout) if is_advisory => (Asleep, None),
             (Sleeping(wait), Timeout) => (Sleeping(wait.repeated(command_time, clock)), Some(Kind::Sleep)),
             (Sleeping(wait), ExecutorBack) => (Sleeping(wait.at_most(command_time, clock)), None),
-            (Sleeping(_), Needed(_) | Refused) => wake(true),
-            (Asleep, Needed(_) | Refused) => wake(false),
+            (Sleeping(_), Needed | Refused) => wake(true),
+            (Asleep, Needed | Refused) => wake(false),
             // Somebody woke it, as an executor does in an outage.
             (Asleep, SeenUp | DeclaredUp) => sleep,
 
@@ -254,20 +237,11 @@ impl Context<'_> {
     }
 }
 
-/// The trigger as the reason for a decision.
-impl fmt::Display for Trigger {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Needed(Need::Reservations) => "the LSPs of its link need it",
-            Self::Needed(Need::Traffic) => "its link carries more than is reserved",
-            Self::Needed(Need::Measured) => "the measured load of its link needs it",
-            Self::Needed(Need::Doubt) => "its link has no current measurement",
-            Self::Needed(Need::Connectivity) => "keep-connected needs its link",
-            Self::Needed(Need::Optimizer) => "the optimiser chose it",
-            Self::Needed(Need::Passage) => "moving LSPs need room to pass each other",
-            Self::Needed(Need::Probe) => "its link is down, and needs a cable on to show a recovery",
-            Self::Needed(Need::Rule) => "wake-all, a pin, a floor or min-links keeps it on",
-            Self::Needed(Need::Joined) => "it is new to the network, and not known to be up",
+impl Trigger {
+    /// As the reason for what it leads to.
+    pub(super) fn reason(self) -> &'static str {
+        match self {
+            Self::Needed => "its link needs it",
             Self::Unneeded | Self::MaySleep => "its link can do without it",
             Self::Done => "the executor carried out its command",
             Self::Refused => "the executor refused its command",
@@ -277,6 +251,6 @@ impl fmt::Display for Trigger {
             Self::Timeout => "its deadline has passed",
             Self::ExecutorBack => "an executor is back",
             Self::Doubted => "the store went back",
-        })
+        }
     }
 }

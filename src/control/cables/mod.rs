@@ -8,12 +8,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 pub(super) use cable::Cable;
-pub(super) use machine::State;
-pub(crate) use machine::{Kind, Need, Trigger};
+pub(super) use machine::{State, Trigger};
 
 use departed::Departed;
+use machine::Kind;
 
 use super::CommandId;
+use super::event::{Affected, Cause, Event, EventKind};
 use super::time::{Clock, Deadlines, earliest};
 use crate::model::{CablePlan, CableState, Id, LinkIx, Micros, Network, Plan};
 
@@ -29,18 +30,22 @@ pub(super) struct Cables {
     /// Those with a command for the next revision, and where the log has it.
     drafts: BTreeMap<CableIx, Option<usize>>,
     departed: Departed,
-    log: Vec<Decision>,
+    log: Vec<Event>,
 }
 
-/// A command to a cable or a change of its state, for the log.
+/// A trigger for the state machine of a cable, with the reason to give for what it leads to.
 #[derive(Clone, Debug)]
-pub(crate) struct Decision {
-    pub cable: Id,
-    pub link: Id,
-    pub command: Option<Kind>,
-    pub state: &'static str,
-    pub is_trouble: bool,
-    pub reason: Trigger,
+pub(super) struct Order {
+    pub cable: CableIx,
+    pub trigger: Trigger,
+    pub cause: Cause,
+}
+
+impl Order {
+    /// One that is its own reason.
+    pub fn new(cable: CableIx, trigger: Trigger) -> Self {
+        Self { cable, trigger, cause: Cause::Fact(trigger.reason()) }
+    }
 }
 
 impl Cables {
@@ -93,7 +98,7 @@ impl Cables {
     }
 
     /// Says whether anything changed.
-    pub fn apply(&mut self, at: CableIx, trigger: Trigger, clock: &Clock) -> bool {
+    pub fn apply(&mut self, Order { cable: at, trigger, cause }: Order, clock: &Clock) -> bool {
         let cable = &mut self.cables[at.0.index()][at.1];
         let was = *cable;
         let command = cable.apply(trigger, clock);
@@ -103,25 +108,31 @@ impl Cables {
             && let Some(Some(earlier)) = self.drafts.insert(at, Some(self.log.len()))
         {
             // That draft is never published.
-            self.log[earlier].command = None;
+            self.log[earlier].kind = EventKind::State;
         }
         let (before, after) = (was.plan(), is.plan());
         if command.is_some() || (before.state, before.overdue) != (after.state, after.overdue) {
-            let link = self.network.link(at.0);
-            self.log.push(Decision {
+            let (link, is_toggle) = (self.network.link(at.0), is.is_toggled());
+            let kind = match command {
+                Some(Kind::Wake) => EventKind::Wake { is_toggle },
+                Some(Kind::Sleep) => EventKind::Sleep { is_toggle },
+                None => EventKind::State,
+            };
+            let is_failed = after.state == CableState::Failed;
+            let subject = Affected::Cable {
                 cable: link.cables[at.1].id.clone(),
                 link: link.id.clone(),
-                command,
                 state: is.state().name(),
-                is_trouble: after.overdue || after.state == CableState::Failed || trigger == Trigger::Refused,
-                reason: trigger,
-            });
+                has_failed: is_failed && before.state != CableState::Failed,
+            };
+            let is_trouble = after.overdue || is_failed || trigger == Trigger::Refused;
+            self.log.push(Event::new(kind, subject, cause, is_trouble));
         }
         is != was
     }
 
-    /// Gives each draft its id. Returns their links, and the decisions since the last call.
-    pub fn publish(&mut self, id: CommandId) -> (BTreeSet<LinkIx>, Vec<Decision>) {
+    /// Gives each draft its id. Returns their links, and the events since the last call.
+    pub fn publish(&mut self, id: CommandId) -> (BTreeSet<LinkIx>, Vec<Event>) {
         let drafts = std::mem::take(&mut self.drafts);
         for &at in drafts.keys() {
             let cable = &mut self.cables[at.0.index()][at.1];
@@ -163,7 +174,8 @@ impl Cables {
         let gone = all.filter(|(spec, cable)| (is_emptied || !cable.plan().is_up()) && !is_listed(&spec.id));
         self.departed.follow(gone.map(|(spec, cable)| (spec.id.clone(), cable.plan())), is_listed, clock);
         for at in unproved {
-            self.apply(at, Trigger::Needed(Need::Joined), clock);
+            let cause = Cause::Fact("it is new to the network, and not known to be up");
+            self.apply(Order { cable: at, trigger: Trigger::Needed, cause }, clock);
         }
     }
 

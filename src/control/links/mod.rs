@@ -1,26 +1,23 @@
 //! Owns the topology and the policy, and joins them with the state of cables and faults into what
-//! each link can carry, and with the measured loads into what a plan shows of it.
+//! each link can carry. It knows nothing of their load.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::CommandId;
-use super::cables::{Cable, CableIx, Cables, Decision, Trigger};
+use super::cables::{Cable, Cables, Order, Trigger};
+use super::event::{Affected, Cause, Event, EventKind};
 use super::faults::{Drain, Faults};
-use super::meters::{Meters, Sample};
 use super::time::{Clock, earliest};
 use crate::model::{
-    CablePlan, CableState, Element, Hop, Id, LinkIx, LinkPlan, LinkState, MeasuredLoad, Micros, Network,
-    Plan, Policy, Rate,
+    CablePlan, Element, Id, LinkIx, LinkPlan, LinkState, Micros, Network, Plan, Policy, Rate,
 };
 
 #[derive(Clone, Debug)]
 pub(super) struct Links {
     cables: Cables,
     faults: Faults,
-    meters: Meters,
-    /// A plan with no LSPs. Its links are derived from `cables` and `faults` at every change, and
-    /// then take the figures of `meters` along.
+    /// A plan with no LSPs and no load. Its links are derived from `cables` and `faults` at every change.
     view: Plan,
     /// By link.
     limits: Vec<Limit>,
@@ -32,6 +29,8 @@ pub(super) struct Links {
     /// Links of which anything has changed.
     touched: BTreeSet<LinkIx>,
     counts: Counts,
+    /// What has happened to whole links since the last revision.
+    events: Vec<Event>,
 }
 
 /// What a link's confirmed cables carry each way.
@@ -51,8 +50,6 @@ pub(super) struct Counts {
     pub conditions: u64,
     /// Rises in what a link can take.
     pub gains: u64,
-    /// Changes of the measured loads that a plan shows.
-    pub loads: u64,
 }
 
 impl Limit {
@@ -70,22 +67,27 @@ impl Limit {
 
 impl Links {
     pub fn resume(plan: &Plan, clock: &Clock) -> Self {
+        let unloaded = |link: &LinkPlan| LinkPlan { overloaded: false, measured: [None; 2], ..link.clone() };
         let mut links = Self {
             cables: Cables::resume(plan, clock),
             faults: Faults::resume(plan, clock),
-            meters: Meters::resume(plan, clock),
-            view: Plan { lsps: Default::default(), ..plan.clone() },
+            view: Plan {
+                links: plan.links.iter().map(unloaded).collect(),
+                lsps: Default::default(),
+                ..plan.clone()
+            },
             limits: Vec::new(),
             faulted: None,
             shrunk: BTreeSet::new(),
             touched: BTreeSet::new(),
             counts: Counts::default(),
+            events: Vec::new(),
         };
         links.recheck();
         links
     }
 
-    /// A plan with no LSPs.
+    /// A plan with no LSPs and no load.
     pub fn view(&self) -> &Plan {
         &self.view
     }
@@ -98,25 +100,12 @@ impl Links {
         self.cables.of(link)
     }
 
-    pub fn meters(&self) -> &Meters {
-        &self.meters
-    }
-
     pub fn limits(&self) -> &[Limit] {
         &self.limits
     }
 
     pub fn limit(&self, link: LinkIx) -> Limit {
         self.limits[link.index()]
-    }
-
-    /// What a link could carry with all its cables on but the broken ones.
-    pub fn working_capacity(&self, link: LinkIx) -> u64 {
-        self.view.capacity_of(link, |_, cable| !cable.is_broken())
-    }
-
-    pub fn is_waking(&self, link: LinkIx) -> bool {
-        self.view.link(link).cables.iter().any(|cable| cable.state == CableState::Waking)
     }
 
     /// Whether any of its cables counts as up only on the word of a store that went back.
@@ -129,7 +118,7 @@ impl Links {
     }
 
     pub fn next_deadline(&self) -> Option<Micros> {
-        earliest([self.cables.next_deadline(), self.faults.next_deadline(), self.meters.next_deadline()])
+        earliest([self.cables.next_deadline(), self.faults.next_deadline()])
     }
 
     pub fn has_faulted(&self) -> bool {
@@ -140,8 +129,8 @@ impl Links {
         self.shrunk.contains(&self.network().link(link).id)
     }
 
-    pub fn has_touched(&self) -> bool {
-        !self.touched.is_empty() || self.meters.has_touched()
+    pub fn touched(&self) -> &BTreeSet<LinkIx> {
+        &self.touched
     }
 
     pub fn take_faulted(&mut self) -> Option<BTreeSet<LinkIx>> {
@@ -152,52 +141,21 @@ impl Links {
         std::mem::take(&mut self.touched)
     }
 
-    /// The links whose measured load has changed. Those that come into doubt or out of it show that.
-    pub fn take_measured(&mut self) -> BTreeSet<LinkIx> {
-        let (touched, states) = (self.meters.take_touched(), |loads: [Option<MeasuredLoad>; 2]| {
-            loads.map(|load| Some(load?.state))
-        });
-        for &link in &touched {
-            if states(self.view.link(link).measured) != states(self.meters.loads().of(link)) {
-                self.show_load(link);
-                self.touched.insert(link);
+    pub fn order(&mut self, orders: impl IntoIterator<Item = Order>, clock: &Clock) {
+        for order in orders {
+            let link = order.cable.0;
+            let was_unconfirmed = self.view.reconciling && self.is_unconfirmed(link);
+            if self.cables.apply(order, clock) {
+                self.counts.gains += u64::from(was_unconfirmed && !self.is_unconfirmed(link));
+                self.derive(link);
             }
-        }
-        touched
-    }
-
-    /// `reserved` is what commanded active paths have on the hop.
-    pub fn measure(&mut self, hop: Hop, load: Rate, reserved: Rate, clock: &Clock) {
-        self.meters.take(hop, Sample { load, reserved, is_open: self.limit(hop.link()).is_open() }, clock);
-    }
-
-    /// Takes in that a link's reservations have changed, and how much traffic is leaving each hop.
-    pub fn note_rebooking(&mut self, link: LinkIx, leaving: impl Fn(Hop) -> Rate) {
-        if self.meters.is_measured(link) {
-            link.hops().into_iter().for_each(|hop| self.meters.note_leaving(hop, leaving(hop)));
-            self.show_load(link);
-        }
-    }
-
-    /// Supposes that the last samples hold for ever.
-    pub fn freeze_loads(&mut self) {
-        self.meters.freeze();
-    }
-
-    /// Gives a cable's state machine a trigger.
-    pub fn tell(&mut self, cable: CableIx, trigger: Trigger, clock: &Clock) {
-        let was_unconfirmed = self.view.reconciling && self.is_unconfirmed(cable.0);
-        if self.cables.apply(cable, trigger, clock) {
-            self.counts.gains += u64::from(was_unconfirmed && !self.is_unconfirmed(cable.0));
-            self.derive(cable.0);
         }
     }
 
     pub fn handle_result(&mut self, id: &str, command: CommandId, refused: bool, clock: &Clock) {
         let Some(cable) = self.view.network.find_cable(id) else { return };
-        if let Some(trigger) = self.cables.read_result(cable, command, refused) {
-            self.tell(cable, trigger, clock);
-        }
+        let trigger = self.cables.read_result(cable, command, refused);
+        self.order(trigger.map(|trigger| Order::new(cable, trigger)), clock);
     }
 
     pub fn observe(
@@ -212,7 +170,7 @@ impl Links {
             match element {
                 Element::Cable(id) => {
                     let Some(cable) = self.view.network.find_cable(&id) else { continue };
-                    self.tell(cable, if is_up { up } else { Trigger::SeenDown }, clock);
+                    self.order([Order::new(cable, if is_up { up } else { Trigger::SeenDown })], clock);
                 }
                 element => is_news |= self.faults.observe(element, is_up),
             }
@@ -223,14 +181,19 @@ impl Links {
     }
 
     pub fn executor_back(&mut self, clock: &Clock) {
-        self.cables.waiting().into_iter().for_each(|cable| self.tell(cable, Trigger::ExecutorBack, clock));
+        self.order(
+            self.cables.waiting().into_iter().map(|cable| Order::new(cable, Trigger::ExecutorBack)),
+            clock,
+        );
     }
 
     /// Acts on the deadlines that have come.
     pub fn expire(&mut self, clock: &Clock) {
-        self.cables.due(clock.now).into_iter().for_each(|cable| self.tell(cable, Trigger::Timeout, clock));
+        self.order(
+            self.cables.due(clock.now).into_iter().map(|cable| Order::new(cable, Trigger::Timeout)),
+            clock,
+        );
         self.faults.expire(clock).into_iter().for_each(|link| self.derive(link));
-        self.meters.expire(clock);
         self.cables.forget_departed(clock.now);
         self.view.departed = self.cables.departed().clone();
     }
@@ -250,7 +213,7 @@ impl Links {
     pub fn doubt_all(&mut self, clock: &Clock) {
         self.view.reconciling = true;
         for link in self.network().link_ixs() {
-            (0..self.cables(link).len()).for_each(|n| self.tell((link, n), Trigger::Doubted, clock));
+            self.order((0..self.cables(link).len()).map(|n| Order::new((link, n), Trigger::Doubted)), clock);
         }
         self.renew();
     }
@@ -261,23 +224,14 @@ impl Links {
         self.renew();
     }
 
-    pub fn set_overloaded(&mut self, link: LinkIx, overloaded: bool) {
-        if self.view.link(link).overloaded != overloaded {
-            self.view.link_mut(link).overloaded = overloaded;
-            self.show_load(link);
-        }
-    }
-
     /// `found` gives the states of cables that are new.
     pub fn reshape(&mut self, network: Arc<Network>, policy: Policy, found: Option<&Plan>, clock: &Clock) {
         self.view.policy = policy;
-        self.meters.reshape(&network, policy);
         if !Arc::ptr_eq(&network, &self.view.network) {
             let old = self.view.clone();
             self.cables.reshape(network.clone(), found, clock);
             self.faults.reshape(&self.view.network, &network);
-            self.view.links =
-                network.link_ixs().map(|link| self.joined(link, &LinkPlan::default())).collect();
+            self.view.links = network.link_ixs().map(|link| self.joined(link)).collect();
             (self.view.network, self.view.departed) = (network, self.cables.departed().clone());
             for link in self.view.network.link_ixs() {
                 let id = &self.view.network.link(link).id;
@@ -286,7 +240,6 @@ impl Links {
                 }
             }
         }
-        self.network().link_ixs().for_each(|link| self.show_load(link));
         self.renew();
         self.update_faults(clock);
     }
@@ -305,14 +258,16 @@ impl Links {
         (self.faulted, self.touched) = (Some(links.clone().collect()), links.collect());
     }
 
-    /// Gives each new command its id, and returns the decisions since the last call.
-    pub fn publish(&mut self, id: CommandId) -> Vec<Decision> {
+    /// Gives each new command its id, and returns the events since the last call.
+    pub fn publish(&mut self, id: CommandId) -> Vec<Event> {
         self.shrunk.clear();
-        let (links, decisions) = self.cables.publish(id);
+        let (links, of_cables) = self.cables.publish(id);
         for link in links {
-            *self.view.link_mut(link) = self.joined(link, self.view.link(link));
+            let joined = self.joined(link);
+            self.view.links.set(link.index(), joined);
         }
-        decisions
+        self.events.extend(of_cables);
+        std::mem::take(&mut self.events)
     }
 
     fn update_faults(&mut self, clock: &Clock) {
@@ -324,27 +279,32 @@ impl Links {
         self.view.down = self.faults.down().clone();
     }
 
-    fn show_load(&mut self, link: LinkIx) {
-        let measured = self.meters.loads().of(link);
-        if self.view.link(link).measured != measured {
-            self.view.link_mut(link).measured = measured;
-            self.counts.loads += 1;
-        }
+    fn joined(&self, link: LinkIx) -> LinkPlan {
+        LinkPlan { cables: self.cables.of(link).iter().map(Cable::plan).collect(), ..self.faults.plan(link) }
     }
 
-    /// What `shown` says of its load is kept.
-    fn joined(&self, link: LinkIx, shown: &LinkPlan) -> LinkPlan {
-        LinkPlan {
-            cables: self.cables.of(link).iter().map(Cable::plan).collect(),
-            overloaded: shown.overloaded,
-            measured: shown.measured,
-            ..self.faults.plan(link)
-        }
+    /// What has happened to a link as a whole, if it `was` so and `is` so now.
+    fn event(&self, link: LinkIx, was: &LinkPlan, is: &LinkPlan) -> Option<Event> {
+        let spec = self.network().link(link);
+        let (kind, cause) = match is.state {
+            _ if is.drained != was.drained => {
+                let kind = if is.drained { EventKind::Drain } else { EventKind::Undrain };
+                (kind, Cause::Fact("an operator asked for it"))
+            }
+            state if state == was.state => return None,
+            LinkState::Failed => (
+                EventKind::Fail,
+                Cause::Down(spec.causes_of_failure().find(|it| self.faults.down().contains(it))?),
+            ),
+            LinkState::Recovering => (EventKind::Recover, Cause::Fact("it is reported up")),
+            LinkState::Up => (EventKind::State, Cause::Fact("its hold is over")),
+        };
+        Some(Event::new(kind, Affected::Link(spec.id.clone()), cause, kind == EventKind::Fail))
     }
 
     fn derive(&mut self, link: LinkIx) {
         self.touched.insert(link);
-        let (was, is) = (self.view.link(link), self.joined(link, self.view.link(link)));
+        let (was, is) = (self.view.link(link), self.joined(link));
         if is == *was {
             return;
         }
@@ -352,22 +312,17 @@ impl Links {
         let is_broken_alike =
             was.cables.iter().map(CablePlan::is_broken).eq(is.cables.iter().map(CablePlan::is_broken));
         let is_fault = usage(was) != usage(&is) || !is_broken_alike;
-        let gets_traffic_back = (was.state, is.state) == (LinkState::Failed, LinkState::Recovering)
-            && link.hops().into_iter().any(|hop| self.meters.allowance(hop).0 > 0);
+        self.events.extend(self.event(link, was, &is));
         if is_fault {
             self.faulted.get_or_insert_default().insert(link);
             self.counts.faults += 1;
             self.counts.conditions += 1;
         }
-        *self.view.link_mut(link) = is;
+        self.view.links.set(link.index(), is);
         let limit = Limit::new(&self.view, link, self.view.capacity(link));
         if is_fault && limit.capacity < self.limit(link).capacity {
             self.shrunk.insert(self.network().link(link).id.clone());
         }
-        if gets_traffic_back || (is_fault && self.limit(link).is_open() && !limit.is_open()) {
-            self.meters.outdate();
-        }
-        self.show_load(link);
         self.counts.gains += u64::from(limit.capacity > self.limit(link).capacity);
         self.limits[link.index()] = limit;
     }

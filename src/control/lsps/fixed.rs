@@ -30,7 +30,7 @@ impl Lsps {
         self.grade_fixed(slot, links);
         self.disturbed.push(slot);
         for hop in route.iter().flat_map(Route::hops) {
-            let most = Limit::new(links.view(), hop.link(), links.working_capacity(hop.link())).room;
+            let most = Limit::new(links.view(), hop.link(), links.view().working_capacity(hop.link())).room;
             if self.reservations().goal().load(hop) > most {
                 let users: Vec<Slot> = self.movable_users(hop.link()).collect();
                 users.into_iter().for_each(|slot| self.replan(slot));
@@ -50,7 +50,7 @@ impl Lsps {
         let mut new = old.clone();
         new.place_as_found(links.network(), old.route.clone());
         let paths = || old.route.iter().flat_map(Route::paths);
-        let works = |path: &Path| path.links().all(|link| links.working_capacity(link) > 0);
+        let works = |path: &Path| path.links().all(|link| links.view().working_capacity(link) > 0);
         let is_up = |path: &Path| path.links().all(|link| links.limit(link).is_open());
         if old.route.is_none() || !paths().all(is_up) {
             new.protection = Protection::None;

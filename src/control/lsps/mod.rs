@@ -12,17 +12,19 @@ use std::collections::BTreeMap;
 pub(super) use table::Writes;
 pub(super) use targets::{Targets, Turn};
 
+use super::event::{Affected, Batch, Cause, Event, EventKind};
 use super::links::Links;
 use super::moves::{Kind, Moves, State, Target, Trigger};
 use super::reservations::Reservations;
 use super::time::Clock;
+use super::traffic::Traffic;
 use super::{CommandId, Slot};
-use crate::model::{Hop, Id, LinkIx, Lsp, LspPlan, Micros, Plan, Rate, Retiring, Route, Shortfall, limits};
+use crate::model::{Hop, LinkIx, Lsp, LspPlan, Micros, Plan, Rate, Retiring, Route, Shortfall, limits};
 use registry::Registry;
 use table::Table;
 
 /// So many LSPs of each [`Batch`] are named.
-const LSPS_LOGGED: usize = 5;
+const LSPS_NAMED: usize = 5;
 
 #[derive(Clone)]
 pub(super) struct Lsps {
@@ -33,13 +35,6 @@ pub(super) struct Lsps {
     disturbed: Vec<Slot>,
     /// Counts the times that an LSP got stuck or ceased to be.
     stuck_changes: u64,
-}
-
-/// The commands of one kind in a revision, for the log.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Batch {
-    pub count: usize,
-    pub first: Vec<Id>,
 }
 
 impl Lsps {
@@ -222,10 +217,10 @@ impl Lsps {
     }
 
     /// Takes an LSP as far toward its target as there is room for, and says whether it got there.
-    pub fn advance(&mut self, slot: Slot, links: &Links, clock: &Clock) -> bool {
+    pub fn advance(&mut self, slot: Slot, links: &Links, traffic: &Traffic, clock: &Clock) -> bool {
         let Some(target) = self.targets().get(slot).cloned() else { return true };
         let is_whole = self.get(slot).is_some_and(|lsp| lsp.lsp.bandwidth == target.bandwidth);
-        let has_arrived = self.move_if_clear(slot, target, links, clock);
+        let has_arrived = self.move_if_clear(slot, target, links, traffic, clock);
         if has_arrived {
             self.table.set_target(slot, None);
         }
@@ -238,7 +233,14 @@ impl Lsps {
 
     /// An LSP that both moves and grows moves first, since all that it holds is reserved at one
     /// bandwidth. Says whether both are done.
-    pub fn move_if_clear(&mut self, slot: Slot, to: Target, links: &Links, clock: &Clock) -> bool {
+    pub fn move_if_clear(
+        &mut self,
+        slot: Slot,
+        to: Target,
+        links: &Links,
+        traffic: &Traffic,
+        clock: &Clock,
+    ) -> bool {
         let Some(lsp) = self.get(slot) else { return false };
         let is_move = lsp.route != to.route;
         if is_move && (lsp.retiring.len() >= limits::UNCONFIRMED || self.moves.state(slot).is_refused()) {
@@ -252,10 +254,9 @@ impl Lsps {
         // Unreserved traffic is no reason to leave an LSP that has lost its paths without any.
         let can_wait = is_move && (lsp.route.is_some() || lsp.command == 0);
         if can_wait
-            && to
-                .route
-                .as_ref()
-                .is_some_and(|route| self.reservations().awaits_wake(lsp, &route.active, links))
+            && to.route.as_ref().is_some_and(|route| {
+                self.reservations().awaits_wake(lsp, &route.active, links, |hop| traffic.load(hop).unreserved)
+            })
         {
             return false;
         }
@@ -355,17 +356,25 @@ impl Lsps {
         self.moves.due(clock.now).into_iter().for_each(|slot| self.tell(slot, Trigger::Timeout, clock));
     }
 
-    /// Gives each new command its id.
-    pub fn publish(&mut self, id: CommandId) -> BTreeMap<Kind, Batch> {
+    /// Gives each new command its id, and returns an event for each kind of them.
+    pub fn publish(&mut self, id: CommandId) -> impl Iterator<Item = Event> + use<> {
         let mut batches = BTreeMap::<Kind, Batch>::new();
         self.moves.publish(id, |slot, kind, open_since| {
             self.table.stamp(slot, id, open_since);
-            let batch = batches.entry(kind).or_default();
+            let (batch, Some(lsp)) = (batches.entry(kind).or_default(), self.table.plan().lsp(slot.index()))
+            else {
+                return;
+            };
+            let left =
+                lsp.retiring.last().map(|old| &old.route).filter(|_| !kind.is_repeat() && !lsp.deleted);
             batch.count += 1;
-            let lsp = self.table.plan().lsp(slot.index()).filter(|_| batch.first.len() < LSPS_LOGGED);
-            batch.first.extend(lsp.map(|lsp| lsp.lsp.id.clone()));
+            batch.moved += usize::from(left.is_some_and(|old| old.is_some() && *old != lsp.route));
+            batch.first.extend((batch.first.len() < LSPS_NAMED).then(|| lsp.lsp.id.clone()));
         });
-        batches
+        batches.into_iter().map(|(kind, batch)| {
+            let is_trouble = matches!(kind, Kind::Repeat | Kind::Retry);
+            Event::new(EventKind::Move, Affected::Lsps(batch), Cause::Fact(kind.reason()), is_trouble)
+        })
     }
 
     /// Drafts a command for another route, and retires the one before.

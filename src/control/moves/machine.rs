@@ -32,7 +32,7 @@ pub(in crate::control) enum Trigger {
 
 /// Why an LSP gets a command.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Kind {
+pub(in crate::control) enum Kind {
     /// It had less than it asked for.
     Repair,
     /// It makes room for another, so that no cable has to wake.
@@ -112,7 +112,7 @@ impl State {
 
 impl Kind {
     /// Whether it offers the route that was published before.
-    pub(in crate::control) fn is_repeat(self) -> bool {
+    pub fn is_repeat(self) -> bool {
         matches!(self, Self::Repeat | Self::Retry | Self::Reconcile)
     }
 

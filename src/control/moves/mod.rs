@@ -2,8 +2,7 @@
 
 mod machine;
 
-pub(crate) use machine::Kind;
-pub(super) use machine::{State, Trigger};
+pub(super) use machine::{Kind, State, Trigger};
 
 use super::time::{Clock, Deadlines, Flaps, Wait};
 use super::{CommandId, Slot};

@@ -3,10 +3,13 @@
 use super::job::Reachable;
 use crate::control::links::Links;
 use crate::control::lsps::Lsps;
+use crate::control::needs::Facts;
 use crate::control::power::Provisioner;
+use crate::control::reason::Force;
 use crate::control::reservations::{distinct_hops, outgrowth};
 use crate::control::scheduler::ordering::{Move, Passage};
 use crate::control::time::Clock;
+use crate::control::traffic::Traffic;
 use crate::model::{Hop, LinkIx, Lsp, Path, Plan, Rate, Route};
 use crate::planner::{Freedom, Supply};
 
@@ -23,6 +26,7 @@ pub(in crate::control) struct Present<'a> {
     pub links: &'a Links,
     pub lsps: &'a Lsps,
     pub power: &'a Provisioner,
+    pub traffic: &'a Traffic,
     pub clock: &'a Clock,
 }
 
@@ -46,25 +50,23 @@ impl Present<'_> {
                 outgrown[hop.index()] = outgrown[hop.index()] - outgrowth(lsp, None);
             }
         }
-        let meters = self.links.meters();
-        let load = |hop: Hop| {
-            let reserved = (goal.lsps(hop) > 0).then(|| goal.load(hop) + outgrown[hop.index()]);
-            meters.beside(hop, reserved).map(|load| load.0)
-        };
+        let facts = Facts { links: self.links, reservations, traffic: self.traffic, clock: self.clock };
+        let reserved = |hop: Hop| (goal.lsps(hop) > 0).then(|| goal.load(hop) + outgrown[hop.index()]);
         let mut wanted = self.power.wanted().clone();
-        for link in network.link_ixs() {
-            let Some(most) = self.power.wanted().most(link) else { continue };
+        for link in network.link_ixs().filter(|&link| self.power.wanted().most(link).is_some()) {
             for (n, on) in self.prefer_commanded(link, &to).into_iter().enumerate() {
                 wanted.set(link, n, on || wanted.is_held(link, n));
             }
-            let peak =
-                link.hops().into_iter().filter_map(load).chain(meters.is_unknown(link).then_some(most)).max();
-            wanted.fit(link, peak.map(|peak| wanted.capacity_for(link, peak.min(most))), Freedom::Wake);
+            let (need, most) = (
+                facts.lasting(link, reserved).capacity(&[Force::Lasting]),
+                self.links.view().working_capacity(link),
+            );
+            wanted.fit(link, need.map(|need| need.0.min(most)), Freedom::Wake);
         }
         // A move may stay on a hop that unreserved traffic fills, but adds nothing to it.
         let fits = |hop: Hop| {
             let most = wanted.most(hop.link());
-            load(hop) <= most
+            facts.beside(hop, reserved(hop)).map(|load| load.0) <= most
                 || (Some(goal.load(hop).0) <= most && goal.load(hop) <= reservations.goal().load(hop))
         };
         let is_worth_it = price.map_or(!passage.order.is_empty(), |price| {

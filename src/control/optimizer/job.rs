@@ -57,17 +57,17 @@ impl Job {
     /// The job of improving a published plan.
     pub(super) fn live(
         published: &Plan,
-        Present { links, lsps, power, clock }: Present,
+        Present { links, lsps, power, traffic, clock }: Present,
         epochs: Epochs,
     ) -> Self {
         let is_overbooked = |link| !lsps.reservations().occupancy().fits(link, links.limit(link));
-        let (mut start, wanted) = (links.meters().loads().over(published), power.wanted());
+        let (mut start, wanted) = (traffic.loads().over(published), power.wanted());
         for link in start.network.link_ixs() {
             for n in (0..start.link(link).cables.len()).filter(|&n| !wanted.is_on(link, n)) {
                 start.link_mut(link).cables[n] = CablePlan::ASLEEP;
             }
             // The last sample includes LSPs, which would take their traffic along.
-            if links.meters().is_measured(link) {
+            if start.link(link).loads().next().is_some() {
                 start.link_mut(link).measured.iter_mut().flatten().for_each(|load| load.latest = Rate(0));
             }
             // Growth that fits nowhere flags a link too, and is no reason to move others at any cost.
@@ -83,7 +83,7 @@ impl Job {
             let is_absent = lsp.deleted || (lsp.is_stuck() && lsp.route.is_none());
             start.lsps[slot] = (!is_absent).then_some(settled);
         }
-        Self { margin: power.margin(), ..Self::new(start, published.clone(), &clock.settings, epochs) }
+        Self { margin: traffic.margin(), ..Self::new(start, published.clone(), &clock.settings, epochs) }
     }
 
     /// The same job at the costs of an ordinary round.

@@ -14,9 +14,11 @@ use super::Slot;
 use super::links::Links;
 use super::lsps::Lsps;
 use super::moves::{Kind, Target};
+use super::needs::Facts;
 use super::power::Provisioner;
 use super::retry::Scope;
 use super::time::Clock;
+use super::traffic::Traffic;
 use crate::model::{Demand, LspPlan, Path, Rate, Route, Shortfall};
 use crate::planner::{Placer, Supply};
 use queue::Queue;
@@ -41,6 +43,7 @@ pub(super) struct Parts<'a> {
     pub links: &'a mut Links,
     pub lsps: &'a mut Lsps,
     pub power: &'a mut Provisioner,
+    pub traffic: &'a Traffic,
     pub clock: &'a Clock,
 }
 
@@ -186,21 +189,34 @@ impl Repair {
             && let Some(route) = self.search(slot, parts).and_then(|search| search.find_stopgap(bandwidth))
         {
             let stopgap = Target { route: Some(route), bandwidth, kind: Kind::Repair };
-            parts.lsps.move_if_clear(slot, stopgap, parts.links, parts.clock);
+            parts.lsps.move_if_clear(slot, stopgap, parts.links, parts.traffic, parts.clock);
         }
     }
 
     fn search<'a>(&'a mut self, slot: Slot, parts: &'a Parts) -> Option<Search<'a>> {
         let (links, lsps, wanted) = (&*parts.links, &*parts.lsps, parts.power.wanted());
-        Some(Search { links, lsps, wanted, placer: &mut self.placer, slot, lsp: lsps.get(slot)? })
+        Some(Search {
+            links,
+            lsps,
+            traffic: parts.traffic,
+            wanted,
+            placer: &mut self.placer,
+            slot,
+            lsp: lsps.get(slot)?,
+        })
     }
 }
 
 /// Gives an LSP a target, wakes cables for it, and says whether it got there at once.
 fn pursue(slot: Slot, route: Route, bandwidth: Rate, kind: Kind, parts: &mut Parts) -> bool {
     parts.lsps.set_target(slot, Target { route: Some(route.clone()), bandwidth, kind });
-    parts.power.provide_for(&route, parts.links, parts.lsps.reservations(), parts.clock);
-    parts.lsps.advance(slot, parts.links, parts.clock)
+    let Parts { links, lsps, power, traffic, clock } = parts;
+    for hop in route.hops() {
+        let wakes =
+            power.provide(hop.link(), Facts { links, reservations: lsps.reservations(), traffic, clock });
+        links.order(wakes, clock);
+    }
+    lsps.advance(slot, links, traffic, clock)
 }
 
 /// Whether every link of a route can hold its goal load.

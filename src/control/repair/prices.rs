@@ -1,8 +1,8 @@
 //! What a hop would cost one LSP, in disturbance to the network.
 
 use crate::control::links::{Limit, Links};
-use crate::control::meters::Meters;
 use crate::control::reservations::{ACTIVE_RANK, Reservations, WhatIf, outgrowth};
+use crate::control::traffic::Traffic;
 use crate::model::{Hop, LspPlan, MovePolicy, Rate};
 use crate::planner::{Ledger, Overlay, Supply};
 
@@ -33,7 +33,7 @@ pub(super) struct Prices<'a> {
     lsp: &'a LspPlan,
     reservations: &'a Reservations,
     limits: &'a [Limit],
-    meters: &'a Meters,
+    traffic: &'a Traffic,
     wanted: &'a Supply,
     /// Whether measured traffic is no reason to leave a hop.
     is_sticky: bool,
@@ -44,9 +44,9 @@ impl<'a> Prices<'a> {
         lsp: &'a LspPlan,
         reservations: &'a Reservations,
         links: &'a Links,
+        traffic: &'a Traffic,
         wanted: &'a Supply,
     ) -> Self {
-        let (limits, meters) = (links.limits(), links.meters());
         let (goal, occupancy) = (reservations.goal(), reservations.occupancy().what_if());
         Self {
             goal,
@@ -54,8 +54,8 @@ impl<'a> Prices<'a> {
             passage: reservations.occupancy().passage(),
             lsp,
             reservations,
-            limits,
-            meters,
+            limits: links.limits(),
+            traffic,
             wanted,
             is_sticky: links.view().policy.moves == MovePolicy::Repairs,
         }
@@ -120,10 +120,10 @@ impl<'a> Prices<'a> {
     /// What is kept for a hop's measured traffic, less the LSP's own, which would follow it anywhere.
     #[inline]
     fn allowance(&self, hop: Hop) -> Rate {
-        match self.meters.allowance(hop) {
+        match self.traffic.allowance(hop) {
             all if all.0 == 0 || !self.is_on(hop) => all,
             _ if self.is_sticky => Rate(0),
-            _ => self.meters.allowance_without(hop, self.lsp.lsp.bandwidth - self.lsp.reserved),
+            _ => self.traffic.allowance_without(hop, self.lsp.lsp.bandwidth - self.lsp.reserved),
         }
     }
 

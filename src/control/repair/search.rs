@@ -6,6 +6,7 @@ use super::prices::{Prices, tier};
 use crate::control::Slot;
 use crate::control::links::Links;
 use crate::control::lsps::Lsps;
+use crate::control::traffic::Traffic;
 use crate::model::{Demand, LspPlan, MovePolicy, Path, Rate, Route};
 use crate::planner::{Placer, Supply};
 use crate::routing::by_latency;
@@ -13,6 +14,7 @@ use crate::routing::by_latency;
 pub(super) struct Search<'a> {
     pub links: &'a Links,
     pub lsps: &'a Lsps,
+    pub traffic: &'a Traffic,
     pub wanted: &'a Supply,
     pub placer: &'a mut Placer,
     pub slot: Slot,
@@ -29,12 +31,12 @@ pub(super) struct Remedy {
 
 impl Search<'_> {
     pub fn find(mut self) -> Option<Remedy> {
-        let prices = Prices::new(self.lsp, self.lsps.reservations(), self.links, self.wanted);
+        let prices = Prices::new(self.lsp, self.lsps.reservations(), self.links, self.traffic, self.wanted);
         let (demand, (route, cuts)) = self
             .demands()
             .into_iter()
             .find_map(|demand| Some((demand, self.choose_or_relax(&demand, &prices)?)))?;
-        let Self { links, lsps, wanted, placer, slot, lsp } = self;
+        let Self { links, lsps, wanted, placer, slot, lsp, .. } = self;
         let bandwidth = Rate(demand.bandwidth);
         // After a failure there is no time for finesse, and no harm in more capacity.
         let is_whole = lsp.route.as_ref().is_some_and(|route| placer.is_ideal(&demand, route));

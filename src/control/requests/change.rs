@@ -8,6 +8,7 @@ use crate::control::faults::Drain;
 use crate::control::links::Links;
 use crate::control::lsps::Lsps;
 use crate::control::time::Clock;
+use crate::control::traffic::Traffic;
 use crate::model::{
     Id, InvalidInput, Link, LinkIx, Lsp, LspPlan, Micros, Network, Node, Place, Plan, Policy, PowerGroup,
     Protection, Rate, Route, limits,
@@ -32,7 +33,7 @@ pub(crate) struct Edits {
     pub drain: Vec<Id>,
     pub undrain: Vec<Id>,
     pub wake_all: Option<bool>,
-    /// Lets a change of topology, policy or protection cut paths, and a drain evict what cannot move.
+    /// Lets a change of topology, policy or protection cut traffic, and a drain evict what cannot move.
     pub force: bool,
     /// Says that the store went back.
     pub reconcile: bool,
@@ -67,7 +68,7 @@ pub(in crate::control) struct Change {
     pub puts: Vec<LspPlan>,
     pub deletes: Vec<Id>,
     pub drains: Vec<(LinkIx, Drain)>,
-    /// Whether it must be refused if it would cut a path, and might.
+    /// Whether it must be refused if it would cut a path or measured traffic, and might.
     pub needs_trial: bool,
 }
 
@@ -75,6 +76,7 @@ pub(in crate::control) struct Change {
 pub(in crate::control) struct Inputs<'a> {
     pub links: &'a Links,
     pub lsps: &'a Lsps,
+    pub traffic: &'a Traffic,
     pub clock: &'a Clock,
 }
 
@@ -153,8 +155,8 @@ impl Inputs<'_> {
         let edited = self.edited_links(network);
         let brings_paths =
             found.lsps().any(|lsp| lsp.route.is_some() && self.lsps.find(&lsp.lsp.id).is_none());
-        let may_cut =
-            self.lsps().next().is_some() && self.may_cut(network, edited.as_deref(), found.policy, &puts);
+        let is_used = self.lsps().next().is_some() || self.traffic.is_measuring();
+        let may_cut = is_used && self.may_cut(network, edited.as_deref(), found.policy, &puts);
         self.guard(Change {
             network: network.clone(),
             edited,
@@ -228,8 +230,8 @@ impl Inputs<'_> {
             || !edited.is_some_and(|edited| edited.iter().all(carries_alike))
     }
 
-    /// Refuses to take away a link that carries a path. The rest of that path would no longer be
-    /// reserved, and could sleep under its traffic.
+    /// Refuses to take away a link that carries a path or measured traffic. The rest of that path would
+    /// no longer be reserved, and could sleep under its traffic.
     fn guard(&self, change: Change) -> Result<Change, Refusal> {
         let old = self.links.network();
         if !change.needs_trial || change.edited.is_some() {
@@ -250,7 +252,29 @@ impl Inputs<'_> {
                 false => return Err(Refusal::LinkInUse { link, lsp: id }),
             }
         }
-        Ok(change)
+        let gone = old.link_ixs().flat_map(|link| old.hops(link)).filter(|hop| map[hop.index()].is_none());
+        match gone
+            .filter_map(|hop| Some((old.link(hop.link()).id.clone(), self.traffic.undeclared(hop)?)))
+            .max_by_key(|it| it.1)
+        {
+            Some((link, Rate(0))) => Err(Refusal::LoadUnknown(link)),
+            Some((link, load)) => Err(Refusal::LinkCarries { link, load }),
+            None => Ok(change),
+        }
+    }
+
+    /// Refuses the state that a change has led to, if that took cables from under measured traffic.
+    pub fn check_measured_fit(&self) -> Result<(), Refusal> {
+        let network = self.links.network();
+        let shrunk = network.link_ixs().filter(|&link| self.links.has_shrunk(link));
+        shrunk.flat_map(LinkIx::hops).try_for_each(|hop| match self.traffic.load(hop).latest {
+            load if load <= self.links.limit(hop.link()).capacity
+                || self.traffic.undeclared(hop).is_none() =>
+            {
+                Ok(())
+            }
+            load => Err(Refusal::WouldCongest { link: network.link(hop.link()).id.clone(), load }),
+        })
     }
 
     /// `field` names the part of the request that holds a put.

@@ -1,6 +1,6 @@
 //! Why a change or a report was not taken.
 
-use crate::model::{Id, Invalid, InvalidInput, Place};
+use crate::model::{Id, Invalid, InvalidInput, Place, Rate};
 
 /// A request that was refused, and changed nothing.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -25,6 +25,16 @@ pub(crate) enum Refusal {
     StillMoving { field: String, lsp: Id },
     #[error("link {link} carries LSP {lsp}; drain it first, or force the change")]
     LinkInUse { link: Id, lsp: Id },
+    #[error("link {link} carries {} in no LSP; drain it and raise its metric first, or force the change", .load.rounded())]
+    LinkCarries { link: Id, load: Rate },
+    #[error("no current sample shows that link {0} is empty; wait for one, or force the change")]
+    LoadUnknown(Id),
+    #[error(
+        "the cables that are up on link {link} could not carry its measured {} after this change; wake all \
+         cables or drain the link first, or force the change",
+        .load.rounded()
+    )]
+    WouldCongest { link: Id, load: Rate },
     #[error(
         "link {link} carries LSP {lsp} until the executor confirms its removal; delete the LSP first \
          and wait until it is gone, or force the change"
@@ -79,6 +89,9 @@ impl Refusal {
             Self::Stale(_) => "if_input_version".to_owned(),
             Self::Superseded { .. } => "election_id".to_owned(),
             Self::LinkInUse { .. }
+            | Self::LinkCarries { .. }
+            | Self::LoadUnknown(_)
+            | Self::WouldCongest { .. }
             | Self::RemovalUnconfirmed { .. }
             | Self::WouldCut(_)
             | Self::OverBrokenLink(_)

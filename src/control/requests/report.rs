@@ -2,7 +2,7 @@
 
 use super::{Inputs, Refusal};
 use crate::control::CommandId;
-use crate::model::{Element, Hop, Id, Network, Rate, limits};
+use crate::model::{Element, Hop, Id, Micros, Network, Rate, limits};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Report {
@@ -21,6 +21,8 @@ pub(crate) struct Measurement {
     /// The node that sends it. For a one-way link it may be empty.
     pub from: Id,
     pub load: Rate,
+    /// When it was taken, since 1970.
+    pub time: Option<Micros>,
 }
 
 /// How one command ended.
@@ -112,6 +114,7 @@ impl Measurement {
             link: network.link(hop.link()).id.clone(),
             from: network.node(network.tail(hop)).id.clone(),
             load,
+            time: None,
         }
     }
 

@@ -137,22 +137,27 @@ impl Reservations {
         forward.max(back)
     }
 
-    /// Whether all that may be on a link, reserved or not, would fit within a limit.
-    pub fn could_carry(&self, link: LinkIx, limit: Limit, measured: impl Fn(Hop) -> Rate) -> bool {
-        let load = |hop: Hop| {
-            Rate(self.occupancy.passage().load(hop)) + self.unreserved[hop.index()].held.max(measured(hop))
-        };
-        self.occupancy.fits(link, limit) && link.hops().into_iter().all(|hop| load(hop) <= limit.capacity)
+    /// All that may be on a hop, reserved or not, while moves are open. `None` if nothing may be.
+    pub fn occupied(&self, hop: Hop, measured: Rate) -> Option<Rate> {
+        let passage = self.occupancy.passage();
+        let load = Rate(passage.load(hop)) + self.unreserved[hop.index()].held.max(measured);
+        (passage.lsps(hop) > 0 || load.0 > 0).then_some(load)
     }
 
     /// Whether an LSP's traffic, beside the unreserved traffic of others, would overfill a new hop of
     /// `path` on which a cable is about to come up.
-    pub fn awaits_wake(&self, lsp: &LspPlan, path: &Path, links: &Links) -> bool {
+    pub fn awaits_wake(
+        &self,
+        lsp: &LspPlan,
+        path: &Path,
+        links: &Links,
+        measured: impl Fn(Hop) -> Rate,
+    ) -> bool {
         path.iter().any(|&hop| {
-            let unreserved = self.unreserved[hop.index()].active.max(links.meters().load(hop).unreserved);
+            let unreserved = self.unreserved[hop.index()].active.max(measured(hop));
             let load = Rate(self.occupancy.passage().active(hop)) + unreserved;
             load + lsp.lsp.bandwidth > links.limit(hop.link()).capacity
-                && links.is_waking(hop.link())
+                && links.view().link(hop.link()).is_waking()
                 && !lsp.held().any(|route| route.active.contains(&hop))
         })
     }

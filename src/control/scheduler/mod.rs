@@ -9,6 +9,7 @@ use super::links::Links;
 use super::lsps::{Lsps, Turn};
 use super::reservations::Occupancy;
 use super::time::Clock;
+use super::traffic::Traffic;
 use crate::model::{LinkIx, Micros, Rate};
 use crate::planner::Supply;
 use ordering::Move;
@@ -66,6 +67,7 @@ impl Scheduler {
         &mut self,
         links: &Links,
         lsps: &mut Lsps,
+        traffic: &Traffic,
         executor_is_live: bool,
         clock: &Clock,
     ) -> Vec<Slot> {
@@ -83,7 +85,7 @@ impl Scheduler {
             };
             self.scan = Some(turn.next());
             let writes = lsps.writes();
-            lsps.advance(slot, links, clock);
+            lsps.advance(slot, links, traffic, clock);
             moved.extend((lsps.writes() != writes).then_some(slot));
         }
         self.has_progressed |= !moved.is_empty();
@@ -110,7 +112,7 @@ impl Scheduler {
         clock: &Clock,
     ) -> Option<Deadlock> {
         self.deadline.take_if(|deadline| *deadline <= clock.now).filter(|_| executor_is_live)?;
-        let is_waking = || links.network().link_ixs().any(|link| links.is_waking(link));
+        let is_waking = || links.network().link_ixs().any(|link| links.view().link(link).is_waking());
         if (std::mem::take(&mut self.has_progressed) || is_waking())
             && self.postponements < MOST_POSTPONEMENTS
         {

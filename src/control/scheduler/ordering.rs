@@ -51,26 +51,26 @@ pub(in crate::control) fn find(
         let mut nearest: Option<Vec<(LinkIx, Rate)>> = None;
         for next in std::mem::take(&mut moves) {
             let Some(lsp) = settled(next.slot) else { continue };
-            let needs = needs(&occupancy, &limits, wanted, &lsp, &next);
-            if needs.is_empty() {
+            let widenings = widenings(&occupancy, &limits, wanted, &lsp, &next);
+            if widenings.is_empty() {
                 occupancy.remove(&lsp);
                 occupancy.add(&LspPlan { route: next.route.clone(), reserved: next.bandwidth, ..lsp });
                 passage.order.push(next);
                 continue;
             }
-            let is_possible = needs.iter().all(|&(link, need)| {
-                wanted.most(link).is_some() && need.0 <= plan.capacity_of(link, |_, cable| !cable.is_broken())
-            });
-            if is_possible && nearest.as_ref().is_none_or(|nearest| needs.len() < nearest.len()) {
-                nearest = Some(needs);
+            let is_possible = widenings
+                .iter()
+                .all(|&(link, need)| wanted.most(link).is_some() && need.0 <= plan.working_capacity(link));
+            if is_possible && nearest.as_ref().is_none_or(|nearest| widenings.len() < nearest.len()) {
+                nearest = Some(widenings);
             }
             moves.push(next);
         }
         if passage.order.len() > done {
             continue;
         }
-        let Some(needs) = nearest else { break };
-        for (link, need) in needs {
+        let Some(widenings) = nearest else { break };
+        for (link, need) in widenings {
             let mut widened = wanted.clone();
             let need =
                 *passage.extra.entry(link).and_modify(|extra| *extra = need.max(*extra)).or_insert(need);
@@ -83,7 +83,7 @@ pub(in crate::control) fn find(
 
 /// The links that are in a move's way, with the capacity that would clear them. As in a real
 /// rollout, an LSP moves at its old bandwidth and then grows.
-fn needs(
+fn widenings(
     occupancy: &Occupancy,
     limits: &[Limit],
     wanted: &Supply,

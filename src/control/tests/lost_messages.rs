@@ -236,7 +236,7 @@ fn a_link_reported_down_in_its_sleep_has_just_enough_cables_woken_to_find_out() 
         [(link("ab"), 0, "#.."), (link("ab"), 2, "##."), (Element::Node("b".into()), 0, "#..")]
     {
         let bundle = Link { min_links, ..testing::link("ab", 3, 10) };
-        let mut rig = Rig::confirmed(&testing::found(vec![bundle], Vec::new()));
+        let mut rig = Rig::emptied(vec![bundle]);
         rig.report(Vec::new(), vec![(element.clone(), false)]);
         rig.execute(100);
         assert_eq!((rig.link("ab").state, &*rig.cables("ab")), (LinkState::Failed, awake));
@@ -247,11 +247,11 @@ fn a_link_reported_down_in_its_sleep_has_just_enough_cables_woken_to_find_out() 
 }
 
 #[test]
-fn a_link_that_reads_down_because_its_only_awake_cable_failed_has_a_sibling_woken() {
+fn a_link_that_reads_down_because_its_only_awake_cable_failed_has_its_siblings_woken() {
     let mut rig = one_link(3);
     rig.lost.insert("ab/2".into());
     rig.report(Vec::new(), vec![(cable("ab/1"), false), (link("ab"), false)]);
-    assert_eq!(rig.cables("ab"), "x^.");
+    assert_eq!(rig.cables("ab"), "x^^");
     rig.execute(75);
     assert_eq!(rig.cables("ab"), "xx#");
 }

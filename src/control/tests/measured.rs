@@ -2,15 +2,16 @@
 
 use super::*;
 
-const G: u64 = 1_000_000_000;
+pub(super) const G: u64 = 1_000_000_000;
 
 impl Rig {
     /// Reports a load in Gbit/s from the first end of each link, and none from the other.
-    fn measure(&mut self, loads: &[(&str, u64)]) {
+    pub(super) fn measure(&mut self, loads: &[(&str, u64)]) {
         let sample = |link: &str, end: usize, load| Measurement {
             link: link.into(),
             from: link[end..=end].into(),
             load,
+            time: None,
         };
         let both = |&(link, load): &(&str, u64)| [sample(link, 0, Rate(load * G)), sample(link, 1, Rate(0))];
         let measurements = loads.iter().flat_map(both).collect();
@@ -19,7 +20,7 @@ impl Rig {
     }
 
     /// The same every minute.
-    fn measure_for(&mut self, minutes: u64, loads: &[(&str, u64)]) {
+    pub(super) fn measure_for(&mut self, minutes: u64, loads: &[(&str, u64)]) {
         for _ in 0..minutes {
             self.measure(loads);
             self.run(60);
@@ -36,7 +37,7 @@ fn ring(lsps: Vec<Lsp>) -> Rig {
     rig
 }
 
-fn all(rig: &Rig) -> [String; 3] {
+pub(super) fn all(rig: &Rig) -> [String; 3] {
     ["ab", "bc", "ca"].map(|id| rig.cables(id))
 }
 
@@ -45,21 +46,21 @@ fn with_no_lsps_cables_follow_twice_the_load_and_a_surge_wakes_in_the_next_revis
     let mut rig = ring(Vec::new());
     assert_eq!(all(&rig), ["#...", "###.", "...."]);
     let revision = rig.plan().revision;
-    rig.measure(&[("ab", 14)]);
-    assert_eq!((rig.cables("ab"), rig.plan().revision), ("#^^.".to_owned(), revision + 1));
+    rig.measure(&[("ab", 8)]);
+    assert_eq!((rig.cables("ab"), rig.plan().revision), ("#^..".to_owned(), revision + 1));
     rig.measure_for(20, QUIET);
-    assert_eq!(rig.cables("ab"), "###.");
+    assert_eq!(rig.cables("ab"), "##..");
     rig.measure_for(100, QUIET);
     assert_eq!(rig.cables("ab"), "#...");
 }
 
 #[test]
 fn only_what_exceeds_the_active_reservations_gets_headroom() {
-    let mut rig = Rig::new(&testing::found(links("ab", 8, 10 * G), vec![unprotected("ab", 25 * G)]));
+    let mut rig = Rig::new(&testing::found(links("ab", 8, 10 * G), vec![unprotected("ab", 21 * G)]));
     rig.measure_for(300, &[("ab", 20)]);
     assert_eq!(rig.cables_on(), 3);
-    rig.measure(&[("ab", 35)]);
-    assert_eq!(rig.cables_on(), 5);
+    rig.measure(&[("ab", 26)]);
+    assert_eq!(rig.cables_on(), 4);
 }
 
 #[test]
@@ -85,11 +86,12 @@ fn noise_about_the_size_of_a_cable_toggles_it_once() {
 }
 
 #[test]
-fn a_failure_wakes_the_links_with_such_traffic_until_they_are_measured_again() {
+fn the_failure_of_an_empty_link_wakes_only_those_with_such_traffic_until_they_are_measured_again() {
     let mut rig = Rig::new(&testing::found(links("ab bc ca", 4, 10 * G), vec![unprotected("ca", G)]));
-    rig.measure_for(300, QUIET);
-    rig.observe(link("bc"), false);
-    assert_eq!([rig.cables("ab"), rig.cables("ca")], ["#^^^", "#..."]);
+    rig.measure_for(300, &[("ab", 4), ("bc", 0), ("ca", 0)]);
+    rig.observe(link("ca"), false);
+    assert_eq!([rig.cables("ab"), rig.cables("bc")], ["#^^^", "...."]);
+    rig.change(Edits { delete_lsps: vec!["ca".into()], ..Edits::default() }).unwrap();
     rig.measure_for(200, &[("ab", 8), ("bc", 0), ("ca", 0)]);
     assert_eq!(rig.cables("ab"), "##..");
 }
@@ -134,8 +136,12 @@ fn where_measurements_are_required_nothing_sleeps_without_them() {
 #[test]
 fn a_report_with_one_bad_sample_is_refused_whole() {
     let mut rig = ring(Vec::new());
-    let sample =
-        |link: &str, from: &str, load| Measurement { link: link.into(), from: from.into(), load: Rate(load) };
+    let sample = |link: &str, from: &str, load| Measurement {
+        link: link.into(),
+        from: from.into(),
+        load: Rate(load),
+        time: None,
+    };
     for bad in [sample("ax", "a", 1), sample("ab", "c", 1), sample("ab", "", 1), sample("ab", "a", u64::MAX)]
     {
         let report = Report { measurements: vec![sample("ca", "c", 9 * G), bad], ..Report::default() };
@@ -157,9 +163,36 @@ fn new_paths_keep_off_a_link_that_measured_traffic_fills() {
 #[test]
 fn explain_gives_the_measured_load_as_the_reason() {
     let rig = ring(Vec::new());
-    let reasons = explain_link(&rig.controller.loads().over(rig.plan()), "bc").unwrap().join("\n");
+    let reasons = explain_link(&rig.controller.rationale(), "bc").unwrap().join("\n");
     assert!(reasons.contains("measured at 12 G") && reasons.contains("kept on for 24 G"), "{reasons}");
     assert!(!reasons.contains("Idle"), "{reasons}");
+}
+
+#[test]
+fn explain_lists_every_need_and_events_give_the_one_that_woke_a_cable() {
+    let mut links = links("ab bc ca", 8, 10 * G);
+    (links[0].floor, links[0].cables[7].pinned) = (2, true);
+    let mut rig = Rig::new(&testing::found(links, vec![unprotected("ab", 5 * G)]));
+    rig.measure_for(300, &[("ab", 15), ("bc", 4)]);
+    let explained = |rig: &Rig, id| explain_link(&rig.controller.rationale(), id).unwrap().join("\n");
+    for need in [
+        "Needs 2 cables, because that is the link's floor (set by the topology).",
+        "Needs ab/8, because a pinned",
+        "Needs 5 Gbit/s of capacity, because LSPs toward b ask for 5 Gbit/s (set by LSPs).",
+        "Needs 25 Gbit/s of capacity, because traffic in no LSP toward b lately peaked at 10 Gbit/s",
+        "Keeps 26.25 Gbit/s of capacity, because a sleep margin of 5%",
+    ] {
+        assert!(explained(&rig, "ab").contains(need), "{}", explained(&rig, "ab"));
+    }
+
+    let failure = Report { observations: vec![(link("bc"), false)], ..Report::default() };
+    rig.controller.handle_report(failure, rig.now).unwrap();
+    rig.controller.set_wall_time(Micros::from_secs(1_800_000_000), rig.now);
+    let events = rig.controller.step(rig.now).unwrap().unwrap();
+    assert!(events[0].kind == EventKind::Fail && events[0].time == Micros::from_secs(1_800_000_000));
+    let wakes_ab = |event: &&Event| matches!(&event.subject, Affected::Cable { link, .. } if &**link == "ab");
+    assert!(events.iter().find(wakes_ab).unwrap().reason.to_string().contains("link bc has failed"));
+    assert!(explained(&rig, "ca").contains("Needs every cable for another 90s, because link bc has failed"));
 }
 
 #[test]

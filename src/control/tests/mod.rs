@@ -1,6 +1,7 @@
 //! The controller on a virtual clock, and the rig that the scenarios share.
 
 mod constraints;
+mod doubt;
 mod edits;
 mod exhaustive;
 mod lost_messages;
@@ -8,6 +9,7 @@ mod measured;
 mod planning;
 mod ports;
 mod rollback;
+mod shortage;
 mod simulation;
 mod topology;
 mod traffic;
@@ -88,6 +90,14 @@ impl Rig {
         let settings =
             Settings { rollout: Rollout::Confirmed, sleep_hold, max_sleep_share, ..Settings::default() };
         let mut rig = Self::with(settings, found);
+        rig.execute(60);
+        rig
+    }
+
+    /// The same for a network whose LSPs have been withdrawn, so that it is known to carry nothing.
+    fn emptied(links: Vec<Link>) -> Self {
+        let mut rig = Self::confirmed(&testing::found(links, vec![unprotected("ab", 0)]));
+        rig.change(Edits { delete_lsps: vec!["ab".into()], ..Edits::default() }).unwrap();
         rig.execute(60);
         rig
     }

@@ -155,11 +155,11 @@ fn a_collapse_of_demand_puts_cables_to_sleep_only_gradually() {
     let mut rig = Rig::settled(&testing::found(links("ab ab2", 10, 10), vec![lsp("ab", 100)]));
     rig.put(lsp("ab", 1));
     rig.run(1_199);
-    assert_eq!((rig.cables_on(), rig.controller.idle_cables()), (20, 18));
+    assert_eq!((rig.cables_on(), rig.controller.rationale().idle_cables), (20, 18));
     rig.run(2);
-    assert_eq!((rig.cables_on(), rig.controller.idle_cables()), (16, 14));
+    assert_eq!((rig.cables_on(), rig.controller.rationale().idle_cables), (16, 14));
     rig.run(100_000);
-    assert_eq!((rig.cables_on(), rig.controller.idle_cables()), (2, 0));
+    assert_eq!((rig.cables_on(), rig.controller.rationale().idle_cables), (2, 0));
 }
 
 #[test]
@@ -230,6 +230,10 @@ fn a_dry_run_tells_what_would_happen_and_changes_nothing() {
     };
     assert_eq!(effects(&suppose("ab")), [("ab".to_owned(), Effect::Moved)]);
     assert_eq!(suppose("ab").switched(true).count(), 2);
+    assert_eq!(
+        Vec::from_iter(suppose("ab").reasons().map(|(_, need)| need.reason.name())),
+        ["reservations"; 2]
+    );
     assert_eq!(effects(&suppose("be")), [("be".to_owned(), Effect::Stranded)]);
 }
 
@@ -238,11 +242,15 @@ fn explanations_name_what_keeps_a_link_on_and_what_an_lsp_is_exposed_to() {
     let mut found = testing::found(links("ab bc ca cd", 2, 10), vec![lsp("bd", 5)]);
     found.policy.keep_connected = 2;
     let rig = Rig::settled(&found);
-    let link = explain_link(rig.plan(), "ab").unwrap().join("\n");
+    let link = explain_link(&rig.controller.rationale(), "ab").unwrap().join("\n");
     assert!(
-        link.contains("1 of 2 cables on") && link.contains("bd (5 bit/s)") && link.contains("keep-connected"),
+        link.contains("1 of 2 cables on")
+            && link.contains("bd (5 bit/s)")
+            && link.contains("ask for 5 bit/s"),
         "{link}"
     );
+    let idle = Rig::settled(&Plan { lsps: Default::default(), ..found });
+    assert!(explain_link(&idle.controller.rationale(), "ab").unwrap().join("\n").contains("keep-connected"));
     let lsp = explain_lsp(rig.plan(), "bd").unwrap().join("\n");
     assert!(lsp.contains("failure of: link cd") && lsp.contains("no paths that are more disjoint"), "{lsp}");
     assert!(explain_lsp(rig.plan(), "bb").unwrap_err().to_string().contains("did you mean \"bd\""));

@@ -8,7 +8,7 @@ fn delete_links(ids: &str) -> Edits {
 
 #[test]
 fn a_sleeping_link_that_is_renamed_gets_no_path_until_it_is_woken() {
-    let mut rig = Rig::confirmed(&testing::found(links("ab", 1, 10), Vec::new()));
+    let mut rig = Rig::emptied(links("ab", 1, 10));
     rig.load(&testing::found(links("ab2", 1, 10), vec![unprotected("ab", 5)]), false).unwrap();
     rig.run(5);
     assert_eq!((rig.cables("ab2"), rig.paths("ab").len()), ("^".to_owned(), 0));
@@ -42,7 +42,7 @@ fn a_cable_added_to_a_bundle_or_put_back_is_no_capacity_until_it_is_confirmed() 
 
 #[test]
 fn a_network_that_was_emptied_in_its_sleep_is_not_a_first_load() {
-    let mut rig = Rig::confirmed(&testing::found(links("ab", 1, 10), Vec::new()));
+    let mut rig = Rig::emptied(links("ab", 1, 10));
     rig.change(delete_links("ab")).unwrap();
     rig.step();
     rig.load(&testing::found(links("ab2", 1, 10), Vec::new()), false).unwrap();
@@ -53,7 +53,7 @@ fn a_network_that_was_emptied_in_its_sleep_is_not_a_first_load() {
 #[test]
 fn a_cable_that_leaves_the_topology_asleep_comes_back_asleep_also_after_a_restart() {
     let found = testing::found(links("ab bc", 1, 10), Vec::new());
-    for mut rig in [Rig::settled(&found), Rig::confirmed(&found)] {
+    for mut rig in [Rig::settled(&found), Rig::emptied(links("ab bc", 1, 10))] {
         rig.change(delete_links("bc")).unwrap();
         rig.step();
         rig.restart();

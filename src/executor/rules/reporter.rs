@@ -19,8 +19,17 @@ pub struct Report {
     pub election_id: u64,
     pub results: Vec<Outcome>,
     pub observations: Vec<(Element, bool)>,
-    /// Each link, the router that sends, and the load.
-    pub loads: Vec<(Id, Id, Rate)>,
+    pub loads: Vec<LinkLoad>,
+}
+
+/// What one end of a link sends.
+#[derive(Clone, Debug, PartialEq)]
+pub struct LinkLoad {
+    pub link: Id,
+    pub from: Id,
+    pub rate: Rate,
+    /// When its router's counters last came. A load is sent again while they pause, and is then no news.
+    pub time: Micros,
 }
 
 /// How a command ended.
@@ -94,7 +103,13 @@ impl Reporter {
                 let Some(load) = bundle.load(from, now).map(|load| load.min(limits::RATE)) else { continue };
                 if told.is_none_or(|(was, due)| load != was || now >= due) {
                     *told = Some((load, now + ports.routers[from].traits.sample_interval));
-                    report.loads.push((spec.id.clone(), from.clone(), load));
+                    let time = ports.routers[from].view.as_ref().and_then(|view| view.counted).unwrap_or(now);
+                    report.loads.push(LinkLoad {
+                        link: spec.id.clone(),
+                        from: from.clone(),
+                        rate: load,
+                        time,
+                    });
                 }
             }
             if election_id == 0 {

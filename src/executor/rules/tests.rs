@@ -22,6 +22,8 @@ struct Rig {
     answers: BTreeMap<String, (u64, Answer)>,
     states: BTreeMap<String, bool>,
     loads: BTreeMap<String, u64>,
+    /// When each load was reported, and the time that it gave.
+    load_times: Vec<(Micros, Micros)>,
 }
 
 fn network(edit: impl FnOnce(&mut Link)) -> Network {
@@ -45,9 +47,18 @@ impl Rig {
             fabric.start(SETTINGS, Micros(0)),
             Plan::new(network(edit), Vec::new(), Policy::default()).unwrap(),
         );
-        let (answers, states, loads) = Default::default();
-        let mut rig =
-            Self { fabric, rules, plan, now: Micros(0), is_daemon_up: true, answers, states, loads };
+        let (answers, states, loads, load_times) = Default::default();
+        let mut rig = Self {
+            fabric,
+            rules,
+            plan,
+            now: Micros(0),
+            is_daemon_up: true,
+            answers,
+            states,
+            loads,
+            load_times,
+        };
         rig.run(1);
         rig
     }
@@ -72,7 +83,8 @@ impl Rig {
                 (id.to_string(), (command, refusal.map_or(Answer::Done, |_| Answer::Refused)))
             },
         ));
-        self.loads.extend(report.loads.into_iter().map(|(_, from, load)| (from.to_string(), load.0)));
+        self.load_times.extend(report.loads.iter().map(|load| (self.now, load.time)));
+        self.loads.extend(report.loads.into_iter().map(|load| (load.from.to_string(), load.rate.0)));
         for (element, is_up) in report.observations {
             let (Element::Cable(id) | Element::Link(id)) = element else { panic!("{element:?}") };
             assert!(
@@ -474,6 +486,20 @@ fn measured_load_is_reported_and_overrules_a_sleep() {
     }
     assert_eq!((rig.loads["a"], rig.loads["b"]), (1_800, 24));
     assert_eq!((rig.answer(3), rig.fabric.log), (Some(Answer::Refused), Vec::new()));
+}
+
+#[test]
+fn a_load_that_is_sent_again_while_counters_pause_keeps_its_time() {
+    let mut rig = Rig::new();
+    for second in 0..30 {
+        rig.fabric.ends.values_mut().for_each(|end| end.octets = Some(second * 75));
+        rig.run(1);
+    }
+    rig.fabric.ends.values_mut().for_each(|end| end.octets = None);
+    let paused = rig.now;
+    rig.run(12);
+    let &(sent, time) = rig.load_times.last().unwrap();
+    assert!(sent > paused + Micros::from_secs(5) && time <= paused && time + Micros::from_secs(6) > paused);
 }
 
 #[test]

@@ -70,7 +70,7 @@ impl Supply {
         let (spec, bundle) = (self.network.link(link), &self.bundles[link.index()]);
         let capacity = capacity.max(bundle.least);
         let is_open = capacity.is_some() || bundle.count > 0;
-        let least = if is_open { spec.min_links.max(spec.floor) } else { spec.floor };
+        let least = if is_open { spec.min_links.max(bundle.floor) } else { bundle.floor };
         bundle.count >= least.min(bundle.working)
             && capacity.is_none_or(|capacity| bundle.capacity >= capacity.max(1))
     }

@@ -241,14 +241,14 @@ function lspList(title, { first, total }, none) {
 }
 
 /** @param {Happening} event */
-function eventRow({ kind, subject, subjects, cables, time, revision }) {
+function eventRow({ kind, subject, subjects, cables, time, revision, reason }) {
   const [word, look] = EVENTS[kind];
   const what = subjects === 1 ? subject : count(subjects, kind === "move" ? "path change" : "link");
   return row(
     address(kind === "move" ? "lsp" : "link", subject),
     look,
     html("b", {}, word),
-    html("span", {}, cables ? `${count(cables, "cable")} of ${what}` : what),
+    html("span", { title: reason }, cables ? `${count(cables, "cable")} of ${what}` : what),
     html("small", { title: `Revision ${revision}` }, clock(time)),
   );
 }

@@ -105,6 +105,7 @@ interface Happening {
   subject: string;
   subjects: number;
   cables: number;
+  reason: string;
   kind: "fail" | "recover" | "drain" | "undrain" | "cable-fail" | "wake" | "sleep" | "move";
 }
 

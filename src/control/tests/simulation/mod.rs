@@ -3,12 +3,13 @@
 //! After every event the promises are checked against what the model network really holds, not
 //! against what the controller believes. `CABLESLEEP_SEEDS=40..400` runs those seeds, and
 //! `CABLESLEEP_TRACE=1` prints each revision. Odd seeds have constraints and fixed LSPs, and two
-//! seeds in three have undeclared traffic and a collector.
+//! seeds in three have undeclared traffic and a collector, which mostly gives its samples' times.
+//! One seed in five begins with no LSP.
 
 mod builtin;
 mod collector;
 mod executor;
-mod foreign;
+mod loads;
 mod operator;
 mod promises;
 mod rest;
@@ -17,16 +18,18 @@ mod world;
 use fastrand::Rng;
 
 use super::quick_proposal;
-use crate::control::{Controller, Edits, Measurement, Proposal, Refusal, Report, Rollout, Settings};
+use crate::control::{
+    CommandId, Controller, Edits, Measurement, Outcome, Proposal, Refusal, Report, Rollout, Settings, Subject,
+};
 use crate::daemon::{Archive, Recorder};
 use crate::executor::rules::testing::with_ports;
 use crate::model::testing::{self, Size};
-use crate::model::{Element, LinkIx, Micros, Network, Plan, Rate, Ratio};
+use crate::model::{Element, Id, LinkIx, Micros, Network, Plan, Rate, Ratio};
 use builtin::Builtin;
 use collector::Collector;
 use executor::Executor;
-use foreign::LoadAuditor;
-use promises::Auditor;
+use loads::LoadAuditor;
+use promises::{Auditor, check_events};
 use world::World;
 
 /// Faults, recoveries and changes. The executor's reports on what follows come on top.
@@ -103,11 +106,16 @@ impl Simulation {
         if is_constrained {
             found = testing::constrain(&mut rng, &found);
         }
+        if seed % 5 == 2 {
+            found.lsps = Default::default();
+        }
         if is_builtin {
             found.network = with_ports(&found.network).into();
         }
-        let collector =
-            Collector::new(found.network.link_ixs().filter(|_| !seed.is_multiple_of(3) && rng.u8(..4) > 0));
+        let collector = Collector::new(
+            found.network.link_ixs().filter(|_| !seed.is_multiple_of(3) && rng.u8(..4) > 0),
+            seed % 7 > 1,
+        );
         let promised = Settings {
             measurement_timeout: collector::PERIOD + collector::LATE,
             trickle: TRICKLE,
@@ -170,13 +178,17 @@ impl Simulation {
     /// A storm, then a calm in which everything has to mend.
     fn run(&mut self) -> Result<(), String> {
         self.step()?;
+        if self.plan().lsps().next().is_none() {
+            self.run_until(self.now + CALM)?;
+        }
         (self.executor.is_calm, self.collector.is_calm) = (false, false);
         for _ in 0..DISTURBANCES_PER_STORM {
             let pause = Micros(self.rng.u64(0..3_000_000) * u64::from(self.rng.bool()));
             self.run_until(self.now + pause)?;
             self.disturb()?;
             if self.rng.u8(..4) == 0 {
-                self.collector.disturb(self.now, &mut self.rng, &mut self.world);
+                let plan = &self.controller.published().plan;
+                self.collector.disturb(self.now, &mut self.rng, &mut self.world, plan);
             }
             // Events that come together are planned together.
             if self.rng.u8(..4) > 0 {
@@ -185,12 +197,13 @@ impl Simulation {
         }
         (self.executor.is_calm, self.collector.is_calm) = (true, true);
         self.world.broken().into_iter().try_for_each(|element| self.mend(element))?;
+        self.world.costed_out.clear();
         let undrain = self.plan().network.links().iter().map(|link| link.id.clone()).collect();
         self.change(Edits { undrain, wake_all: Some(false), ..Edits::default() });
         loop {
             self.run_until(self.now + CALM)?;
             let ignored = self.executor.ignored.take();
-            rest::check(&self.controller.loads().over(self.plan()), &self.world, ignored.as_ref())?;
+            rest::check(&self.controller.rationale().plan(), &self.world, ignored.as_ref())?;
             if ignored.is_none() {
                 return Ok(());
             }
@@ -221,13 +234,44 @@ impl Simulation {
             if let Some(report) =
                 self.executor.act(self.now, &mut self.rng, &mut self.world, plan, &self.auditor)?
             {
-                self.controller.handle_report(report, self.now).map_err(|refusal| refusal.to_string())?;
-                self.auditor.heard_executor(self.now);
-                self.events += 1;
+                self.hear_executor(report)?;
             }
             self.step()?;
             self.collect()?;
         }
+    }
+
+    fn hear_executor(&mut self, report: Report) -> Result<(), String> {
+        let is_published = self.controller.input_version() == self.plan().input_version;
+        let confirmed = if is_published { self.auditor.confirmed_by(&report) } else { Vec::new() };
+        self.controller.handle_report(report, self.now).map_err(|refusal| refusal.to_string())?;
+        self.auditor.heard_executor(self.now);
+        self.events += 1;
+        let is_open =
+            |id: &&Id| self.controller.lsps.find(id).is_some_and(|(_, lsp)| !lsp.retiring.is_empty());
+        confirmed
+            .iter()
+            .find(is_open)
+            .map_or(Ok(()), |id| Err(format!("promise 9: the result for {id} is dropped")))
+    }
+
+    /// A client's mistake: a result from the future, for a cable that does not exist.
+    fn hear_nonsense(&mut self) -> Result<(), String> {
+        self.step()?;
+        let revision = self.plan().revision;
+        let result = Outcome {
+            subject: Subject::Cable("none".into()),
+            command: CommandId(revision + 99),
+            refused: false,
+        };
+        let report = Report { election_id: u64::MAX, results: vec![result], ..Report::default() };
+        let is_refused = self.controller.handle_report(report, self.now).is_err();
+        self.step()?;
+        ensure!(
+            is_refused && self.plan().revision <= revision + 1,
+            "promise 7: a refused report has had an effect"
+        );
+        Ok(())
     }
 
     /// Reports the samples that are due, of the links that the plan lists.
@@ -237,7 +281,8 @@ impl Simulation {
             let mut hops = plan.network.link_ixs().flat_map(LinkIx::hops);
             let Some(hop) = hops.find(|&hop| self.world.hop(hop) == sample.hop) else { continue };
             self.load_auditor.note_sample(self.now, plan, hop, sample);
-            measurements.push(Measurement::of(plan.network(), hop, sample.load));
+            measurements
+                .push(Measurement { time: sample.time, ..Measurement::of(plan.network(), hop, sample.load) });
         }
         if measurements.is_empty() {
             return Ok(());
@@ -250,11 +295,10 @@ impl Simulation {
 
     fn step(&mut self) -> Result<(), String> {
         let old = self.plan().clone();
-        let decisions =
-            self.controller.step(self.now).map_err(|violation| format!("promise 1: {violation}"))?;
-        if let Some(decisions) = decisions {
+        let events = self.controller.step(self.now).map_err(|violation| format!("promise 1: {violation}"))?;
+        if let Some(events) = events {
             if self.is_traced {
-                println!("{} revision {}: {decisions:?}", self.now, old.revision + 1);
+                println!("{} revision {}: {events:?}", self.now, old.revision + 1);
                 self.plan()
                     .lsps_changed(&old)
                     .filter_map(|(_, is)| is)
@@ -265,12 +309,14 @@ impl Simulation {
             self.store
                 .append(revision.plan.revision, record)
                 .map_err(|error| format!("promise 7: {error}"))?;
+            check_events(&old, &revision.plan, &events)?;
             if self.sabotage == Some(Sabotage::Tamper) {
                 revision.plan.link_mut(LinkIx(0)).cables.iter_mut().for_each(|cable| cable.on = false);
             }
+            let is_forced = self.is_forced;
             self.follow(&old, &revision.plan)?;
             self.auditor.check_revision(self.now, &old, &revision, &self.world)?;
-            self.load_auditor.check_revision(&old, &revision.plan)?;
+            self.load_auditor.check_revision(self.now, &old, &revision.plan, is_forced)?;
             self.executor.receive(self.now, &mut self.rng, &old, &revision.plan, &self.world);
         }
         self.auditor.check_state(self.now, &self.controller.published().plan, &self.world)?;
@@ -313,7 +359,8 @@ impl Simulation {
         let (plan, rng) = (self.controller.published().plan.clone(), &mut self.rng);
         match rng.u16(..400) {
             0 => self.change(Edits { reconcile: true, ..Edits::default() }),
-            1..240 => {
+            1 => self.hear_nonsense()?,
+            2..240 => {
                 let edits = operator::daily_edits(rng, &plan, self.is_constrained);
                 self.change(edits);
             }

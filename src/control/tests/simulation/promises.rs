@@ -14,7 +14,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::ensure;
 use super::world::World;
-use crate::control::{Revision, Settings, Subject};
+use crate::control::{Event, Report, Revision, Settings, Subject};
 use crate::model::{Backup, CableState, Element, Id, LinkIx, LinkState, LspPlan, Micros, Path, Plan, Route};
 use crate::verify::verify;
 
@@ -36,6 +36,8 @@ pub struct Auditor {
     /// The links with traffic above their cables while one sleeps, and since when.
     congested: BTreeMap<LinkIx, Micros>,
     cables: u64,
+    /// By LSP, the first id of the oldest command that has no result yet.
+    first_ids: BTreeMap<Id, u64>,
 }
 
 /// The recent failures of a whole link.
@@ -61,6 +63,7 @@ impl Auditor {
             open,
             congested,
             cables,
+            first_ids: BTreeMap::new(),
         }
     }
 
@@ -111,8 +114,26 @@ impl Auditor {
             "promise 1: the summary or the revision is wrong"
         );
         self.note_outages(now, old, new);
+        let first_id = |lsp: &LspPlan| match old.lsps().find(|was| was.lsp.id == lsp.lsp.id) {
+            Some(was) if !was.retiring.is_empty() => {
+                self.first_ids.get(&lsp.lsp.id).filter(|_| was.retiring == lsp.retiring).copied()
+            }
+            _ => Some(lsp.command),
+        };
+        let moving = new.lsps().filter(|lsp| lsp.retiring.len() == 1 && !new.reconciling);
+        self.first_ids = moving.filter_map(|lsp| Some((lsp.lsp.id.clone(), first_id(lsp)?))).collect();
         self.check_paths(now, old, new, world)?;
         self.check_sleeps(now, old, new, world)
+    }
+
+    /// The LSPs whose move a report confirms, under any id that the move has had.
+    pub fn confirmed_by(&self, report: &Report) -> Vec<Id> {
+        let done = report.results.iter().filter(|result| !result.refused);
+        done.filter_map(|result| match &result.subject {
+            Subject::Lsp(id) if result.command.0 >= *self.first_ids.get(id)? => Some(id.clone()),
+            _ => None,
+        })
+        .collect()
     }
 
     fn note_outages(&mut self, now: Micros, old: &Plan, new: &Plan) {
@@ -301,4 +322,22 @@ impl Auditor {
         let stale = self.open.iter().find(|(_, since)| now > **since + LONGEST_WAIT);
         stale.map_or(Ok(()), |(command, _)| Err(format!("promise 9: {command:?} waits with no deadline")))
     }
+}
+
+/// The events of a revision count the same toggles and moves as a comparison of the plans.
+pub fn check_events(old: &Plan, new: &Plan, events: &[Event]) -> Result<(), String> {
+    let cables =
+        old.links.iter().zip(new.links.iter()).flat_map(|(was, is)| was.cables.iter().zip(&is.cables));
+    let is_moved = |is: &&LspPlan| {
+        let was = old.lsps().find(|was| was.lsp.id == is.lsp.id && was.lsp.has_ends_of(&is.lsp));
+        !is.deleted && !is.lsp.fixed && was.is_some_and(|was| was.route.is_some() && was.route != is.route)
+    };
+    let shown = [cables.filter(|(was, is)| was.on != is.on).count(), new.lsps().filter(is_moved).count()];
+    let told =
+        [events.iter().filter(|event| event.is_toggle()).count(), events.iter().map(Event::lsps_moved).sum()];
+    ensure!(
+        !new.same_network(old) || told == shown,
+        "the events count {told:?} toggles and moves, and not {shown:?}"
+    );
+    Ok(())
 }

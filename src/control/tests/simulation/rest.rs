@@ -3,7 +3,9 @@
 use super::world::World;
 use super::{TRICKLE, ensure};
 use crate::model::testing::all_paths;
-use crate::model::{Backup, Hop, Id, LinkIx, LinkState, LspPlan, Plan, Protection, Route, Shortfall};
+use crate::model::{
+    Backup, Hop, Id, LinkIx, LinkState, LspPlan, MeasurementState, Plan, Protection, Route, Shortfall,
+};
 use crate::planner::Ledger;
 
 /// `ignored` is an LSP for which the executor still does nothing. It may hold up its own links.
@@ -23,6 +25,7 @@ pub fn check(plan: &Plan, world: &World, ignored: Option<&Id>) -> Result<(), Str
             check_service(plan, lsp)?;
         }
     }
+    ensure!(plan.departed.is_empty() || plan.links.len() == 0, "cables that left long ago are still listed");
     let summary = plan.summary();
     ensure!(
         stuck.is_none_or(|lsp| lsp.overdue)
@@ -76,11 +79,11 @@ fn check_cables(plan: &Plan, world: &World, link: LinkIx, stuck: Option<&LspPlan
             plan.lsps().filter(|lsp| lsp.route.iter().flat_map(Route::hops).any(|other| other == hop));
         on_it.map(|lsp| lsp.lsp.bandwidth.0 - lsp.reserved.0).sum::<u64>()
     };
-    let (flows, measured) = (world.flows(plan), |hop| plan.measured(hop).unwrap_or_default());
+    let (flows, measured) = (world.counted(plan), |hop| plan.measured(hop).unwrap_or_default());
     for hop in link.hops().into_iter().filter(|&hop| plan.measured(hop).is_some() && stuck.is_none()) {
         let real = flows[world.hop(hop).index()].saturating_sub(ledger.active(hop));
         ensure!(
-            !state.is_load_unknown()
+            measured(hop).state == MeasurementState::Current
                 && (measured(hop).unreserved.0 == real || real <= TRICKLE.0 || plan.capacity(link) == 0),
             "promise 10: {} is thought to carry {:?} beside its LSPs, and not {real}",
             spec.id,
@@ -116,8 +119,15 @@ fn check_cables(plan: &Plan, world: &World, link: LinkIx, stuck: Option<&LspPlan
         );
         let would_help = !cable.on && spec_of_cable.capacity.0 > 0 && is_outgrown;
         ensure!(is_held_up || !would_help, "promise 8: {id} sleeps on a link that is past its limit");
-        let is_spare =
-            cable.on && !spec_of_cable.pinned && on > spec.floor && room(plan, link, Some(n)) >= kept;
+        // With fewer cables the link would read full, or come within the margin of that.
+        let left = plan.capacity_of(link, |other, cable| cable.on && other != n);
+        let is_near_full =
+            state.loads().any(|load| load.latest.0 > 0 && (load.latest.0 + 1) * 120 > left * 100);
+        let is_spare = !is_near_full
+            && cable.on
+            && !spec_of_cable.pinned
+            && on > spec.floor
+            && room(plan, link, Some(n)) >= kept;
         ensure!(is_held_up || !is_spare, "promise 5: {id} is left on for nothing");
     }
     Ok(())

@@ -3,7 +3,7 @@
 //! It never changes shape. A plan may lack some of its links and cables, and may know a link under
 //! another name, with an `x` added. Indices here are the model network's own, and not a plan's.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
 use crate::model::{Backup, Element, Hop, Id, LinkIx, LspPlan, Network, Path, Plan, Route};
@@ -20,8 +20,10 @@ pub struct World {
     /// By link: whether it is cut, and its cables that are broken.
     faults: Vec<(bool, BTreeSet<usize>)>,
     pub installed: BTreeMap<Id, Route>,
-    /// By hop, the traffic that belongs to no LSP. It is there while its link is open.
+    /// By hop, the traffic that belongs to no LSP. It takes the fewest hops round a link that is closed.
     pub undeclared: Vec<u64>,
+    /// The links whose IGP metric has been raised, so that such traffic avoids them.
+    pub costed_out: BTreeSet<LinkIx>,
     /// By link of the latest plan.
     places: Vec<LinkIx>,
 }
@@ -32,6 +34,7 @@ impl World {
         Self {
             faults: vec![Default::default(); network.links().len()],
             undeclared: vec![0; 2 * network.links().len()],
+            costed_out: BTreeSet::new(),
             network,
             dark,
             broken,
@@ -161,9 +164,22 @@ impl World {
         })
     }
 
-    /// By hop, all that a counter would see. Fixed LSPs are installed by their owner.
+    /// By hop, what a counter would see. A full link reads only what it can carry.
+    pub fn counted(&self, plan: &Plan) -> Vec<u64> {
+        (0..).zip(self.flows(plan)).map(|(hop, flow)| flow.min(self.capacity(Hop(hop).link()))).collect()
+    }
+
+    /// By hop, all that it is offered. Fixed LSPs are installed by their owner.
     pub fn flows(&self, plan: &Plan) -> Vec<u64> {
-        let mut flows = self.undeclared.clone();
+        let mut flows = vec![0; self.undeclared.len()];
+        let is_routed = |&link: &LinkIx| self.capacity(link) > 0 && !self.costed_out.contains(&link);
+        let routed = Vec::from_iter(
+            self.network.link_ixs().filter(is_routed).flat_map(|link| self.network.hops(link)),
+        );
+        for (home, &load) in (0..).map(Hop).zip(&self.undeclared).filter(|(_, load)| **load > 0) {
+            let path = if routed.contains(&home) { None } else { self.detour(home, &routed) };
+            path.unwrap_or(vec![home]).iter().for_each(|hop| flows[hop.index()] += load);
+        }
         for lsp in plan.lsps() {
             let fixed = lsp.route.as_ref().filter(|_| lsp.lsp.fixed).map(|route| self.route(route));
             for route in fixed.iter().chain(self.installed.get(&lsp.lsp.id)) {
@@ -174,6 +190,21 @@ impl World {
             link.hops().into_iter().for_each(|hop| flows[hop.index()] = 0);
         }
         flows
+    }
+
+    /// The fewest of these hops that join the ends of `home`.
+    fn detour(&self, home: Hop, hops: &[Hop]) -> Option<Vec<Hop>> {
+        let network = &self.network;
+        let (mut seen, mut open) = (BTreeSet::new(), VecDeque::from([(network.tail(home), Vec::new())]));
+        while let Some((at, path)) = open.pop_front() {
+            if at == network.head(home) {
+                return Some(path);
+            }
+            let onward =
+                hops.iter().filter(|&&hop| network.tail(hop) == at && seen.insert(network.head(hop)));
+            open.extend(onward.map(|&hop| (network.head(hop), [&path[..], &[hop]].concat())));
+        }
+        None
     }
 
     fn peaks(

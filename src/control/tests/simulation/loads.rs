@@ -1,5 +1,5 @@
-//! Promise 10: what is measured overrules what is declared. Fixed LSPs are checked here too, as
-//! their traffic cannot be made to wait either.
+//! Promise 10: what is measured overrules what is declared, and what is not known is not zero. Fixed
+//! LSPs are checked here too, as their traffic cannot be made to wait either.
 
 use std::collections::BTreeMap;
 
@@ -7,7 +7,7 @@ use super::collector::{self, Sample};
 use super::ensure;
 use super::world::World;
 use crate::control::Settings;
-use crate::model::{Hop, Id, LinkIx, LinkState, LspPlan, Micros, Plan, Route};
+use crate::model::{CableState, Hop, Id, LinkIx, LinkState, LspPlan, Micros, Plan, Route};
 use crate::planner::Ledger;
 
 /// What the controller has been told of a direction.
@@ -21,8 +21,12 @@ struct Told {
     declared: u64,
     /// When a sample last came that was wrong or late.
     misled_at: Micros,
-    /// Whether a failure has come since.
-    is_outdated: bool,
+    /// When the newest sample was taken, if it said.
+    taken: Option<Micros>,
+    /// When traffic may have moved onto it, unless a later sample has come.
+    shifted_at: Option<Micros>,
+    /// Whether that load fills the cables that were up.
+    is_full: bool,
     /// Whether the controller has restarted since.
     is_lost: bool,
     /// Since when its real traffic is above the cables that are on, while one sleeps.
@@ -33,6 +37,8 @@ pub struct LoadAuditor {
     settings: Settings,
     /// By link id and direction. A link that is renamed or removed loses its samples.
     told: BTreeMap<(Id, usize), Told>,
+    /// Whether any plan has had an LSP.
+    is_declared: bool,
 }
 
 fn key(plan: &Plan, hop: Hop) -> (Id, usize) {
@@ -57,21 +63,33 @@ fn powered(plan: &Plan, link: LinkIx) -> u64 {
     plan.capacity_of(link, |_, cable| cable.on && !cable.is_broken())
 }
 
+fn is_whole(plan: &Plan, link: LinkIx) -> bool {
+    powered(plan, link) == u64::MAX / 2
+}
+
 fn room(plan: &Plan, link: LinkIx) -> u64 {
     plan.policy.utilization_of(plan.network.link(link)).of(powered(plan, link))
 }
 
 impl LoadAuditor {
     pub fn new(settings: Settings) -> Self {
-        Self { settings, told: BTreeMap::new() }
+        Self { settings, told: BTreeMap::new(), is_declared: false }
     }
 
     /// `hop` is the plan's.
     pub fn note_sample(&mut self, now: Micros, plan: &Plan, hop: Hop, sample: Sample) {
         let (told, declared) = (self.told.entry(key(plan, hop)).or_default(), declared(plan)[hop.index()]);
         let above_trickle = |rate| if rate > self.settings.trickle.0 { rate } else { 0 };
+        if sample.time.is_some() && sample.time <= told.taken {
+            return;
+        }
+        let capacity =
+            plan.capacity_of(hop.link(), |_, cable| cable.is_up() || cable.state == CableState::Recovering);
         *told = Told {
-            at: now,
+            at: sample.time.unwrap_or(now),
+            taken: sample.time,
+            shifted_at: told.shifted_at.filter(|&at| sample.time.is_some_and(|time| time <= at)),
+            is_full: capacity > 0 && above_trickle(sample.load.0) >= capacity,
             load: above_trickle(sample.load.0),
             undeclared: above_trickle(sample.load.0.saturating_sub(told.declared + declared)),
             declared,
@@ -87,7 +105,21 @@ impl LoadAuditor {
         }
     }
 
-    pub fn check_revision(&mut self, old: &Plan, new: &Plan) -> Result<(), String> {
+    pub fn check_revision(
+        &mut self,
+        now: Micros,
+        old: &Plan,
+        new: &Plan,
+        is_forced: bool,
+    ) -> Result<(), String> {
+        self.is_declared |= new.lsps().next().is_some();
+        for link in old.network.link_ixs().filter(|&link| !is_forced && old.capacity(link) > 0) {
+            let id = &old.network.link(link).id;
+            ensure!(
+                new.network.find_link(id).is_some() || self.undeclared(old, link) == 0,
+                "promise 10: {id} is deleted under its traffic"
+            );
+        }
         self.told.retain(|(id, _), _| new.network.find_link(id).is_some());
         let declared = declared(old);
         for hop in old.network.link_ixs().flat_map(LinkIx::hops) {
@@ -100,15 +132,41 @@ impl LoadAuditor {
         }
         for link in new.network.link_ixs() {
             let (was, is) = (old.link(link), new.link(link));
-            if was.state == LinkState::Up && is.state == LinkState::Failed && old.capacity(link) > 0 {
-                self.told.values_mut().for_each(|told| told.is_outdated |= told.undeclared > 0);
+            let is_cut =
+                was.state == LinkState::Up && is.state == LinkState::Failed && old.capacity(link) > 0;
+            let has_failure = was
+                .cables
+                .iter()
+                .zip(&is.cables)
+                .any(|(was, is)| was.is_up() && is.state == CableState::Failed);
+            let is_dark = has_failure
+                && old.capacity(link) > 0
+                && is.cables.iter().all(|cable| !cable.is_up() && cable.state != CableState::Recovering);
+            let is_drained = is.drained && !was.drained && old.capacity(link) > 0;
+            let is_moving = (is_cut || is_dark || is_drained) && self.undeclared(old, link) > 0;
+            for told in self.told.values_mut().filter(|told| is_moving || (is_cut && told.undeclared > 0)) {
+                told.shifted_at = Some(now);
             }
+            let is_whole = |link| new.link(link).state == LinkState::Failed || is_whole(new, link);
+            let id = &new.network.link(link).id;
+            ensure!(
+                !is_moving || new.network.link_ixs().all(is_whole),
+                "promise 10: a link that could get the traffic of {id} sleeps"
+            );
+            ensure!(
+                !(is_dark && self.undeclared(old, link) > 0 && !is.drained) || self::is_whole(new, link),
+                "promise 10: {id} is dark, and tries its cables one by one"
+            );
+            let has_slept = was.cables.iter().zip(&is.cables).any(|(was, is)| was.on && !is.on);
+            let is_told = new.network.hops(link).all(|hop| self.told.contains_key(&key(new, hop)));
+            ensure!(
+                !has_slept || self.is_declared || is_told,
+                "promise 10: {id} sleeps before anything has said what it carries"
+            );
             let is_lost = |&hop: &Hop| self.told.get(&key(new, hop)).is_some_and(|told| told.is_lost);
             ensure!(
-                !link.hops().iter().any(is_lost)
-                    || was.cables.iter().zip(&is.cables).all(|(was, is)| is.on || !was.on),
-                "promise 10: a restart is taken for an empty {}",
-                new.network.link(link).id
+                !(has_slept && link.hops().iter().any(is_lost)),
+                "promise 10: a restart is taken for an empty {id}"
             );
         }
         for is in new.lsps().filter(|lsp| lsp.lsp.fixed) {
@@ -124,11 +182,37 @@ impl LoadAuditor {
         Ok(())
     }
 
+    /// The most that either direction of a link was last told to carry in no LSP.
+    fn undeclared(&self, plan: &Plan, link: LinkIx) -> u64 {
+        link.hops()
+            .iter()
+            .filter_map(|&hop| Some(self.told.get(&key(plan, hop))?.undeclared))
+            .max()
+            .unwrap_or(0)
+    }
+
+    /// Every other link has room for what a drained one still carries, whenever its metric is raised.
+    fn check_drains(&self, plan: &Plan) -> Result<(), String> {
+        let works = |link: &LinkIx| plan.link(*link).state != LinkState::Failed;
+        for drained in
+            plan.network.link_ixs().filter(|&link| plan.link(link).drained && plan.capacity(link) > 0)
+        {
+            let load = plan.policy.headroom.of(self.undeclared(plan, drained));
+            ensure!(
+                plan.network.link_ixs().filter(works).all(|link| link == drained || load <= room(plan, link)),
+                "promise 10: a link has no room for what is still on {}",
+                plan.network.link(drained).id
+            );
+        }
+        Ok(())
+    }
+
     pub fn check_state(&mut self, now: Micros, plan: &Plan, world: &World) -> Result<(), String> {
         let fixed = plan.lsps().filter(|lsp| lsp.lsp.fixed);
         if self.told.is_empty() && fixed.clone().next().is_none() {
             return Ok(());
         }
+        self.check_drains(plan)?;
         let (ledger, flows) = (Ledger::of(plan), world.flows(plan));
         let works = |hop: &Hop| plan.link(hop.link()).state != LinkState::Failed;
         for hop in fixed.flat_map(|lsp| &lsp.route).flat_map(Route::hops).filter(works) {
@@ -153,7 +237,10 @@ impl LoadAuditor {
                 _ if now > told.at + self.settings.measurement_timeout => {
                     (u64::MAX / 1000, "no sample comes")
                 }
-                _ if told.is_outdated => (u64::MAX / 1000, "a link has failed"),
+                _ if told.shifted_at.is_some() => {
+                    (u64::MAX / 1000, "traffic has moved since its last sample")
+                }
+                _ if told.is_full => (u64::MAX / 1000, "it reads full"),
                 0 => (told.load, "it was measured"),
                 undeclared => (
                     told.load.max(ledger.load(hop) + plan.policy.headroom.of(undeclared)),

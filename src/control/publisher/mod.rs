@@ -1,5 +1,9 @@
 //! Owns the last revision, and lets no other follow it unless the verifier agrees.
 
+mod links;
+
+pub(super) use links::{Assessed, ShownLinks};
+
 use super::CommandId;
 use crate::model::{Plan, Summary};
 use crate::verify::{Verifier, Violation};
@@ -56,6 +60,7 @@ impl Publisher {
                 plan.election_id,
                 plan.wake_all,
                 plan.reconciling,
+                plan.lsps_withdrawn,
                 plan.optimized,
             )
         };

@@ -1,0 +1,96 @@
+//! The meters of a network. Every write goes through here, which keeps their deadlines and their
+//! shared figures in step.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::meter::Meter;
+use crate::control::time::Deadlines;
+use crate::model::{Hop, LinkIx, LinkLoads, Micros, Network};
+
+#[derive(Clone, Debug)]
+pub(super) struct Meters {
+    /// By hop. It is empty while none is measured, which spares a search the look.
+    meters: Vec<Option<Meter>>,
+    /// What they say, in a form that is cheap to share.
+    loads: LinkLoads,
+    deadlines: Deadlines<Hop>,
+    /// Links whose figures have changed.
+    touched: BTreeSet<LinkIx>,
+}
+
+impl Meters {
+    pub fn new(network: &Arc<Network>, meter_of: impl Fn(Hop) -> Option<Meter>) -> Self {
+        let (meters, deadlines, touched) = Default::default();
+        let mut all = Self { meters, loads: LinkLoads::new(network.clone()), deadlines, touched };
+        for hop in network.link_ixs().flat_map(|link| network.hops(link)) {
+            if let Some(meter) = meter_of(hop) {
+                all.edit(hop, |new| *new = meter);
+            }
+        }
+        all
+    }
+
+    pub fn loads(&self) -> &LinkLoads {
+        &self.loads
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.meters.is_empty()
+    }
+
+    #[inline]
+    pub fn get(&self, hop: Hop) -> Option<&Meter> {
+        self.meters.get(hop.index())?.as_ref()
+    }
+
+    pub fn of(&self, link: LinkIx) -> impl Iterator<Item = &Meter> + Clone {
+        link.hops().into_iter().filter_map(|hop| self.get(hop))
+    }
+
+    /// The directions that are measured.
+    pub fn hops(&self) -> Vec<Hop> {
+        (0..self.meters.len() as u32).map(Hop).filter(|&hop| self.get(hop).is_some()).collect()
+    }
+
+    pub fn next_deadline(&self) -> Option<Micros> {
+        self.deadlines.next()
+    }
+
+    pub fn has_touched(&self) -> bool {
+        !self.touched.is_empty()
+    }
+
+    pub fn take_touched(&mut self) -> BTreeSet<LinkIx> {
+        std::mem::take(&mut self.touched)
+    }
+
+    pub fn expire(&mut self, now: Micros) {
+        let due: Vec<Hop> = self.deadlines.due(now).collect();
+        self.edit_each(due, Meter::expire);
+    }
+
+    /// Changes those of these directions that are measured.
+    pub fn edit_each(&mut self, hops: impl IntoIterator<Item = Hop>, change: impl Fn(&mut Meter)) {
+        for hop in hops {
+            if self.get(hop).is_some() {
+                self.edit(hop, &change);
+            }
+        }
+    }
+
+    /// Changes a direction, which is measured from then on.
+    pub fn edit(&mut self, hop: Hop, change: impl FnOnce(&mut Meter)) {
+        self.meters.resize(2 * self.loads.network().links().len(), None);
+        let entry = &mut self.meters[hop.index()];
+        let was = *entry;
+        let meter = entry.get_or_insert_default();
+        change(meter);
+        self.deadlines.replace(hop, was.and_then(|was| was.deadline()), meter.deadline());
+        let figures = |meter: &Meter| (meter.load(), meter.is_resumed(), meter.has_sample());
+        if was.as_ref().map(figures) != Some(figures(meter)) {
+            self.loads.set(hop, meter.load());
+            self.touched.insert(hop.link());
+        }
+    }
+}

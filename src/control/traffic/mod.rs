@@ -1,0 +1,238 @@
+//! Owns all that is known of the traffic: the samples of each link direction, their age, and what puts
+//! them in doubt. It reads the links and the reservations, and tells them nothing.
+//!
+//! Samples are no inputs and are not stored: a plan gets a link's figures only when the link is
+//! published for another reason.
+
+mod meter;
+mod meters;
+mod shifts;
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+pub(super) use meter::FULL;
+
+use super::links::Links;
+use super::reason::Doubt;
+use super::reservations::Reservations;
+use super::time::{Clock, earliest};
+use crate::model::{
+    Hop, LinkIx, LinkLoads, MeasuredLoad, MeasurementPolicy, MeasurementState, Micros, MovePolicy, Network,
+    Plan, Policy, Rate, Ratio,
+};
+use meter::{Meter, Reading};
+use meters::Meters;
+use shifts::Shifts;
+
+#[derive(Clone, Debug)]
+pub(super) struct Traffic {
+    meters: Meters,
+    shifts: Shifts,
+    policy: Policy,
+    /// Whether commands reach routers. A trial under advisory rollout may take silence for no traffic.
+    is_confirmed: bool,
+    /// Whether any LSP has ever been given.
+    is_declared: bool,
+    /// While demand keeps changing: what a link keeps above its load, and when that lapses.
+    margin: Option<(Ratio, Micros)>,
+    /// Whether something has changed that concerns every link.
+    touches_all: bool,
+}
+
+impl Traffic {
+    pub fn resume(plan: &Plan, clock: &Clock) -> Self {
+        let mut traffic = Self {
+            meters: Meters::new(&plan.network, |_| None),
+            shifts: Shifts::default(),
+            policy: plan.policy,
+            is_confirmed: !clock.is_advisory(),
+            is_declared: plan.lsps_withdrawn || plan.lsps().next().is_some(),
+            margin: None,
+            touches_all: false,
+        };
+        traffic.meters =
+            traffic.metered(&plan.network, |hop| Some(Meter::resume(plan.measured(hop)?, clock)));
+        traffic.shifts = Shifts::resume(plan, &mut traffic.meters);
+        traffic
+    }
+
+    /// As of the last sample.
+    pub fn loads(&self) -> &LinkLoads {
+        self.meters.loads()
+    }
+
+    /// All zero for a direction that is not measured.
+    pub fn load(&self, hop: Hop) -> MeasuredLoad {
+        self.meters.get(hop).map(Meter::load).unwrap_or_default()
+    }
+
+    /// What cables are kept on for beside the reservations: unreserved traffic, times the headroom.
+    #[inline]
+    pub fn allowance(&self, hop: Hop) -> Rate {
+        self.allowance_without(hop, Rate(0))
+    }
+
+    /// The same if so much of that traffic were gone.
+    #[inline]
+    pub fn allowance_without(&self, hop: Hop, gone: Rate) -> Rate {
+        self.meters.get(hop).map_or(Rate(0), |meter| Rate(self.policy.headroom.of((meter.peak() - gone).0)))
+    }
+
+    /// The allowance for what links that are drained or down may send to a direction.
+    pub fn detour(&self, hop: Hop) -> Rate {
+        Rate(self.policy.headroom.of(self.shifts.detour(hop, &self.meters).0))
+    }
+
+    /// Why a link's load is not known, if it is not. A doubt that no sample will end has an expiry.
+    pub fn doubt(&self, link: LinkIx, clock: &Clock) -> Option<(Doubt, Option<Micros>)> {
+        let shift = || Doubt::Shift(self.shifts.last().cloned());
+        let measured = self.meters.of(link).find_map(|meter| {
+            let MeasuredLoad { state, latest, saturated, .. } = meter.load();
+            match state {
+                MeasurementState::Current => saturated.then_some(Doubt::Saturated(latest)),
+                MeasurementState::Outdated => Some(shift()),
+                _ if meter.has_sample() || !self.expects_all() => Some(Doubt::Stale),
+                _ if self.policy.measurements == MeasurementPolicy::Required => Some(Doubt::Unsampled),
+                _ => Some(Doubt::Undeclared),
+            }
+        });
+        measured.map(|doubt| (doubt, None)).or_else(|| {
+            let expiry = self.shifts.moved_at()? + clock.settings.measurement_timeout;
+            let is_unmeasured = self.loads().network().hops(link).any(|hop| self.meters.get(hop).is_none());
+            (is_unmeasured && clock.now < expiry).then(|| (shift(), Some(expiry)))
+        })
+    }
+
+    /// Whether a link is measured, and has yet to be so since a restart.
+    pub fn awaits_sample(&self, link: LinkIx) -> bool {
+        self.meters.of(link).any(Meter::is_resumed)
+    }
+
+    /// The unreserved traffic that a direction last carried, if it has some or its samples leave that open.
+    pub fn undeclared(&self, hop: Hop) -> Option<Rate> {
+        let meter = self.meters.get(hop).filter(|meter| meter.has_sample())?;
+        let is_empty = self.shifts.is_down(hop.link()) || (meter.is_certain() && meter.excess().0 == 0);
+        (!is_empty).then(|| meter.excess())
+    }
+
+    pub fn is_measuring(&self) -> bool {
+        !self.meters.is_empty()
+    }
+
+    pub fn is_declared(&self) -> bool {
+        self.is_declared
+    }
+
+    pub fn margin(&self) -> Option<Ratio> {
+        self.margin.map(|(margin, _)| margin)
+    }
+
+    pub fn next_deadline(&self) -> Option<Micros> {
+        earliest([self.meters.next_deadline(), self.margin.map(|(_, lapses)| lapses)])
+    }
+
+    pub fn has_touched(&self) -> bool {
+        self.meters.has_touched() || self.shifts.has_news() || self.touches_all
+    }
+
+    /// The links of which something else is known than at the last call.
+    pub fn take_touched(&mut self) -> BTreeSet<LinkIx> {
+        let touched = self.meters.take_touched();
+        let concerns_all = self.shifts.take_news() | std::mem::take(&mut self.touches_all);
+        if concerns_all { self.loads().network().link_ixs().collect() } else { touched }
+    }
+
+    /// `time` is when the sample was taken, if it says.
+    pub fn take_sample(
+        &mut self,
+        (hop, load, time): (Hop, Rate, Option<Micros>),
+        links: &Links,
+        reservations: &Reservations,
+        clock: &Clock,
+    ) {
+        if self.policy.measurements == MeasurementPolicy::Ignored {
+            return;
+        }
+        let reading = Reading {
+            load,
+            time,
+            reserved: Rate(reservations.occupancy().steady().active(hop)),
+            capacity: shifts::forwarding(links.view(), hop.link()),
+            could_widen: links.view().link(hop.link()).cables.iter().any(|cable| !cable.on),
+        };
+        let missed = self.shifts.moved_at().filter(|_| self.meters.get(hop).is_none());
+        self.meters.edit(hop, |meter| {
+            missed.into_iter().for_each(|at| meter.outdate(at));
+            meter.take(reading, clock);
+        });
+        self.shifts.note_sample(hop.link(), &mut self.meters);
+        if self.allowance(hop).0 > 0 {
+            self.note_change_of_demand(clock);
+        }
+    }
+
+    /// Demand that has changed is likely to change again.
+    pub fn note_change_of_demand(&mut self, Clock { now, settings, .. }: &Clock) {
+        // The optimiser fills cables to the brim, where any noise toggles one. Paths that stay put need less.
+        let share = if self.policy.moves == MovePolicy::Repairs { 2 } else { 1 };
+        let margin = Ratio(settings.sleep_margin.0.div_ceil(share));
+        self.margin = (margin.0 > 0).then_some((margin, *now + settings.calm_time));
+    }
+
+    /// Takes in how much traffic moves are taking off these links.
+    pub fn follow_moves(&mut self, rebooked: &[LinkIx], reservations: &Reservations) {
+        for hop in rebooked.iter().flat_map(|link| link.hops()) {
+            self.meters.edit_each([hop], |meter| meter.note_leaving(reservations.occupancy().leaving(hop)));
+        }
+    }
+
+    /// Takes in the links that have gone out of service or come back. All samples so far are from before.
+    pub fn follow_links(&mut self, links: &Links, clock: &Clock) {
+        self.shifts.follow(links, &mut self.meters, clock.now);
+    }
+
+    /// Takes in a change of the inputs. A direction keeps its samples by its link's id and its ends.
+    pub fn follow_inputs(&mut self, view: &Plan, has_lsps: bool, clock: &Clock) {
+        let (expected_all, policy) = (self.expects_all(), self.policy.measurements);
+        (self.policy, self.is_declared) = (view.policy, self.is_declared || has_lsps);
+        let is_same = std::ptr::eq(self.loads().network(), view.network());
+        if is_same && (expected_all, policy) == (self.expects_all(), self.policy.measurements) {
+            return;
+        }
+        let (old, mut kept) = (&self.meters, BTreeSet::new());
+        let before = if old.is_empty() { Vec::new() } else { view.network.hops_in(old.loads().network()) };
+        kept.extend(before.iter().flatten().copied());
+        let mut new = self.metered(&view.network, |hop| {
+            // A direction that was only waited for is waited for afresh, or no longer.
+            old.get((*before.get(hop.index())?)?).copied().filter(|meter| meter.has_sample() || !expected_all)
+        });
+        self.shifts.reshape(old, &mut new, |hop| kept.contains(&hop), clock.now);
+        self.meters = new;
+        // Those that are no longer measured have changed too.
+        self.touches_all = true;
+    }
+
+    /// Acts on the deadlines that have come.
+    pub fn expire(&mut self, clock: &Clock) {
+        self.meters.expire(clock.now);
+        self.touches_all |= self.margin.take_if(|(_, lapses)| *lapses <= clock.now).is_some();
+    }
+
+    /// Supposes that the last samples hold for ever.
+    pub fn freeze(&mut self) {
+        self.meters.edit_each(self.meters.hops(), Meter::freeze);
+    }
+
+    /// Whether a direction that has had no sample is unknown, and not taken to carry its LSPs alone.
+    fn expects_all(&self) -> bool {
+        self.policy.measurements == MeasurementPolicy::Required || (self.is_confirmed && !self.is_declared)
+    }
+
+    fn metered(&self, network: &Arc<Network>, known: impl Fn(Hop) -> Option<Meter>) -> Meters {
+        let is_heeded = self.policy.measurements != MeasurementPolicy::Ignored;
+        Meters::new(network, |hop| {
+            known(hop).filter(|_| is_heeded).or(self.expects_all().then(Meter::default))
+        })
+    }
+}
