@@ -9,7 +9,8 @@ use super::change::Sender;
 use super::{Failure, SHORT, summary, watch};
 use crate::Replica;
 use crate::formats::counted;
-use crate::model::{LinkIx, LinkPlan, LinkState, LspPlan, MeasurementState, Micros, Plan, Route};
+use crate::model::{LinkIx, LinkState, LspPlan, MeasurementState, Micros, Plan, Rate, Route};
+use crate::routing::Connectivity;
 use crate::wire::encode;
 
 pub async fn wait(sender: &Sender, id: &str, timeout: Option<Micros>) -> Result<ExitCode, Failure> {
@@ -35,9 +36,13 @@ pub async fn wait(sender: &Sender, id: &str, timeout: Option<Micros>) -> Result<
         return Ok(SHORT.into());
     };
     waited?;
+    let plan = replica.plan();
+    if let Some(caveat) = plan.network().find_link(id).and_then(|link| caveat(plan, link)) {
+        note!("link {id} {caveat}");
+    }
     if sender.is_read() {
         writeln!(io::stdout(), "Link {id} is empty.")?;
-        summary::write_summary(&mut io::stdout(), &encode::summary(&replica.plan().summary()))?;
+        summary::write_summary(&mut io::stdout(), &encode::summary(&plan.summary()))?;
     }
     Ok(ExitCode::SUCCESS)
 }
@@ -51,16 +56,13 @@ fn obstacle(plan: &Plan, link: LinkIx) -> Option<String> {
         left => Some(format!("waiting for {} to leave", counted(left, "LSP"))),
     };
     let loads = || state.loads().filter(|_| state.state != LinkState::Failed);
-    let is_detour_waking = |other: &LinkPlan| {
-        other.state == LinkState::Up
-            && (other.is_waking() || other.cables.iter().any(|cable| cable.on && cable.overdue))
-    };
-    let advice = match plan.links.iter().any(is_detour_waking) {
-        true => "some detours are not up yet, so wait for them before you raise its IGP metric at both ends",
-        false => "the detours are up, so raise its IGP metric at both ends now",
-    };
     let measured = match loads().map(|load| load.latest.min(load.unreserved)).max() {
-        Some(load) if load.0 > 0 => Some(format!("link {id} carries {} in no LSP; {advice}", load.rounded())),
+        Some(load) if load.0 > 0 => {
+            Some(format!("link {id} carries {} in no LSP; {}", load.rounded(), advice(plan, link, load)))
+        }
+        _ if plan.capacity(link) == 0 && state.is_waking() && loads().any(|load| load.displaced.0 > 0) => {
+            Some(format!("link {id} is dark only until its cables wake, and its traffic may then come back"))
+        }
         _ if lsps.is_some() => None,
         _ if loads().all(|load| load.state == MeasurementState::Current && load.latest.0 == 0) => None,
         _ => Some(format!(
@@ -68,4 +70,38 @@ fn obstacle(plan: &Plan, link: LinkIx) -> Option<String> {
         )),
     };
     [lsps, measured].into_iter().flatten().reduce(|lsps, measured| format!("{lsps}\n{measured}"))
+}
+
+/// Whether the operator may now move a link's `load` off it.
+fn advice(plan: &Plan, link: LinkIx, load: Rate) -> String {
+    let is_waking = |&other: &LinkIx| {
+        let state = plan.link(other);
+        other != link
+            && state.state == LinkState::Up
+            && (state.is_waking() || state.cables.iter().any(|cable| cable.on && cable.overdue))
+    };
+    let has_room = |other| {
+        let own = plan.link(other).loads().map(|load| load.latest).max().unwrap_or_default();
+        !plan.link(other).drained && plan.capacity(other) >= (own + load).0
+    };
+    match plan.network.link_ixs().find(is_waking) {
+        Some(other) => format!(
+            "some detours are not up yet, such as {}, so wait for them before you raise its IGP metric at both ends",
+            plan.network.link(other).id
+        ),
+        None if Connectivity::new(plan.network.clone()).can_spare(link, 1, has_room) => {
+            "the detours are up, so raise its IGP metric at both ends now".to_owned()
+        }
+        None => "no detour has room for all of that, so you may lose traffic if you raise its IGP metric"
+            .to_owned(),
+    }
+}
+
+/// What is not known of a link that counts as empty.
+fn caveat(plan: &Plan, link: LinkIx) -> Option<&'static str> {
+    if plan.link(link).state == LinkState::Failed {
+        return Some("is down; raise its IGP metric, or traffic in no LSP comes back when it recovers");
+    }
+    let is_unmeasured = plan.network.hops(link).any(|hop| plan.measured(hop).is_none());
+    is_unmeasured.then_some("is not measured in both directions, so it may still carry traffic in no LSP")
 }

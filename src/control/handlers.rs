@@ -122,7 +122,7 @@ impl Controller {
                     Some(_) => Refusal::WouldCut(id),
                 });
             }
-            trial.inputs().check_measured_fit()?;
+            trial.inputs().check_measured_fit(self.links.view())?;
         }
         self.input_version += 1;
         let requested = self.lsps.requested();

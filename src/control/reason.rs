@@ -17,6 +17,7 @@ pub(crate) enum Reason {
     LinkDown,
     Doubt(Doubt),
     Shortage,
+    Opening,
     Reservations { toward: Id, load: Rate },
     Measured { toward: Id, reserved: Rate, unreserved: Rate, allowance: Rate },
     Detour { toward: Id, own: Rate, allowance: Rate },
@@ -105,6 +106,7 @@ impl Reason {
             Self::Doubt(Doubt::Shift(_)) => ("shift", Traffic, Lasting),
             Self::Doubt(_) => ("no-sample", Traffic, Lasting),
             Self::Shortage => ("shortage", Daemon, Transient),
+            Self::Opening => ("shift", Traffic, Transient),
             Self::Reservations { .. } => ("reservations", Lsps, Lasting),
             Self::Measured { .. } | Self::Clearance { .. } => ("measured", Traffic, Lasting),
             Self::Detour { .. } => ("detour", Traffic, Lasting),
@@ -131,6 +133,7 @@ impl fmt::Display for Reason {
             Self::LinkDown => "the link is down or recovering, and only cables that are on can show that it works".into(),
             Self::Doubt(doubt) => doubt.to_string(),
             Self::Shortage => "a failure has left the link dark, or with less than its traffic".into(),
+            Self::Opening => "the link is coming up, and may draw traffic in no LSP from others".into(),
             Self::Reservations { toward, load } => format!("LSPs toward {toward} ask for {}", load.rounded()),
             Self::Measured { toward, reserved, unreserved, allowance } => format!(
                 "traffic in no LSP toward {toward} lately peaked at {}, and with the headroom cables are kept on for {}{}",
@@ -139,7 +142,7 @@ impl fmt::Display for Reason {
                 beside(*reserved, "of LSPs")
             ),
             Self::Detour { toward, own, allowance } => format!(
-                "links that are drained or down may send it {} toward {toward}, headroom included{}",
+                "the traffic of links that are down, drained or just undrained may bring it {} toward {toward}, counting both their directions and the headroom{}",
                 allowance.rounded(),
                 beside(*own, "of its own")
             ),
@@ -175,7 +178,7 @@ impl fmt::Display for Doubt {
         match self {
             Self::Undeclared => f.write_str("neither an LSP nor a sample has said what the link carries"),
             Self::Unsampled => f.write_str("measurements are required, and a direction has had none"),
-            Self::Stale => f.write_str("its samples have stopped, or their times are too old"),
+            Self::Stale => f.write_str("its samples have stopped or are too old, or have not begun since a link with traffic was deleted"),
             Self::Saturated(load) => {
                 write!(f, "it read full at {}, and may be offered far more", load.rounded())
             }

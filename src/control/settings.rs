@@ -40,6 +40,9 @@ pub(crate) struct Settings {
     pub sleep_margin: Ratio,
     /// A measured link wakes whole once a direction has had no sample for this long.
     pub measurement_timeout: Micros,
+    /// After an undrain, links keep room for the traffic that the drain displaced until it is back, or for
+    /// this long.
+    pub undrain_hold: Micros,
     /// Measured traffic up to this rate is taken for the routers' own, which keeps no link open.
     pub trickle: Rate,
     /// The share of the cables that are on which may go to sleep within one `sleep_hold`.
@@ -73,6 +76,7 @@ impl Default for Settings {
             sleep_hold: Micros::from_secs(1_200),
             sleep_margin: Ratio(50_000),
             measurement_timeout: Micros::from_secs(90),
+            undrain_hold: Micros::from_secs(86_400),
             trickle: Rate(1_000_000),
             max_sleep_share: Ratio(200_000),
             recovery_hold: Micros::from_secs(10),

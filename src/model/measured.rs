@@ -16,7 +16,7 @@ pub struct MeasuredLoad {
     pub latest: Rate,
     /// The recent peak of what the samples had beyond the reservations of active paths.
     pub unreserved: Rate,
-    /// While the link is down or drained, the unreserved traffic that it had, which other links get.
+    /// The unreserved traffic that it had when the link went down or was drained, until that is back.
     pub displaced: Rate,
     /// Whether the last sample filled the cables that were up, so that more may have been offered.
     pub saturated: bool,

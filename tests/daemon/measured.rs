@@ -128,6 +128,17 @@ async fn a_drain_waits_for_a_sample_that_shows_the_link_empty_and_says_to_raise_
 }
 
 #[tokio::test]
+async fn a_drain_does_not_advise_to_move_traffic_that_has_nowhere_to_go() {
+    let daemon = start(&[]);
+    let run = |line: &str| daemon.run(&line.split(' ').collect::<Vec<_>>());
+    stdout(run("link down bc"));
+    measure(&daemon, 150).await;
+    let said = complaint(run("link drain ab --wait --timeout 2s"), 3);
+    assert!(said.contains("no detour has room") && !said.contains("now"), "{said}");
+    assert!(complaint(run("link drain bc --wait"), 0).contains("link bc is down"));
+}
+
+#[tokio::test]
 async fn a_report_that_comes_again_after_a_failure_ends_no_doubt() {
     let daemon = start(&[]);
     let report = |time: u128| {

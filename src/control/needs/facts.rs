@@ -33,8 +33,11 @@ impl Facts<'_> {
         if self.links.view().link(link).state != LinkState::Failed {
             self.add_present(link, &mut needs);
         }
+        let is_up = self.links.view().link(link).state == LinkState::Up;
         if self.is_short(link, &needs) {
             needs.add(Amount::Whole, Reason::Shortage);
+        } else if self.traffic.has_unreserved() && is_up && self.is_opening(link, &needs) {
+            needs.add(Amount::Whole, Reason::Opening);
         }
         if let Some((margin, load)) = self.traffic.margin().zip(lasting.filter(|load| load.0 < u64::MAX)) {
             needs.add_if_larger(load + Rate(margin.of(load.0)), || Reason::Margin(margin));
@@ -162,8 +165,13 @@ impl Facts<'_> {
                 true => {
                     hops.filter_map(carried).fold(self.reservations.flow(link), Rate::max) > limit.capacity
                 }
-                false => needs.count() > 0 || needs.largest(Needs::WAKING).is_some(),
+                false => self.is_opening(link, needs),
             }
+    }
+
+    /// Whether a link is dark, and has to come up.
+    fn is_opening(self, link: LinkIx, needs: &Needs) -> bool {
+        !self.links.limit(link).is_open() && (needs.count() > 0 || needs.largest(Needs::WAKING).is_some())
     }
 
     fn add_delays(self, link: LinkIx, needs: &mut Needs) {

@@ -264,17 +264,26 @@ impl Inputs<'_> {
     }
 
     /// Refuses the state that a change has led to, if that took cables from under measured traffic.
-    pub fn check_measured_fit(&self) -> Result<(), Refusal> {
-        let network = self.links.network();
-        let shrunk = network.link_ixs().filter(|&link| self.links.has_shrunk(link));
-        shrunk.flat_map(LinkIx::hops).try_for_each(|hop| match self.traffic.load(hop).latest {
-            load if load <= self.links.limit(hop.link()).capacity
-                || self.traffic.undeclared(hop).is_none() =>
+    pub fn check_measured_fit(&self, before: &Plan) -> Result<(), Refusal> {
+        let after = self.links.view();
+        let powered = |plan: &Plan, link| plan.capacity_of(link, |_, cable| cable.on && !cable.is_broken());
+        for link in after.network.link_ixs() {
+            let id = &after.network.link(link).id;
+            let is_shrunk = before.network.find_link(id).is_some_and(|was| {
+                before.capacity(was) > after.capacity(link) || powered(before, was) > powered(after, link)
+            });
+            for hop in
+                link.hops().into_iter().filter(|&hop| is_shrunk && self.traffic.undeclared(hop).is_some())
             {
-                Ok(())
+                let load = self.traffic.load(hop).latest;
+                if load.0 > after.capacity(link) {
+                    return Err(Refusal::WouldCongest { link: id.clone(), load });
+                } else if !self.traffic.is_certain(hop) {
+                    return Err(Refusal::LoadUnknown(id.clone()));
+                }
             }
-            load => Err(Refusal::WouldCongest { link: network.link(hop.link()).id.clone(), load }),
-        })
+        }
+        Ok(())
     }
 
     /// `field` names the part of the request that holds a put.

@@ -27,7 +27,7 @@ pub(crate) enum Refusal {
     LinkInUse { link: Id, lsp: Id },
     #[error("link {link} carries {} in no LSP; drain it and raise its metric first, or force the change", .load.rounded())]
     LinkCarries { link: Id, load: Rate },
-    #[error("no current sample shows that link {0} is empty; wait for one, or force the change")]
+    #[error("no current sample shows what link {0} carries; wait for one, or force the change")]
     LoadUnknown(Id),
     #[error(
         "the cables that are up on link {link} could not carry its measured {} after this change; wake all \

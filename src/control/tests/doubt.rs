@@ -3,7 +3,7 @@
 use super::measured::{G, all};
 use super::*;
 
-const BUSY: &[(&str, u64)] = &[("ab", 150), ("bc", 0), ("ca", 0)];
+pub(super) const BUSY: &[(&str, u64)] = &[("ab", 150), ("bc", 0), ("ca", 0)];
 const MOVED: &[(&str, u64)] = &[("ab", 0), ("bc", 150), ("ca", 150)];
 
 /// A triangle of bundles of eight cables of 100G, with a floor of one.
@@ -14,15 +14,23 @@ fn triangle() -> Plan {
     Plan::new(testing::network(links), Vec::new(), Policy::default()).unwrap()
 }
 
-fn at_rest(loads: &[(&str, u64)]) -> Rig {
+pub(super) fn at_rest(loads: &[(&str, u64)]) -> Rig {
     let mut rig = Rig::new(&triangle());
     rig.measure_for(400, loads);
     assert_eq!(all(&rig), ["####....", "#.......", "#......."]);
     rig
 }
 
-fn drain(id: &str) -> Edits {
+pub(super) fn drain(id: &str) -> Edits {
     Edits { drain: vec![id.into()], ..Edits::default() }
+}
+
+fn undrain(id: &str) -> Edits {
+    Edits { undrain: vec![id.into()], ..Edits::default() }
+}
+
+fn put(link: Link) -> Edits {
+    Edits { put_links: vec![link], ..Edits::default() }
 }
 
 fn delete(id: &str) -> Edits {
@@ -91,7 +99,7 @@ fn a_drain_wakes_the_detours_and_keeps_room_on_them_until_the_traffic_has_moved(
     assert_eq!(all(&rig), ["####....", "####....", "####...."]);
     rig.measure_for(400, MOVED);
     assert_eq!(all(&rig), ["#.......", "####....", "####...."]);
-    rig.change(Edits { undrain: vec!["ab".into()], ..Edits::default() }).unwrap();
+    rig.change(undrain("ab")).unwrap();
     rig.step();
     assert_eq!(rig.cables("ab"), "#^^^^^^^");
 }
@@ -108,9 +116,8 @@ fn the_sample_that_shows_a_drained_link_empty_is_published() {
 
 #[test]
 fn only_force_takes_a_link_or_its_cables_from_under_measured_traffic() {
-    let with = |link: Link| Edits { put_links: vec![link], ..Edits::default() };
     let elsewhere = Link { target: "c".into(), ..testing::link("ab", 8, 100 * G) };
-    for edits in [delete("ab"), with(testing::link("ab", 1, 100 * G)), with(elsewhere)] {
+    for edits in [delete("ab"), put(testing::link("ab", 1, 100 * G)), put(elsewhere)] {
         let mut rig = at_rest(BUSY);
         let refusal = rig.change(edits.clone()).unwrap_err().to_string();
         assert!(refusal.contains("link ab") && refusal.contains("150 Gbit/s"), "{refusal}");
@@ -164,68 +171,114 @@ fn with_no_lsp_the_sample_of_one_link_says_nothing_of_the_others() {
     assert_eq!(all(&rig), ["####....", "########", "########"]);
 }
 
-/// A sample of `bc` that was taken so many seconds from now.
-fn sample_at(rig: &mut Rig, seconds: i64, load: u64) {
-    let time = Some(Micros(rig.now.0.saturating_add_signed(seconds * 1_000_000)));
-    let sample =
-        |from: &str| Measurement { link: "bc".into(), from: from.into(), load: Rate(load * G), time };
-    let report = Report { measurements: vec![sample("b"), sample("c")], ..Report::default() };
-    rig.controller.handle_report(report, rig.now).unwrap();
-    rig.step();
-}
-
-fn state_of_bc(rig: &Rig) -> MeasurementState {
-    rig.link("bc").measured[0].unwrap().state
-}
-
 #[test]
-fn only_a_sample_taken_after_a_failure_ends_its_doubt() {
-    // The collector's clock is right, or ahead.
-    for ahead in [0, 30, 3_600] {
+fn no_cable_is_taken_from_a_link_whose_load_is_in_doubt() {
+    let doubts: [fn(&mut Rig); 3] = [Rig::restart, |rig| rig.run(100), |rig| rig.measure(&[("bc", 99)])];
+    for (n, doubt) in doubts.into_iter().enumerate() {
         let mut rig = at_rest(BUSY);
-        sample_at(&mut rig, ahead, 0);
-        rig.run(5);
-        rig.observe(link("ab"), false);
-        rig.run(5);
-        // A repeat, an older one, and one that is new and late.
-        for age in [10, 20, 7] {
-            sample_at(&mut rig, ahead - age, 0);
-            assert_eq!(state_of_bc(&rig), MeasurementState::Outdated, "{ahead} {age}");
-        }
-        sample_at(&mut rig, ahead - 1, 0);
-        assert_eq!(state_of_bc(&rig), MeasurementState::Current);
+        doubt(&mut rig);
+        let id = if n == 0 { "ab" } else { "bc" };
+        let smaller = put(testing::link(id, if n == 0 { 2 } else { 1 }, 100 * G));
+        assert_eq!(rig.change(smaller.clone()), Err(Refusal::LoadUnknown(id.into())), "{n}");
+        rig.measure(BUSY);
+        rig.change(smaller).unwrap();
     }
 }
 
 #[test]
-fn a_collector_that_repeats_one_sample_for_ever_has_stopped() {
-    for ahead in [0, 3_600] {
+fn room_is_kept_for_the_traffic_of_an_undrained_link_until_it_is_back_or_a_day_has_passed() {
+    for (minutes, loads, cables) in [(400, BUSY, "####...."), (1_500, MOVED, "#.......")] {
         let mut rig = at_rest(BUSY);
-        for n in 0..30 {
-            sample_at(&mut rig, ahead - 10 * n, 0);
-            assert_eq!(state_of_bc(&rig) == MeasurementState::Stale, n >= 9, "{ahead} {n}");
-            rig.run(10);
-        }
+        rig.change(drain("ab")).unwrap();
+        rig.measure_for(400, MOVED);
+        rig.change(undrain("ab")).unwrap();
+        // The operator takes hours to lower the metric.
+        rig.measure_for(200, MOVED);
+        rig.restart();
+        rig.measure_for(400, MOVED);
+        assert_eq!(rig.cables("ab"), "####....");
+        rig.measure_for(minutes, loads);
+        assert_eq!(rig.cables("ab"), cables);
+        assert_eq!(rig.link("ab").measured[0].unwrap().displaced, Rate(0));
     }
 }
 
 #[test]
-fn an_older_sample_can_raise_the_load_and_never_lowers_it() {
-    let mut rig = at_rest(BUSY);
-    sample_at(&mut rig, 0, 30);
-    sample_at(&mut rig, -5, 0);
-    assert_eq!(rig.controller.rationale().plan().link(LinkIx(1)).measured[0].unwrap().latest, Rate(30 * G));
-    sample_at(&mut rig, -9, 70);
-    assert_eq!(rig.cables("bc"), "#^......");
+fn a_link_that_comes_into_service_may_draw_traffic_that_it_never_had() {
+    let ways: [fn(&mut Rig); 3] = [
+        |rig| {
+            rig.change(drain("bc")).unwrap();
+            rig.measure_for(400, BUSY);
+            rig.change(undrain("bc")).unwrap();
+        },
+        |rig| {
+            rig.observe(link("bc"), false);
+            rig.measure_for(400, BUSY);
+            rig.observe(link("bc"), true);
+        },
+        |rig| rig.change(put(testing::link("bc2", 1, 100 * G))).unwrap(),
+    ];
+    for (n, way) in ways.into_iter().enumerate() {
+        let mut rig = at_rest(BUSY);
+        way(&mut rig);
+        rig.step();
+        assert_eq!([rig.cables("bc"), rig.cables("ca")], ["#^^^^^^^"; 2], "{n}");
+    }
 }
 
 #[test]
-fn one_sample_from_the_future_does_not_shut_out_the_others_for_good() {
-    let mut rig = at_rest(BUSY);
-    sample_at(&mut rig, 31_536_000, 0);
-    for _ in 0..12 {
-        rig.run(10);
-        sample_at(&mut rig, 0, 0);
+fn a_link_that_slept_whole_opens_whole_where_traffic_follows_the_igp() {
+    for (load, cables) in [(150, "^^^^^^^^"), (0, "^.......")] {
+        let mut rig = Rig::new(&testing::found(links("ab bc ca", 8, 100 * G), Vec::new()));
+        let loads = [("ab", load), ("bc", 0), ("ca", 0)];
+        rig.measure_for(400, &loads);
+        rig.change(put(Link { floor: 1, ..testing::link("bc", 8, 100 * G) })).unwrap();
+        rig.step();
+        assert_eq!(rig.cables("bc"), cables);
+        rig.measure_for(400, &loads);
+        assert_eq!(rig.cables("bc"), "#.......");
     }
-    assert_eq!(state_of_bc(&rig), MeasurementState::Current);
+}
+
+#[test]
+fn a_link_that_is_not_measured_may_have_had_traffic_however_it_leaves() {
+    for edits in [drain("bc"), delete("bc")] {
+        let mut rig = at_rest(&[("ab", 150), ("ca", 0)]);
+        rig.change(edits).unwrap();
+        rig.step();
+        assert_eq!(rig.cables("ca"), "#^^^^^^^");
+    }
+}
+
+#[test]
+fn a_link_that_fails_while_its_load_is_in_doubt_may_have_been_full() {
+    let mut rig = at_rest(&BUSY[..1]);
+    rig.restart();
+    rig.observe(link("ab"), false);
+    rig.measure_for(400, &MOVED[..1]);
+    assert_eq!(rig.cables("bc"), "########");
+}
+
+#[test]
+fn once_a_link_with_traffic_is_deleted_the_others_stay_awake_until_they_are_measured() {
+    let mut rig = at_rest(&BUSY[..1]);
+    rig.observe(link("ab"), false);
+    rig.measure_for(400, &MOVED[..1]);
+    rig.change(delete("ab")).unwrap();
+    rig.run(100);
+    rig.restart();
+    rig.run(100_000);
+    assert_eq!(rig.cables("bc"), "########");
+    rig.measure_for(400, &MOVED[1..]);
+    assert_eq!(rig.cables("bc"), "####....");
+}
+
+#[test]
+fn traffic_within_a_reservation_may_be_in_no_lsp() {
+    let mut found = triangle();
+    found = Plan::new(found.network().clone(), vec![unprotected("ab", 200 * G)], found.policy).unwrap();
+    let mut rig = Rig::new(&found);
+    rig.measure_for(400, BUSY);
+    rig.observe(link("ab"), false);
+    assert_eq!(rig.cables("bc"), "#^^^^^^^");
 }

@@ -9,6 +9,7 @@ mod measured;
 mod planning;
 mod ports;
 mod rollback;
+mod sample_times;
 mod shortage;
 mod simulation;
 mod topology;

@@ -21,7 +21,7 @@ pub(super) struct Meter {
     /// Of unreserved traffic: in the period before, and in this one.
     peaks: [Rate; 2],
     period_ends: Micros,
-    /// The peak since its link went out of service.
+    /// The peak since its link went out of service, until that traffic is back.
     displaced: Rate,
     is_saturated: bool,
     /// What the link could carry when the last sample came.
@@ -111,8 +111,9 @@ impl Meter {
 
     pub fn take(&mut self, reading: Reading, clock: &Clock) {
         let above_trickle = |rate| if rate > clock.settings.trickle { rate } else { Rate(0) };
-        let (load, reserved) = (above_trickle(reading.load), reading.reserved + self.leaving);
-        let (excess, timeout) = (above_trickle(load - reserved), clock.settings.measurement_timeout);
+        let (mut load, reserved) = (above_trickle(reading.load), reading.reserved + self.leaving);
+        let (mut excess, timeout) = (above_trickle(load - reserved), clock.settings.measurement_timeout);
+        let is_first = self.stamp.is_none();
         let age = reading.time.map_or(Some(Micros(0)), |time| self.date(time, load, clock));
         self.has_sample = true;
         let Some(age) = age.filter(|&age| age < timeout) else {
@@ -120,6 +121,14 @@ impl Meter {
             self.peaks[1] = self.peaks[1].max(if load > self.latest { excess } else { Rate(0) });
             return;
         };
+        let is_after = |at: Micros| reading.time.is_none() || at + age < clock.now;
+        // The times of earlier samples are lost in a restart, so the first that has one may be a repeat.
+        self.resumed_at.take_if(|at| is_after(*at) && !(is_first && reading.time.is_some()));
+        if self.is_resumed() {
+            (load, excess) = (load.max(self.latest), excess.max(self.excess));
+        } else {
+            self.shifted_at.take_if(|at| is_after(*at));
+        }
         if clock.now >= self.period_ends {
             self.peaks = [self.peaks[1], Rate(0)];
             self.period_ends = clock.now + Micros(clock.settings.sleep_hold.0 / PERIODS_PER_HOLD);
@@ -131,9 +140,6 @@ impl Meter {
         self.is_saturated = fills(reading.capacity, load) || (filled_fewer && reading.could_widen);
         (self.latest, self.excess, self.capacity, self.leaving) = (load, excess, reading.capacity, Rate(0));
         self.deadline = Some(clock.now + Micros(timeout.0 - age.0));
-        let is_after = |at: &mut Micros| reading.time.is_none() || *at + age < clock.now;
-        self.shifted_at.take_if(is_after);
-        self.resumed_at.take_if(is_after);
     }
 
     /// The age of a sample, unless it is a repeat or a newer one has come.
@@ -164,6 +170,13 @@ impl Meter {
     /// Its link is out of service, so its traffic is elsewhere or soon will be.
     pub fn displace(&mut self) {
         self.displaced = self.displaced.max(self.peak());
+    }
+
+    /// Its link has failed. If its load was not known, it may have carried all that it could.
+    pub fn fail(&mut self, capacity: Rate) {
+        if self.has_sample && (self.is_resumed() || self.is_saturated || self.deadline.is_none()) {
+            self.displaced = self.displaced.max(capacity);
+        }
     }
 
     /// Its link is in service again, and gets its traffic back.

@@ -15,6 +15,8 @@ pub(super) struct Meters {
     /// What they say, in a form that is cheap to share.
     loads: LinkLoads,
     deadlines: Deadlines<Hop>,
+    /// How many have unreserved traffic.
+    loaded: usize,
     /// Links whose figures have changed.
     touched: BTreeSet<LinkIx>,
 }
@@ -22,7 +24,7 @@ pub(super) struct Meters {
 impl Meters {
     pub fn new(network: &Arc<Network>, meter_of: impl Fn(Hop) -> Option<Meter>) -> Self {
         let (meters, deadlines, touched) = Default::default();
-        let mut all = Self { meters, loads: LinkLoads::new(network.clone()), deadlines, touched };
+        let mut all = Self { meters, loads: LinkLoads::new(network.clone()), deadlines, loaded: 0, touched };
         for hop in network.link_ixs().flat_map(|link| network.hops(link)) {
             if let Some(meter) = meter_of(hop) {
                 all.edit(hop, |new| *new = meter);
@@ -37,6 +39,10 @@ impl Meters {
 
     pub fn is_empty(&self) -> bool {
         self.meters.is_empty()
+    }
+
+    pub fn has_unreserved(&self) -> bool {
+        self.loaded > 0
     }
 
     #[inline]
@@ -87,6 +93,8 @@ impl Meters {
         let meter = entry.get_or_insert_default();
         change(meter);
         self.deadlines.replace(hop, was.and_then(|was| was.deadline()), meter.deadline());
+        let is_loaded = |meter: &Meter| usize::from(meter.peak().0 > 0);
+        self.loaded = self.loaded + is_loaded(meter) - was.as_ref().map_or(0, is_loaded);
         let figures = |meter: &Meter| (meter.load(), meter.is_resumed(), meter.has_sample());
         if was.as_ref().map(figures) != Some(figures(meter)) {
             self.loads.set(hop, meter.load());

@@ -23,7 +23,7 @@ use crate::model::{
 };
 use meter::{Meter, Reading};
 use meters::Meters;
-use shifts::Shifts;
+use shifts::{Reshaping, Shifts};
 
 #[derive(Clone, Debug)]
 pub(super) struct Traffic {
@@ -53,7 +53,7 @@ impl Traffic {
         };
         traffic.meters =
             traffic.metered(&plan.network, |hop| Some(Meter::resume(plan.measured(hop)?, clock)));
-        traffic.shifts = Shifts::resume(plan, &mut traffic.meters);
+        traffic.shifts = Shifts::resume(plan, &mut traffic.meters, clock);
         traffic
     }
 
@@ -79,7 +79,7 @@ impl Traffic {
         self.meters.get(hop).map_or(Rate(0), |meter| Rate(self.policy.headroom.of((meter.peak() - gone).0)))
     }
 
-    /// The allowance for what links that are drained or down may send to a direction.
+    /// The allowance for what links that are out of service, or just back, may send to a direction.
     pub fn detour(&self, hop: Hop) -> Rate {
         Rate(self.policy.headroom.of(self.shifts.detour(hop, &self.meters).0))
     }
@@ -111,9 +111,19 @@ impl Traffic {
 
     /// The unreserved traffic that a direction last carried, if it has some or its samples leave that open.
     pub fn undeclared(&self, hop: Hop) -> Option<Rate> {
-        let meter = self.meters.get(hop).filter(|meter| meter.has_sample())?;
+        let meter = self.meters.get(hop).filter(|meter| meter.has_sample() || !self.expects_all())?;
         let is_empty = self.shifts.is_down(hop.link()) || (meter.is_certain() && meter.excess().0 == 0);
         (!is_empty).then(|| meter.excess())
+    }
+
+    /// Whether a direction's last sample says what it carries now.
+    pub fn is_certain(&self, hop: Hop) -> bool {
+        self.meters.get(hop).is_some_and(Meter::is_certain)
+    }
+
+    /// Whether any link has traffic beyond its reservations.
+    pub fn has_unreserved(&self) -> bool {
+        self.meters.has_unreserved()
     }
 
     pub fn is_measuring(&self) -> bool {
@@ -129,7 +139,11 @@ impl Traffic {
     }
 
     pub fn next_deadline(&self) -> Option<Micros> {
-        earliest([self.meters.next_deadline(), self.margin.map(|(_, lapses)| lapses)])
+        earliest([
+            self.meters.next_deadline(),
+            self.shifts.next_deadline(),
+            self.margin.map(|(_, lapses)| lapses),
+        ])
     }
 
     pub fn has_touched(&self) -> bool {
@@ -166,7 +180,7 @@ impl Traffic {
             missed.into_iter().for_each(|at| meter.outdate(at));
             meter.take(reading, clock);
         });
-        self.shifts.note_sample(hop.link(), &mut self.meters);
+        self.shifts.note_sample(hop.link(), &mut self.meters, clock.now);
         if self.allowance(hop).0 > 0 {
             self.note_change_of_demand(clock);
         }
@@ -189,7 +203,7 @@ impl Traffic {
 
     /// Takes in the links that have gone out of service or come back. All samples so far are from before.
     pub fn follow_links(&mut self, links: &Links, clock: &Clock) {
-        self.shifts.follow(links, &mut self.meters, clock.now);
+        self.shifts.follow(links, &mut self.meters, clock);
     }
 
     /// Takes in a change of the inputs. A direction keeps its samples by its link's id and its ends.
@@ -200,14 +214,19 @@ impl Traffic {
         if is_same && (expected_all, policy) == (self.expects_all(), self.policy.measurements) {
             return;
         }
-        let (old, mut kept) = (&self.meters, BTreeSet::new());
-        let before = if old.is_empty() { Vec::new() } else { view.network.hops_in(old.loads().network()) };
-        kept.extend(before.iter().flatten().copied());
+        let (old, network) = (&self.meters, self.loads().network());
+        let (before, change) = match old.is_empty() {
+            true => Default::default(),
+            false => (view.network.hops_in(network), Reshaping::between(network, view.network())),
+        };
+        // That traffic is now on any of the other links, so none is known to carry its LSPs alone.
+        let awaited = change.strands(old).then(Meter::default);
         let mut new = self.metered(&view.network, |hop| {
+            let kept = before.get(hop.index()).and_then(|&hop| old.get(hop?));
             // A direction that was only waited for is waited for afresh, or no longer.
-            old.get((*before.get(hop.index())?)?).copied().filter(|meter| meter.has_sample() || !expected_all)
+            kept.copied().filter(|meter| meter.has_sample() || !expected_all).or(awaited)
         });
-        self.shifts.reshape(old, &mut new, |hop| kept.contains(&hop), clock.now);
+        self.shifts.reshape(old, &mut new, &change, clock.now);
         self.meters = new;
         // Those that are no longer measured have changed too.
         self.touches_all = true;
@@ -216,6 +235,7 @@ impl Traffic {
     /// Acts on the deadlines that have come.
     pub fn expire(&mut self, clock: &Clock) {
         self.meters.expire(clock.now);
+        self.shifts.expire(&mut self.meters, clock.now);
         self.touches_all |= self.margin.take_if(|(_, lapses)| *lapses <= clock.now).is_some();
     }
 

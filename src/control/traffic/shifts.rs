@@ -7,6 +7,7 @@ use super::meter::Meter;
 use super::meters::Meters;
 use crate::control::links::Links;
 use crate::control::reason::Shift;
+use crate::control::time::Clock;
 use crate::model::{CableState, Hop, LinkIx, LinkState, Micros, Network, Plan, Rate};
 
 #[derive(Clone, Debug, Default)]
@@ -26,21 +27,26 @@ enum Outage {
     /// The daemon cannot take traffic in no LSP off it. That is left to the operator.
     Drained,
     Down,
+    /// Its traffic is not back yet, since that too is left to the operator.
+    Undrained {
+        until: Micros,
+    },
 }
 
 /// The unreserved traffic of links that are out of service.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 struct Displacement {
     all: Rate,
-    /// What drained links still carry, and so no other link's sample shows yet.
+    /// What moves when an operator changes a metric, and so no sample shows yet where it will go.
     pending: Rate,
 }
 
 impl Shifts {
-    pub fn resume(plan: &Plan, meters: &mut Meters) -> Self {
-        let outages = plan.network.link_ixs().filter_map(|link| Some((link, Outage::of(plan, link)?)));
+    pub fn resume(plan: &Plan, meters: &mut Meters, clock: &Clock) -> Self {
+        let outage = |link| Outage::of(plan, link).or_else(|| Outage::undrained(link, meters, clock));
+        let outages = plan.network.link_ixs().filter_map(|link| Some((link, outage(link)?)));
         let mut shifts = Self { outages: outages.collect(), ..Self::default() };
-        shifts.count(meters);
+        shifts.count(meters, clock.now);
         shifts
     }
 
@@ -56,10 +62,17 @@ impl Shifts {
         self.outages.get(&link) == Some(&Outage::Down)
     }
 
-    /// What other links may send to a direction, and its own samples do not show.
+    /// What may yet come to a direction, and its own samples do not show.
     pub fn detour(&self, hop: Hop, meters: &Meters) -> Rate {
-        let own = self.displacement(hop.link(), meters);
+        let own = match self.outages.get(&hop.link()) {
+            Some(Outage::Undrained { .. }) => Displacement::default(),
+            _ => self.displacement(hop.link(), meters),
+        };
         if meters.get(hop).is_some() { self.total.pending - own.pending } else { self.total.all - own.all }
+    }
+
+    pub fn next_deadline(&self) -> Option<Micros> {
+        self.outages.values().filter_map(|outage| outage.expiry()).min()
     }
 
     pub fn has_news(&self) -> bool {
@@ -71,39 +84,45 @@ impl Shifts {
     }
 
     /// Takes in a sample of a link.
-    pub fn note_sample(&mut self, link: LinkIx, meters: &mut Meters) {
+    pub fn note_sample(&mut self, link: LinkIx, meters: &mut Meters, now: Micros) {
         if self.outages.contains_key(&link) {
-            self.count(meters);
+            self.count(meters, now);
+        }
+    }
+
+    pub fn expire(&mut self, meters: &mut Meters, now: Micros) {
+        if self.next_deadline().is_some_and(|deadline| deadline <= now) {
+            self.count(meters, now);
         }
     }
 
     /// Takes in the links that have gone out of service or come back.
-    pub fn follow(&mut self, links: &Links, meters: &mut Meters, now: Micros) {
+    pub fn follow(&mut self, links: &Links, meters: &mut Meters, clock: &Clock) {
         let (mut reach, mut is_changed) = (None, false);
         for &link in links.touched() {
-            let (was, is) = (self.outages.get(&link).copied(), Outage::of(links.view(), link));
-            if was == is {
-                continue;
-            }
-            let had_traffic = meters.of(link).any(|meter| meter.load().displaced.0 > 0);
-            let (what, is_back) = match (was, is) {
-                (_, Some(Outage::Down)) => ("has failed", false),
-                (Some(Outage::Down), _) => ("has recovered", true),
-                (_, Some(Outage::Drained)) => ("is drained", false),
-                (_, None) => ("is undrained", true),
-            };
-            let this = match is {
-                _ if meters.of(link).any(may_carry) || (is_back && had_traffic) => Some(Reach::All),
-                Some(Outage::Down) if !links.has_shrunk(link) => None,
-                Some(Outage::Down) if meters.of(link).next().is_none() => Some(Reach::Measured),
-                Some(Outage::Down) => Some(Reach::Loaded),
-                _ => None,
+            let was = self.outages.get(&link).copied().filter(|outage| outage.expiry().is_none());
+            let (is, spec) = (Outage::of(links.view(), link), links.network().link(link));
+            let (what, this) = match (was, is) {
+                _ if was == is => continue,
+                (_, Some(Outage::Down)) if links.has_shrunk(link) => {
+                    let capacity = Rate(spec.cables.iter().map(|cable| cable.capacity.0).sum());
+                    meters.edit_each(link.hops(), |meter| meter.fail(capacity));
+                    ("has failed", Reach::of_leaving(link, meters).or(Some(Reach::Loaded)))
+                }
+                // It was dark already.
+                (_, Some(Outage::Down)) => {
+                    ("has failed", Reach::of_leaving(link, meters).filter(|&reach| reach == Reach::All))
+                }
+                (Some(Outage::Down), _) => ("has recovered", Reach::of_joining(link, meters)),
+                (_, Some(_)) => ("is drained", Reach::of_leaving(link, meters)),
+                (_, None) => ("is undrained", Reach::of_joining(link, meters)),
             };
             if this > reach {
-                (reach, self.last) =
-                    (this, Some(Shift { link: links.network().link(link).id.clone(), what }));
+                (reach, self.last) = (this, Some(Shift { link: spec.id.clone(), what }));
             }
-            match is {
+            match is
+                .or_else(|| Outage::undrained(link, meters, clock).filter(|_| was == Some(Outage::Drained)))
+            {
                 Some(outage) => drop(self.outages.insert(link, outage)),
                 None => {
                     self.outages.remove(&link);
@@ -113,46 +132,51 @@ impl Shifts {
             is_changed = true;
         }
         if let Some(reach) = reach {
-            self.outdate(reach, meters, now);
+            self.outdate(reach, meters, clock.now);
         }
         if is_changed {
-            self.count(meters);
+            self.count(meters, clock.now);
         }
     }
 
-    /// Moves from the network of `old` to that of `new`. `kept` says which hops of `old` remain.
-    pub fn reshape(&mut self, old: &Meters, new: &mut Meters, kept: impl Fn(Hop) -> bool, now: Micros) {
+    /// Moves from the network of `old` to that of `new`.
+    pub fn reshape(&mut self, old: &Meters, new: &mut Meters, change: &Reshaping, now: Micros) {
         let (was, is): (&Network, _) = (old.loads().network(), new.loads().network());
-        let is_cut =
-            |&hop: &Hop| !kept(hop) && !self.is_down(hop.link()) && old.get(hop).is_some_and(may_carry);
-        let removed = old.hops().into_iter().find(is_cut).map(|hop| was.link(hop.link()).id.clone());
+        let shift = |network: &Network, link, what| Shift { link: network.link(link).id.clone(), what };
+        let removed = change.removed.iter().filter(|&&link| !self.is_down(link));
+        let removed = removed.map(|&link| (Reach::of_leaving(link, old), shift(was, link, "is deleted")));
+        let added = change.added.iter().filter(|_| old.has_unreserved());
+        let added = added.map(|&link| (Some(Reach::All), shift(is, link, "is added")));
+        let widest = added.chain(removed).max_by_key(|(reach, _)| *reach);
         let carry = |(link, outage)| Some((is.find_link(&was.link(link).id)?, outage));
         self.outages = std::mem::take(&mut self.outages).into_iter().filter_map(carry).collect();
-        if let Some(link) = removed {
-            self.last = Some(Shift { link, what: "is deleted" });
-            self.outdate(Reach::All, new, now);
+        if let Some((Some(reach), shift)) = widest {
+            self.last = Some(shift);
+            self.outdate(reach, new, now);
         }
-        self.count(new);
+        self.count(new, now);
     }
 
     fn outdate(&mut self, reach: Reach, meters: &mut Meters, now: Micros) {
-        let (all, is_loaded) =
-            (meters.hops(), |hop: &Hop| meters.get(*hop).is_some_and(|it| it.peak().0 > 0));
-        let hops = match reach {
-            Reach::All => all,
-            Reach::Measured if all.iter().any(is_loaded) => all,
-            _ => all.into_iter().filter(is_loaded).collect(),
-        };
+        let mut hops = meters.hops();
+        hops.retain(|&hop| reach > Reach::Loaded || meters.get(hop).is_some_and(|it| it.peak().0 > 0));
         meters.edit_each(hops, |meter| meter.outdate(now));
         if reach == Reach::All {
             (self.moved_at, self.is_news) = (Some(now), true);
         }
     }
 
-    fn count(&mut self, meters: &mut Meters) {
+    /// Ends the waits for traffic that is back, and adds up what is still displaced.
+    fn count(&mut self, meters: &mut Meters, now: Micros) {
+        self.outages.retain(|&link, outage| {
+            // Load varies over a day, and the headroom covers the other half.
+            let is_back = 2 * sum(link, meters, Meter::excess).0 >= sum(link, meters, displaced).0;
+            let is_over = outage.expiry().is_some_and(|until| is_back || until <= now);
+            meters.edit_each(link.hops(), if is_over { Meter::restore } else { Meter::displace });
+            !is_over
+        });
         let mut total = Displacement::default();
         for &link in self.outages.keys() {
-            meters.edit_each(link.hops(), Meter::displace);
             let Displacement { all, pending } = self.displacement(link, meters);
             total = Displacement { all: total.all + all, pending: total.pending + pending };
         }
@@ -161,21 +185,62 @@ impl Shifts {
 
     fn displacement(&self, link: LinkIx, meters: &Meters) -> Displacement {
         let Some(&outage) = self.outages.get(&link) else { return Displacement::default() };
-        let sum = |of: fn(&Meter) -> Rate| meters.of(link).map(of).fold(Rate(0), |sum, rate| sum + rate);
-        let pending = if outage == Outage::Drained { sum(Meter::peak) } else { Rate(0) };
-        Displacement { all: sum(|meter| meter.load().displaced), pending }
+        let all = sum(link, meters, displaced);
+        let pending = match outage {
+            Outage::Drained => sum(link, meters, Meter::peak),
+            Outage::Down => Rate(0),
+            Outage::Undrained { .. } => all,
+        };
+        Displacement { all, pending }
+    }
+}
+
+/// The links that a change of topology takes away, and those that it brings. One with new ends is both.
+#[derive(Default)]
+pub(super) struct Reshaping {
+    removed: Vec<LinkIx>,
+    added: Vec<LinkIx>,
+}
+
+impl Reshaping {
+    pub fn between(old: &Network, new: &Network) -> Self {
+        let missing = |from: &Network, to| {
+            let map = from.hops_in(to);
+            from.link_ixs().filter(|&link| from.hops(link).any(|hop| map[hop.index()].is_none())).collect()
+        };
+        Self { removed: missing(old, new), added: missing(new, old) }
+    }
+
+    /// Whether unreserved traffic has lost its link for good.
+    pub fn strands(&self, old: &Meters) -> bool {
+        self.removed.iter().flat_map(|&link| old.of(link)).any(|it| (it.peak() + displaced(it)).0 > 0)
     }
 }
 
 /// The links whose load a shift puts in doubt.
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Reach {
     /// Those with unreserved traffic. The link read empty, but a router may have gone with it.
     Loaded,
-    /// All that are measured, if any has such traffic. The link was not, and may have had some of it.
+    /// All that are measured. The link was not, and may have had some of their unreserved traffic.
     Measured,
-    /// The link had such traffic, or its load was in doubt.
     All,
+}
+
+impl Reach {
+    fn of_leaving(link: LinkIx, meters: &Meters) -> Option<Self> {
+        let is_unmeasured = meters.of(link).next().is_none();
+        match meters.of(link).any(may_carry) {
+            true => Some(Self::All),
+            false => (is_unmeasured && meters.has_unreserved()).then_some(Self::Measured),
+        }
+    }
+
+    /// A link may draw traffic that it never had.
+    fn of_joining(link: LinkIx, meters: &Meters) -> Option<Self> {
+        let had_traffic = meters.of(link).any(|meter| may_carry(meter) || displaced(meter).0 > 0);
+        (had_traffic || meters.has_unreserved()).then_some(Self::All)
+    }
 }
 
 impl Outage {
@@ -188,10 +253,29 @@ impl Outage {
             state.drained.then_some(Self::Drained)
         }
     }
+
+    fn undrained(link: LinkIx, meters: &Meters, clock: &Clock) -> Option<Self> {
+        let until = clock.now + clock.settings.undrain_hold;
+        (sum(link, meters, displaced).0 > 0).then_some(Self::Undrained { until })
+    }
+
+    fn expiry(self) -> Option<Micros> {
+        if let Self::Undrained { until } = self { Some(until) } else { None }
+    }
 }
 
+/// An LSP may use less than it reserves, so any part of a sample may be in no LSP.
 fn may_carry(meter: &Meter) -> bool {
-    meter.peak().0 > 0 || !meter.is_certain()
+    (meter.peak() + meter.load().latest).0 > 0 || !meter.is_certain()
+}
+
+fn displaced(meter: &Meter) -> Rate {
+    meter.load().displaced
+}
+
+/// Over both directions.
+fn sum(link: LinkIx, meters: &Meters, of: fn(&Meter) -> Rate) -> Rate {
+    meters.of(link).map(of).fold(Rate(0), |sum, rate| sum + rate)
 }
 
 /// The capacity over which routers send. They use what has recovered without waiting out its hold.

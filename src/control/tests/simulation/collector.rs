@@ -38,8 +38,22 @@ impl Collector {
     }
 
     pub fn next_due(&self) -> Option<Micros> {
-        let round = (!self.silent_until.is_empty()).then_some(self.next_round);
+        let round = self.has_begun().then_some(self.next_round);
         round.into_iter().chain(self.under_way.keys().next().copied()).min()
+    }
+
+    /// Begins on the links for whose samples the plan waits.
+    pub fn cover(&mut self, plan: &Plan, world: &World) {
+        let is_awaited = |&link: &LinkIx| plan.link(link).loads().next().is_some();
+        for link in
+            plan.network.link_ixs().filter(|_| self.has_begun()).filter(is_awaited).collect::<Vec<_>>()
+        {
+            self.silent_until.entry(world.place(link)).or_default();
+        }
+    }
+
+    fn has_begun(&self) -> bool {
+        !self.silent_until.is_empty()
     }
 
     /// A surge, its end, a silence, or an operator who raises the metric of a drained link.

@@ -119,6 +119,7 @@ impl Simulation {
         let promised = Settings {
             measurement_timeout: collector::PERIOD + collector::LATE,
             trickle: TRICKLE,
+            undrain_hold: Micros::from_secs(100),
             rollout: Rollout::Confirmed,
             sleep_hold: Micros::from_secs(20),
             wake_grace: Micros::from_secs(15),
@@ -198,6 +199,7 @@ impl Simulation {
         (self.executor.is_calm, self.collector.is_calm) = (true, true);
         self.world.broken().into_iter().try_for_each(|element| self.mend(element))?;
         self.world.costed_out.clear();
+        self.collector.cover(&self.controller.published().plan, &self.world);
         let undrain = self.plan().network.links().iter().map(|link| link.id.clone()).collect();
         self.change(Edits { undrain, wake_all: Some(false), ..Edits::default() });
         loop {
