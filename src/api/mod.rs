@@ -71,7 +71,7 @@ impl Listeners {
     }
 
     /// Serves until the daemon stops.
-    pub async fn serve(self, daemon: Daemon) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
+    pub async fn serve(self, daemon: Daemon) -> Result<(), axum::BoxError> {
         let (reporter, health) = tonic_health::server::health_reporter();
         let reflection = || {
             let builder = tonic_reflection::server::Builder::configure()
@@ -98,19 +98,26 @@ impl Listeners {
 
         let (gate, mut servers) = (Arc::new(self.security.gate), JoinSet::new());
         let (stop, stopped) = tokio::sync::watch::channel(());
-        let routers =
-            [(Some(self.grpc), routes.into_axum_router()), (self.http, http::router(daemon.clone()))];
-        for (listener, router) in
-            routers.into_iter().filter_map(|(listener, router)| Some((listener?, router)))
-        {
-            let router = router
-                .layer(axum::middleware::from_fn_with_state((gate.clone(), daemon.clone()), access::guard));
+        let guarded = |router: axum::Router| {
+            router.layer(axum::middleware::from_fn_with_state((gate.clone(), daemon.clone()), access::guard))
+        };
+        if let Some(listener) = self.http {
+            let router = guarded(http::router(daemon.clone()));
             servers.spawn(transport::serve(listener, self.security.tls.clone(), router, stopped.clone()));
         }
+        // gRPC has one thread to itself. Calls are short and all wait for the one engine, so a pool's
+        // threads would spend much of their time on waking each other.
+        let (listener, router) = (self.grpc.into_std()?, guarded(routes.into_axum_router()));
+        servers.spawn_blocking(move || {
+            let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+            runtime.block_on(async {
+                transport::serve(TcpListener::from_std(listener)?, self.security.tls, router, stopped).await
+            })
+        });
         while *told != Health::Stopping {
             tokio::select! {
                 _ = changed.changed() => {}
-                Some(ended) = servers.join_next() => return Ok(ended??),
+                Some(ended) = servers.join_next() => return ended?,
             }
             if *std::mem::replace(&mut told, daemon.hub.health()) != *told {
                 report_health().await;

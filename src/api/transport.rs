@@ -71,7 +71,7 @@ pub(super) async fn serve(
     tls: Option<TlsAcceptor>,
     router: axum::Router,
     mut stopped: watch::Receiver<()>,
-) -> Result<(), tonic::transport::Error> {
+) -> Result<(), axum::BoxError> {
     let mut server = tonic::transport::Server::builder()
         .accept_http1(true)
         .max_concurrent_streams(STREAMS_PER_CONNECTION)
@@ -81,7 +81,7 @@ pub(super) async fn serve(
         (server.add_routes(Routes::from(router)), async move { drop(stopped.changed().await) });
     let connections = stream::unfold(listener, async |listener| Some((accept(&listener).await, listener)));
     let Some(tls) = tls else {
-        return server.serve_with_incoming_shutdown(connections.map(std::io::Result::Ok), stop).await;
+        return Ok(server.serve_with_incoming_shutdown(connections.map(std::io::Result::Ok), stop).await?);
     };
     let handshakes = connections
         .map(move |connection| tokio::time::timeout(HANDSHAKE_TIME, tls.accept(connection)))
@@ -89,7 +89,7 @@ pub(super) async fn serve(
     let secured = handshakes.filter_map(async |outcome| {
         outcome.ok()?.inspect_err(|error| tracing::debug!(%error, "a TLS handshake failed")).ok()
     });
-    server.serve_with_incoming_shutdown(secured.map(std::io::Result::Ok), stop).await
+    Ok(server.serve_with_incoming_shutdown(secured.map(std::io::Result::Ok), stop).await?)
 }
 
 async fn accept(listener: &TcpListener) -> TcpStream {

@@ -88,6 +88,7 @@ impl Engine {
             self.journal.check()?;
             self.read_wall_clock();
             self.daemon.progress.begin(self.lsps());
+            let revision = self.controller.published().plan.revision;
             self.take_batch(inbox)?;
             self.optimizer.collect(&mut self.controller);
             self.step()?;
@@ -96,7 +97,9 @@ impl Engine {
             }
             self.attend_checkpoint()?;
             // The threads that send the revision may be waiting for this core, behind the next step.
-            std::thread::yield_now();
+            if self.controller.published().plan.revision != revision {
+                std::thread::yield_now();
+            }
         }
         Ok(())
     }

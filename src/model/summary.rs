@@ -64,6 +64,7 @@ pub struct Summary {
     /// The same for the LSP that is worst off.
     pub worst_added_delay: Option<Micros>,
     pub(crate) delay: AddedDelay,
+    pub(crate) has_overload: bool,
 }
 
 impl Objective {
@@ -155,6 +156,7 @@ impl Summary {
         (self.cables_waking, self.cables_sleeping) = (0, 0);
         (self.objective, self.cost, self.cost_all_on) = (network.objective(), 0, 0);
         self.cables_overdue = plan.overdue_cables().count() as u32;
+        self.has_overload = plan.links.iter().any(|link| link.overloaded);
         let measured = plan.links.iter().filter(|link| link.loads().next().is_some());
         self.links_measured = measured.clone().count() as u32;
         self.links_stale =
