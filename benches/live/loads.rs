@@ -70,16 +70,19 @@ pub async fn feed() {
     let mut client = daemon.client();
     client.report(send(&directions)).await.unwrap();
     tokio::time::sleep(INTERVAL).await;
-    for (what, reports) in
-        [("baseline: no samples", 0), ("in one report", 1), ("in a report for each router", NODES)]
-    {
+    for (what, reports, has_samples) in [
+        ("baseline: no samples", 0, false),
+        ("baseline: as many empty reports as routers", NODES, false),
+        ("in one report", 1, true),
+        ("in a report for each router", NODES, true),
+    ] {
         let (before, revision, started) =
             (cpu_seconds(daemon.pid()), daemon.metric("revision"), Instant::now());
         let mut clock = tokio::time::interval(INTERVAL / reports.max(1) as u32);
         for _ in 0..ROUNDS {
             for part in directions.chunks(directions.len() / reports.max(1)).take(reports) {
                 clock.tick().await;
-                client.report(send(part)).await.unwrap();
+                client.report(send(if has_samples { part } else { &[] })).await.unwrap();
             }
         }
         tokio::time::sleep_until((started + INTERVAL * ROUNDS).into()).await;

@@ -154,7 +154,8 @@ impl LoadAuditor {
                 "promise 10: a link that could get the traffic of {id} sleeps"
             );
             ensure!(
-                !(is_dark && self.undeclared(old, link) > 0 && !is.drained) || self::is_whole(new, link),
+                !(is_dark && !is.drained && (is.is_waking() || self.undeclared(old, link) > 0))
+                    || is_whole(link),
                 "promise 10: {id} is dark, and tries its cables one by one"
             );
             let has_slept = was.cables.iter().zip(&is.cables).any(|(was, is)| was.on && !is.on);
