@@ -171,7 +171,10 @@ impl Facts<'_> {
 
     /// Whether a link is dark, and has to come up.
     fn is_opening(self, link: LinkIx, needs: &Needs) -> bool {
-        !self.links.limit(link).is_open() && (needs.count() > 0 || needs.largest(Needs::WAKING).is_some())
+        // A cable of no capacity meets a floor, and leaves the link dark.
+        let up = self.links.view().link(link).cables.iter().filter(|cable| cable.is_up());
+        !self.links.limit(link).is_open()
+            && (needs.count() as usize > up.count() || needs.largest(Needs::WAKING).is_some())
     }
 
     fn add_delays(self, link: LinkIx, needs: &mut Needs) {

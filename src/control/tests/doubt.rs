@@ -241,6 +241,18 @@ fn a_link_that_slept_whole_opens_whole_where_traffic_follows_the_igp() {
 }
 
 #[test]
+fn a_link_that_its_floor_leaves_dark_does_not_open_over_and_over() {
+    let mut links = links("ab bc ca", 2, 100 * G);
+    (links[1].floor, links[1].cables[0].capacity, links[1].cables[0].pinned) = (1, Rate(0), true);
+    let mut rig = Rig::new(&testing::found(links, Vec::new()));
+    let loads = [("ab", 10), ("bc", 0), ("ca", 0)];
+    rig.measure_for(400, &loads);
+    let revision = rig.plan().revision;
+    rig.measure_for(400, &loads);
+    assert_eq!((rig.cables("bc"), rig.plan().revision), ("#.".to_owned(), revision));
+}
+
+#[test]
 fn a_link_that_is_not_measured_may_have_had_traffic_however_it_leaves() {
     for edits in [drain("bc"), delete("bc")] {
         let mut rig = at_rest(&[("ab", 150), ("ca", 0)]);
