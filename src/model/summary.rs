@@ -1,7 +1,7 @@
 //! The totals of a plan.
 
 use super::delay::AddedDelay;
-use super::{CableState, LinkState, LspPlan, Micros, Network, Plan};
+use super::{CableState, LinkIx, LinkState, LspPlan, Micros, Network, Plan};
 
 /// What a plan minimises.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -64,7 +64,7 @@ pub struct Summary {
     /// The same for the LSP that is worst off.
     pub worst_added_delay: Option<Micros>,
     pub(crate) delay: AddedDelay,
-    pub(crate) has_overload: bool,
+    pub(crate) links_overloaded: u32,
 }
 
 impl Objective {
@@ -112,8 +112,14 @@ impl Summary {
         if is_reshaped || self.delay.worst().is_none() {
             self.delay = AddedDelay::of(new);
         }
-        if is_reshaped || new.links_changed(old).next().is_some() {
-            self.count_cables(new);
+        let has_groups = !network.power_groups().is_empty();
+        if is_reshaped || (has_groups && new.links_changed(old).next().is_some()) {
+            self.count_links(new);
+        } else {
+            for link in new.links_changed(old) {
+                self.count_link(old, link, -1);
+                self.count_link(new, link, 1);
+            }
         }
         let is_known = network.link_without_latency().is_none();
         Self {
@@ -146,31 +152,21 @@ impl Summary {
             (&mut self.lsps_fixed, lsp.lsp.fixed),
             (&mut self.lsps_overdue, lsp.overdue),
         ] {
-            *total = total.wrapping_add_signed(sign * i32::from(counts));
+            tally(total, sign, counts);
         }
     }
 
-    fn count_cables(&mut self, plan: &Plan) {
+    fn count_links(&mut self, plan: &Plan) {
         let network = plan.network();
         (self.cables_total, self.cables_on, self.cables_failed) = (0, 0, 0);
-        (self.cables_waking, self.cables_sleeping) = (0, 0);
+        (self.cables_waking, self.cables_sleeping, self.cables_overdue) = (0, 0, 0);
+        (self.links_measured, self.links_stale, self.links_overloaded) = (0, 0, 0);
         (self.objective, self.cost, self.cost_all_on) = (network.objective(), 0, 0);
-        self.cables_overdue = plan.overdue_cables().count() as u32;
-        self.has_overload = plan.links.iter().any(|link| link.overloaded);
-        let measured = plan.links.iter().filter(|link| link.loads().next().is_some());
-        self.links_measured = measured.clone().count() as u32;
-        self.links_stale =
-            measured.filter(|link| link.state == LinkState::Up && link.is_stale()).count() as u32;
         // By group: `None` if no cable is in it, else whether any is on.
         let mut groups = vec![None; network.power_groups().len()];
         for link in network.link_ixs() {
+            self.count_link(plan, link, 1);
             for (n, cable) in plan.link(link).cables.iter().enumerate() {
-                self.cables_total += 1;
-                self.cables_on += u32::from(cable.on);
-                self.cables_waking += u32::from(cable.state == CableState::Waking);
-                self.cables_sleeping += u32::from(!cable.on && cable.state == CableState::Up);
-                self.cables_failed += u32::from(cable.is_broken());
-                self.add_cost(network.cable_cost(link, n), cable.on);
                 for &group in network.groups_of(link, n) {
                     *groups[group as usize].get_or_insert(false) |= cable.on;
                 }
@@ -178,13 +174,36 @@ impl Summary {
         }
         for (group, on) in (0..).zip(groups) {
             if let Some(on) = on {
-                self.add_cost(network.group_cost(group), on);
+                self.count_cost(network.group_cost(group), on, 1);
             }
         }
     }
 
-    fn add_cost(&mut self, cost: u64, on: bool) {
-        self.cost_all_on += cost;
-        self.cost += if on { cost } else { 0 };
+    /// All but its power groups, which it may share.
+    fn count_link(&mut self, plan: &Plan, link: LinkIx, sign: i32) {
+        let (state, add) = (plan.link(link), |total: &mut u32, counts| tally(total, sign, counts));
+        let works = state.state == LinkState::Up;
+        add(&mut self.links_measured, state.loads().next().is_some());
+        add(&mut self.links_stale, works && state.is_stale());
+        add(&mut self.links_overloaded, state.overloaded);
+        for (n, cable) in state.cables.iter().enumerate() {
+            add(&mut self.cables_total, true);
+            add(&mut self.cables_on, cable.on);
+            add(&mut self.cables_waking, cable.state == CableState::Waking);
+            add(&mut self.cables_sleeping, !cable.on && cable.state == CableState::Up);
+            add(&mut self.cables_failed, cable.is_broken());
+            add(&mut self.cables_overdue, works && cable.overdue);
+            self.count_cost(plan.network.cable_cost(link, n), cable.on, sign);
+        }
     }
+
+    fn count_cost(&mut self, cost: u64, on: bool, sign: i32) {
+        let signed = if sign < 0 { cost.wrapping_neg() } else { cost };
+        self.cost_all_on = self.cost_all_on.wrapping_add(signed);
+        self.cost = self.cost.wrapping_add(if on { signed } else { 0 });
+    }
+}
+
+fn tally(total: &mut u32, sign: i32, counts: bool) {
+    *total = total.wrapping_add_signed(sign * i32::from(counts));
 }

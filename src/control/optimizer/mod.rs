@@ -87,7 +87,7 @@ impl Optimizer {
     /// The bound speaks of plans within α that serve all LSPs, or that serve each as the proof had it.
     pub fn bound_for(&self, plan: &Plan, summary: &Summary) -> Option<u64> {
         let bound = if summary.lsps_short == 0 { self.lower_bound } else { self.bound_as_served_for(plan) };
-        bound.filter(|&bound| bound <= summary.cost && !summary.has_overload)
+        bound.filter(|&bound| bound <= summary.cost && summary.links_overloaded == 0)
     }
 
     fn bound_as_served_for(&self, plan: &Plan) -> Option<u64> {
