@@ -107,7 +107,7 @@ def executor_metrics(binary: str, server: str) -> str:
 
 
 def metrics(binary: str, tree: Path) -> Iterator[str]:
-    """Those of a daemon that knows its watts, has answered a call and has found a lower bound, and an executor's."""
+    """Those of an executor, and of a daemon that has watts, a lower bound and a call behind it."""
     serve = [binary, "serve", "examples/backbone.toml", "--ephemeral"]
     serve += ["--listen", "127.0.0.1:0", "--http", "127.0.0.1:0"]
     with subprocess.Popen(serve, cwd=tree, stdout=subprocess.PIPE, text=True) as daemon:
