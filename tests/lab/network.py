@@ -135,7 +135,7 @@ class Network:
         """How many ports are drained, by the kernel's word."""
 
         def count(end: End) -> int:
-            commands = "\n".join(f"filter show dev {port} egress protocol ip" for port in end.members)
+            commands = "\n".join(f"filter show dev {port} egress" for port in end.members)
             shown = subprocess.check_output(
                 ["tc", "-netns", end.router, "-batch", "-"], input=commands, text=True
             )

@@ -25,8 +25,10 @@ COLLECTING, DISTRIBUTING, DEFAULTED, EXPIRED = 0x10, 0x20, 0x40, 0x80
 SPEED = "openconfig-if-ethernet:SPEED_10MB"
 # Where a drained member's packets go while no sibling forwards.
 SINK = "sink"
-# By protocol, each with its handle.
-FILTERS = {"egress protocol ip priority 1": "800::1", "egress protocol mpls_uc priority 2": "801::1"}
+# One filter is a port's whole drain, so a target that is killed cannot leave half of one.
+FILTER = "egress protocol all priority 1"
+# By the group bit of the destination address. LACP and LLDP have it set, and so stay on their member.
+UNICAST = "u32 match u8 0 1 at -14"
 LABEL = (
     "network-instances/network-instance/protocols/protocol/isis/interfaces/interface/levels/level"
     "/afi-safi/af/segment-routing/adjacency-sids/adjacency-sid/state/allocated-dynamic-local"
@@ -121,14 +123,11 @@ class Router:
         lags = {self._ports[port] for port in drained}
         siblings = {lag: next(filter(forwards, self._lags[lag]), SINK) for lag in lags}
         wanted = {port: siblings[self._ports[port]] for port in drained}
-        commands = [
-            f"filter delete dev {port} {it}" for port in self._drained if port not in wanted for it in FILTERS
-        ]
+        commands = [f"filter delete dev {port} {FILTER}" for port in self._drained if port not in wanted]
         commands += [
-            f"filter replace dev {port} {it} handle {handle} u32 match u32 0 0"
+            f"filter replace dev {port} {FILTER} handle 800::1 {UNICAST}"
             f" action mirred egress redirect dev {sibling}"
             for port, sibling in wanted.items()
-            for it, handle in FILTERS.items()
             if self._drained.get(port) != sibling
         ]
         batch("tc", None, commands)
