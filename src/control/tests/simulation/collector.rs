@@ -44,10 +44,10 @@ impl Collector {
 
     /// Begins on the links for whose samples the plan waits.
     pub fn cover(&mut self, plan: &Plan, world: &World) {
-        let is_awaited = |&link: &LinkIx| plan.link(link).loads().next().is_some();
-        for link in
-            plan.network.link_ixs().filter(|_| self.has_begun()).filter(is_awaited).collect::<Vec<_>>()
-        {
+        if !self.has_begun() {
+            return;
+        }
+        for link in plan.network.link_ixs().filter(|&link| plan.link(link).loads().next().is_some()) {
             self.silent_until.entry(world.place(link)).or_default();
         }
     }

@@ -139,9 +139,9 @@ impl LoadAuditor {
                 .iter()
                 .zip(&is.cables)
                 .any(|(was, is)| was.is_up() && is.state == CableState::Failed);
-            let is_dark = has_failure
-                && old.capacity(link) > 0
-                && is.cables.iter().all(|cable| !cable.is_up() && cable.state != CableState::Recovering);
+            let is_unlit =
+                is.cables.iter().all(|cable| !cable.is_up() && cable.state != CableState::Recovering);
+            let is_dark = has_failure && old.capacity(link) > 0 && is_unlit;
             let is_drained = is.drained && !was.drained && old.capacity(link) > 0;
             let is_moving = (is_cut || is_dark || is_drained) && self.undeclared(old, link) > 0;
             for told in self.told.values_mut().filter(|told| is_moving || (is_cut && told.undeclared > 0)) {
@@ -153,10 +153,14 @@ impl LoadAuditor {
                 !is_moving || new.network.link_ixs().all(is_whole),
                 "promise 10: a link that could get the traffic of {id} sleeps"
             );
+            // A sleep that is refused ends in a wake too, though the link is not wanted.
+            let mut woken = was.cables.iter().zip(&is.cables).filter(|(was, is)| !was.on && is.on).peekable();
+            let has_woken = woken.peek().is_some() && woken.all(|(was, is)| is.flaps <= was.flaps);
+            let is_retried =
+                is_unlit && has_woken && is.cables.iter().any(|it| it.is_broken() && it.flaps > 0);
             ensure!(
-                !(is_dark && !is.drained && (is.is_waking() || self.undeclared(old, link) > 0))
-                    || is_whole(link),
-                "promise 10: {id} is dark, and tries its cables one by one"
+                is.drained || !(is_retried || (is_dark && self.undeclared(old, link) > 0)) || is_whole(link),
+                "promise 10: {id} is dark, and tries its cables one by one: {is:?}"
             );
             let has_slept = was.cables.iter().zip(&is.cables).any(|(was, is)| was.on && !is.on);
             let is_told = new.network.hops(link).all(|hop| self.told.contains_key(&key(new, hop)));

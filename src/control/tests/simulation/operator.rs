@@ -78,11 +78,9 @@ pub fn structural_edits(rng: &mut Rng, plan: &Plan, inventory: &Network, is_cons
         }
         (5..7, Some(link)) => {
             // All of its cables, or all but the last.
-            let mut cables =
-                inventory.links().iter().find(|other| is_same(other, &link)).unwrap().cables.clone();
-            cables.truncate(cables.len() - usize::from(cables.len() == link.cables.len()));
-            cables.iter_mut().zip(&link.cables).for_each(|(cable, named)| cable.id = named.id.clone());
-            edits.put_links.push(Link { cables, ..link });
+            let mut new = with_all_cables(&link, inventory);
+            new.cables.truncate(new.cables.len() - usize::from(new.cables.len() == link.cables.len()));
+            edits.put_links.push(new);
         }
         _ => {
             edits.put_nodes = inventory.nodes().to_vec();
@@ -90,6 +88,12 @@ pub fn structural_edits(rng: &mut Rng, plan: &Plan, inventory: &Network, is_cons
         }
     }
     edits
+}
+
+pub fn with_all_cables(link: &Link, inventory: &Network) -> Link {
+    let mut cables = inventory.links().iter().find(|other| is_same(other, link)).unwrap().cables.clone();
+    cables.iter_mut().zip(&link.cables).for_each(|(cable, named)| cable.id = named.id.clone());
+    Link { cables, ..link.clone() }
 }
 
 /// The inputs once more, with some LSPs resized or left out, and perhaps a link renamed.

@@ -101,7 +101,9 @@ fn check_cables(plan: &Plan, world: &World, link: LinkIx, stuck: Option<&LspPlan
     let has_margin = plan.network.link_ixs().flat_map(LinkIx::hops).any(|hop| plan.allowance(hop).0 > 0);
     let kept = kept.map(|kept| kept + if has_margin { kept / 10 + 1 } else { 0 });
     let is_open = room(plan, link, Some(usize::MAX));
-    let is_outgrown = is_open.is_some() && asked > is_open;
+    // A trickle counts toward no limit, but may be more than a full link can carry.
+    let is_spilling = state.loads().any(|load| load.latest.0 > plan.capacity(link));
+    let is_outgrown = is_open.is_some() && (asked > is_open || is_spilling);
     // Its next paths are not in the plan, so while it falls short it may hold up any link. After a
     // rollback, neither are those that it has.
     let is_held_up = stuck.is_some_and(|lsp| {
@@ -109,7 +111,11 @@ fn check_cables(plan: &Plan, world: &World, link: LinkIx, stuck: Option<&LspPlan
             || lsp.shortfall == Some(Shortfall::Pending)
             || lsp.held().flat_map(Route::hops).any(|hop| hop.link() == link)
     });
-    ensure!(is_held_up || is_outgrown == state.overloaded, "promise 8: {} is flagged wrongly", spec.id);
+    ensure!(
+        is_held_up || is_outgrown == state.overloaded,
+        "promise 8: {} is flagged wrongly, with {asked:?} asked of {is_open:?}: {state:?}",
+        spec.id
+    );
     let on = state.cables.iter().filter(|cable| cable.on).count() as u32;
     for (n, (spec_of_cable, cable)) in spec.cables.iter().zip(&state.cables).enumerate() {
         let id = &spec_of_cable.id;
@@ -128,7 +134,7 @@ fn check_cables(plan: &Plan, world: &World, link: LinkIx, stuck: Option<&LspPlan
             && !spec_of_cable.pinned
             && on > spec.floor
             && room(plan, link, Some(n)) >= kept;
-        ensure!(is_held_up || !is_spare, "promise 5: {id} is left on for nothing");
+        ensure!(is_held_up || !is_spare, "promise 5: {id} is left on for nothing: {state:?}");
     }
     Ok(())
 }
