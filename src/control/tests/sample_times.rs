@@ -85,7 +85,27 @@ fn a_sample_that_comes_again_after_a_restart_does_not_show_a_link_empty() {
         rig.run(5);
         sample_at(&mut rig, ahead - 15, 0);
         assert_eq!(rig.link("bc").measured[0].unwrap().latest, Rate(30 * G), "{ahead}");
-        sample_at(&mut rig, ahead, 0);
+        for _ in 0..2 {
+            rig.run(10);
+            sample_at(&mut rig, ahead, 0);
+        }
         assert_eq!(rig.link("bc").measured[0].unwrap().latest, Rate(0), "{ahead}");
+    }
+}
+
+#[test]
+fn a_backlog_of_samples_after_a_restart_does_not_show_a_link_empty() {
+    // The collector's clock is right, or ahead.
+    for ahead in [0, 3_600] {
+        let mut rig = at_rest(BUSY);
+        sample_at(&mut rig, ahead, 30);
+        rig.change(drain("bc")).unwrap();
+        rig.run(5);
+        rig.restart();
+        rig.run(5);
+        for age in [40, 30, 20] {
+            sample_at(&mut rig, ahead - age, 0);
+            assert_eq!(rig.link("bc").measured[0].unwrap().latest, Rate(30 * G), "{ahead} {age}");
+        }
     }
 }

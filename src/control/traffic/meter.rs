@@ -10,6 +10,9 @@ pub(in crate::control) const FULL: Ratio = Ratio(900_000);
 /// The peak is that of this period and the one before, and so many periods make a `sleep-hold`.
 const PERIODS_PER_HOLD: u64 = 4;
 
+/// The time that samples take to arrive varies by so much.
+const JITTER: Micros = Micros::from_secs(1);
+
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Meter {
     /// When it goes stale. It is stale with none, and frozen at the end of time.
@@ -113,7 +116,7 @@ impl Meter {
         let above_trickle = |rate| if rate > clock.settings.trickle { rate } else { Rate(0) };
         let (mut load, reserved) = (above_trickle(reading.load), reading.reserved + self.leaving);
         let (mut excess, timeout) = (above_trickle(load - reserved), clock.settings.measurement_timeout);
-        let is_first = self.stamp.is_none();
+        let (is_first, lead) = (self.stamp.is_none(), self.lead);
         let age = reading.time.map_or(Some(Micros(0)), |time| self.date(time, load, clock));
         self.has_sample = true;
         let Some(age) = age.filter(|&age| age < timeout) else {
@@ -123,7 +126,9 @@ impl Meter {
         };
         let is_after = |at: Micros| reading.time.is_none() || at + age < clock.now;
         // The times of earlier samples are lost in a restart, so the first that has one may be a repeat.
-        self.resumed_at.take_if(|at| is_after(*at) && !(is_first && reading.time.is_some()));
+        // So may those that gain on our clock, as a backlog does.
+        let may_repeat = reading.time.is_some() && (is_first || self.lead > lead + JITTER);
+        self.resumed_at.take_if(|at| is_after(*at) && !may_repeat);
         if self.is_resumed() {
             (load, excess) = (load.max(self.latest), excess.max(self.excess));
         } else {
