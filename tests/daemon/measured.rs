@@ -11,9 +11,13 @@ const CONFIG: &str = "optimizer = { time-limit = '30ms', threads = 1 }
 control = { move-time = '10ms', wake-time = '10ms', sleep-hold = '30ms', measurement-timeout = '1h' }";
 
 fn start(arguments: &[&str]) -> Daemon {
+    start_with(CONFIG, arguments)
+}
+
+fn start_with(config: &str, arguments: &[&str]) -> Daemon {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("bundles.csv"), BUNDLES).unwrap();
-    Daemon::start_in(folder.into(), CONFIG, &[&["bundles.csv"], arguments].concat())
+    Daemon::start_in(folder.into(), config, &[&["bundles.csv"], arguments].concat())
 }
 
 /// Reports so many Gbit/s from `a` to `b`, and none elsewhere. Returns the revision.
@@ -136,6 +140,19 @@ async fn a_drain_does_not_advise_to_move_traffic_that_has_nowhere_to_go() {
     let said = complaint(run("link drain ab --wait --timeout 2s"), 3);
     assert!(said.contains("no detour has room") && !said.contains("now"), "{said}");
     assert!(complaint(run("link drain bc --wait"), 0).contains("link bc is down"));
+}
+
+#[tokio::test]
+async fn a_drain_does_not_call_a_link_empty_that_is_dark_until_its_cables_wake() {
+    let daemon = start_with(&CONFIG.replace("wake-time = '10ms'", "wake-time = '1h'"), &[]);
+    let run = |line: &str| daemon.run(&line.split(' ').collect::<Vec<_>>());
+    measure(&daemon, 20).await;
+    Watcher::new(&daemon).await.until(|plan| on(plan) == [1, 1, 1]).await;
+    stdout(run("cable down ab/1"));
+    stdout(run("link drain ab"));
+    measure(&daemon, 0).await;
+    let said = complaint(run("link drain ab --wait --timeout 2s"), 3);
+    assert!(said.contains("dark only until its cables wake"), "{said}");
 }
 
 #[tokio::test]
