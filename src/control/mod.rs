@@ -15,7 +15,6 @@
 
 mod cables;
 mod dry_run;
-
 mod event;
 mod executor;
 mod explain;
@@ -125,13 +124,8 @@ impl Controller {
 
     /// Takes up the target that was being rolled out before a restart. Call it before any step.
     pub fn resume_rollout(&mut self, target: Plan) {
-        let present = Present {
-            links: &self.links,
-            lsps: &self.lsps,
-            power: &self.power,
-            traffic: &self.traffic,
-            clock: &self.clock,
-        };
+        let Self { links, lsps, power, traffic, clock, .. } = self;
+        let present = Present { links, lsps, power, traffic, clock };
         self.optimizer.resume_rollout(target, &self.publisher.last().plan, present);
     }
 
@@ -240,14 +234,8 @@ impl Controller {
 
     /// Takes a snapshot for the optimiser. Call it right after a step.
     pub fn job(&self) -> Job {
-        let present = Present {
-            links: &self.links,
-            lsps: &self.lsps,
-            power: &self.power,
-            traffic: &self.traffic,
-            clock: &self.clock,
-        };
-        self.optimizer.job(&self.published().plan, present)
+        let Self { links, lsps, power, traffic, clock, .. } = self;
+        self.optimizer.job(&self.published().plan, Present { links, lsps, power, traffic, clock })
     }
 
     /// Counts the changes of topology, policy and faults. Each voids the jobs that were begun before.
@@ -333,13 +321,8 @@ impl Controller {
     }
 
     fn consider_proposal(&mut self) {
-        let present = Present {
-            links: &self.links,
-            lsps: &self.lsps,
-            power: &self.power,
-            traffic: &self.traffic,
-            clock: &self.clock,
-        };
+        let Self { links, lsps, power, traffic, clock, .. } = self;
+        let present = Present { links, lsps, power, traffic, clock };
         let Some(Adoption { passage, wanted, is_first }) = self.optimizer.consider(present) else { return };
         self.power.choose(wanted, &self.links, is_first);
         self.power.widen(passage.extra);

@@ -216,12 +216,9 @@ impl Plan {
         self.lsps.iter().enumerate().filter_map(|(slot, lsp)| Some((slot, lsp.as_ref()?)))
     }
 
-    /// The cables with an overdue command. A wake is not expected to succeed on a link that is down.
     pub(crate) fn overdue_cables(&self) -> impl Iterator<Item = &Id> {
         let links = self.network.links().iter().zip(self.links.iter());
-        let working = links.filter(|(_, link)| link.state == LinkState::Up);
-        let cables = working.flat_map(|(spec, link)| spec.cables.iter().zip(&link.cables));
-        cables.filter(|(_, cable)| cable.overdue).map(|(spec, _)| &spec.id)
+        links.flat_map(|(spec, link)| link.overdue_cables().map(|n| &spec.cables[n].id))
     }
 
     /// Each slot that differs from `old`, with what it held there and what it holds here.
@@ -267,6 +264,11 @@ impl Plan {
 impl LinkPlan {
     pub(crate) fn is_waking(&self) -> bool {
         self.cables.iter().any(|cable| cable.state == CableState::Waking)
+    }
+
+    /// The cables with an overdue command. A wake is not expected to succeed on a link that is down.
+    pub(crate) fn overdue_cables(&self) -> impl Iterator<Item = usize> {
+        (0..self.cables.len()).filter(|&n| self.state == LinkState::Up && self.cables[n].overdue)
     }
 }
 

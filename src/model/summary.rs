@@ -182,17 +182,16 @@ impl Summary {
     /// All but its power groups, which it may share.
     fn count_link(&mut self, plan: &Plan, link: LinkIx, sign: i32) {
         let (state, add) = (plan.link(link), |total: &mut u32, counts| tally(total, sign, counts));
-        let works = state.state == LinkState::Up;
         add(&mut self.links_measured, state.loads().next().is_some());
-        add(&mut self.links_stale, works && state.is_stale());
+        add(&mut self.links_stale, state.state == LinkState::Up && state.is_stale());
         add(&mut self.links_overloaded, state.overloaded);
+        state.overdue_cables().for_each(|_| add(&mut self.cables_overdue, true));
         for (n, cable) in state.cables.iter().enumerate() {
             add(&mut self.cables_total, true);
             add(&mut self.cables_on, cable.on);
             add(&mut self.cables_waking, cable.state == CableState::Waking);
             add(&mut self.cables_sleeping, !cable.on && cable.state == CableState::Up);
             add(&mut self.cables_failed, cable.is_broken());
-            add(&mut self.cables_overdue, works && cable.overdue);
             self.count_cost(plan.network.cable_cost(link, n), cable.on, sign);
         }
     }

@@ -6,6 +6,7 @@
 
 mod meter;
 mod meters;
+mod reshaping;
 mod shifts;
 
 use std::collections::BTreeSet;
@@ -23,7 +24,8 @@ use crate::model::{
 };
 use meter::{Meter, Reading};
 use meters::Meters;
-use shifts::{Reshaping, Shifts};
+use reshaping::Reshaping;
+use shifts::Shifts;
 
 #[derive(Clone, Debug)]
 pub(super) struct Traffic {
@@ -215,16 +217,13 @@ impl Traffic {
             return;
         }
         let (old, network) = (&self.meters, self.loads().network());
-        let (before, change) = match old.is_empty() {
-            true => Default::default(),
-            false => (view.network.hops_in(network), Reshaping::between(network, view.network())),
-        };
+        let change =
+            if old.is_empty() { Reshaping::default() } else { Reshaping::between(network, view.network()) };
         // That traffic is now on any of the other links, so none is known to carry its LSPs alone.
         let awaited = change.strands(old).then(Meter::default);
         let mut new = self.metered(&view.network, |hop| {
-            let kept = before.get(hop.index()).and_then(|&hop| old.get(hop?));
             // A direction that was only waited for is waited for afresh, or no longer.
-            kept.copied().filter(|meter| meter.has_sample() || !expected_all).or(awaited)
+            change.kept(hop, old).filter(|meter| meter.has_sample() || !expected_all).or(awaited)
         });
         self.shifts.reshape(old, &mut new, &change, clock.now);
         self.meters = new;

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 
 use super::meter::Meter;
 use super::meters::Meters;
+use super::reshaping::Reshaping;
 use crate::control::links::Links;
 use crate::control::reason::Shift;
 use crate::control::time::Clock;
@@ -192,28 +193,6 @@ impl Shifts {
             Outage::Undrained { .. } => all,
         };
         Displacement { all, pending }
-    }
-}
-
-/// The links that a change of topology takes away, and those that it brings. One with new ends is both.
-#[derive(Default)]
-pub(super) struct Reshaping {
-    removed: Vec<LinkIx>,
-    added: Vec<LinkIx>,
-}
-
-impl Reshaping {
-    pub fn between(old: &Network, new: &Network) -> Self {
-        let missing = |from: &Network, to| {
-            let map = from.hops_in(to);
-            from.link_ixs().filter(|&link| from.hops(link).any(|hop| map[hop.index()].is_none())).collect()
-        };
-        Self { removed: missing(old, new), added: missing(new, old) }
-    }
-
-    /// Whether unreserved traffic has lost its link for good.
-    pub fn strands(&self, old: &Meters) -> bool {
-        self.removed.iter().flat_map(|&link| old.of(link)).any(|it| (it.peak() + displaced(it)).0 > 0)
     }
 }
 
