@@ -3,6 +3,7 @@
 use std::sync::{Arc, mpsc};
 use std::time::Instant;
 
+use tokio::runtime::Handle;
 use tokio::sync::{Mutex, Semaphore, oneshot};
 
 use super::downloads::Downloads;
@@ -41,6 +42,8 @@ pub(crate) struct Shared {
     draining: Mutex<()>,
     /// Work that goes over the whole plan takes turns, which bounds its memory.
     heavy: Arc<Semaphore>,
+    /// It all runs on this runtime's threads, as the allocator keeps what is freed for the same thread.
+    runtime: Handle,
     started: Instant,
 }
 
@@ -152,6 +155,7 @@ impl Daemon {
             reports: Arc::new(Semaphore::new(QUEUED)),
             draining: Mutex::new(()),
             heavy: Arc::new(Semaphore::new(2)),
+            runtime: Handle::current(),
             started: Instant::now(),
             config,
         }))
@@ -233,7 +237,7 @@ impl Daemon {
     ) -> Result<T, Failure> {
         let turn = self.heavy.clone().acquire_owned().await;
         let work = move || (work(), turn).0;
-        tokio::task::spawn_blocking(work).await.map_err(|error| Failure::Bug(error.to_string()))
+        self.runtime.spawn_blocking(work).await.map_err(|error| Failure::Bug(error.to_string()))
     }
 
     /// A degraded daemon still serves its last plan. A standby's may be behind, so it serves none.
