@@ -85,7 +85,10 @@ fn a_sample_that_comes_again_after_a_restart_does_not_show_a_link_empty() {
         rig.run(5);
         sample_at(&mut rig, ahead - 15, 0);
         assert_eq!(rig.link("bc").measured[0].unwrap().latest, Rate(30 * G), "{ahead}");
-        for _ in 0..2 {
+        sample_at(&mut rig, ahead, 0);
+        // From a clock that is ahead, that one could have been part of a backlog.
+        if ahead > 0 {
+            assert_eq!(rig.link("bc").measured[0].unwrap().latest, Rate(30 * G));
             rig.run(10);
             sample_at(&mut rig, ahead, 0);
         }
