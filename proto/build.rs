@@ -24,6 +24,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         .extern_path(".cablesleep.v1", "crate::proto")
         .extern_path(".cablesleep.v1.WatchResponse", "crate::wire::Encoded")
         .extern_path(".cablesleep.v1.GetPlanResponse", "crate::wire::Encoded")
+        .extern_path(".cablesleep.v1.AuditResponse", "crate::wire::Encoded")
         .extern_path(".cablesleep.v1.DryRunResponse", "crate::wire::Encoded")
         .compile_fds(compiler.file_descriptor_set())?;
     Ok(())

@@ -7,6 +7,7 @@ mod control;
 mod daemon;
 mod executor;
 pub mod formats;
+mod igp;
 pub mod model;
 pub mod planner;
 mod routing;

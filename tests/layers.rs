@@ -3,13 +3,13 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-const LAYERS: [&str; 12] = [
-    "model", "verify", "formats", "routing", "planner", "control", "wire", "executor", "store", "daemon",
-    "api", "cli",
+const LAYERS: [&str; 13] = [
+    "model", "verify", "formats", "routing", "igp", "planner", "control", "wire", "executor", "store",
+    "daemon", "api", "cli",
 ];
 
 /// The layers before this one know nothing of the world outside.
-const FIRST_WITH_IO: usize = 6;
+const FIRST_WITH_IO: usize = 7;
 const OUTSIDE: [&str; 7] = ["tokio", "tonic", "prost", "Instant", "SystemTime", "std::net", "crate::proto"];
 
 fn sources(folder: &Path) -> Vec<PathBuf> {

@@ -36,7 +36,7 @@ pub async fn surges(daemon: &Daemon, seen: &mut Seen) {
             link: spec.id.to_string(),
             from: spec.source.to_string(),
             bps,
-            time_us: None,
+            ..Default::default()
         }]);
         let (on, started) = (seen.borrow().1.cables_on, Instant::now());
         let revision = client.report(surge).await.unwrap().into_inner().revision;
@@ -63,7 +63,7 @@ pub async fn feed() {
             link: link.clone(),
             from: from.clone(),
             bps: Some(usual / 100 * fastrand::u64(95..=105)),
-            time_us: None,
+            ..Default::default()
         };
         samples(part.iter().map(sample).collect())
     };

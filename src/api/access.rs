@@ -32,7 +32,7 @@ fn rule(path: &str) -> Option<Access> {
 fn grpc_rule(path: &str) -> Option<Access> {
     match path.strip_prefix('/')?.split_once('/') {
         Some((SERVICE, "GetStatus" | "GetPlan" | "Watch" | "Explain")) => Some(ANY_ROLE),
-        Some((SERVICE, "DryRun" | "Change" | "Load")) => Some(Access::Roles(&[Role::Operator])),
+        Some((SERVICE, "DryRun" | "Audit" | "Change" | "Load")) => Some(Access::Roles(&[Role::Operator])),
         // The handler holds operators to observations.
         Some((SERVICE, "Report")) => Some(Access::Roles(&[Role::Operator, Role::Executor])),
         Some(("grpc.health.v1.Health", "Check" | "Watch")) => Some(Access::Public),

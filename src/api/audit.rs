@@ -30,10 +30,12 @@ pub(super) fn describe_edits(edits: &pb::Edits) -> String {
     }
     let lists = [
         ("put nodes", ids(&edits.put_nodes, |node| &node.id)),
+        ("patch nodes", ids(&edits.patch_nodes, |patch| &patch.id)),
         ("delete nodes", ids(&edits.delete_nodes, |id| id)),
         ("put power groups", ids(&edits.put_power_groups, |group| &group.id)),
         ("delete power groups", ids(&edits.delete_power_groups, |id| id)),
         ("put links", ids(&edits.put_links, |link| &link.id)),
+        ("patch links", ids(&edits.patch_links, |patch| &patch.id)),
         ("delete links", ids(&edits.delete_links, |id| id)),
         ("put LSPs", ids(&edits.put_lsps, |lsp| &lsp.id)),
         ("patch LSPs", ids(&edits.patch_lsps, |patch| &patch.id)),
@@ -69,8 +71,12 @@ pub(super) fn describe_report(report: &pb::ReportRequest) -> String {
     let refused = report.results.iter().filter(|result| result.refused).count();
     let results = (!report.results.is_empty())
         .then(|| format!("{} commands done, {refused} refused", report.results.len() - refused));
+    let patched =
+        report.patch_links.iter().map(|it| &it.id).chain(report.patch_nodes.iter().map(|it| &it.id));
+    let (count, patched) = (patched.clone().count(), Vec::from_iter(patched.take(IDS_LOGGED)));
     results
         .into_iter()
+        .chain((count > 0).then(|| format!("the IGP of {}", abridge(&patched, count))))
         .chain((!report.measurements.is_empty()).then(|| counted(report.measurements.len(), "measurement")))
         .chain((!seen.is_empty()).then(|| abridge(&seen, report.observations.len())))
         .collect::<Vec<_>>()

@@ -9,13 +9,15 @@ use prost::bytes::Bytes;
 use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, FieldViolation, StatusExt};
 
+use super::igp;
 use crate::control::{
-    CommandId, Edits, Effect, Forecast, LspPatch, Measurement, Outcome, Paths, Refusal, Report, Rollout,
-    Subject,
+    Audit, CommandId, Edits, Effect, Forecast, LinkPatch, LspPatch, Measurement, NodePatch, Outcome, Paths,
+    Refusal, Report, Rollout, Subject,
 };
 use crate::daemon::{Daemon, Failure, Health, IDS_NAMED};
 use crate::model::{
-    CablePlan, CableState, Element, Id, LinkPlan, LinkState, Micros, Network, Place, Plan, Policy, Rate,
+    CablePlan, CableState, Element, Id, LinkIx, LinkPlan, LinkState, Micros, Network, Place, Plan, Policy,
+    Rate,
 };
 use crate::wire::decode::{self, BadField, ids, list};
 use crate::wire::{API_LEVEL, Parts, encode, lsp_message, proto as pb};
@@ -39,10 +41,12 @@ pub(super) fn edits(edits: &pb::Edits) -> Result<Edits, BadField> {
     Ok(Edits {
         paths: paths.collect(),
         put_nodes: edits.put_nodes.iter().map(decode::node).collect(),
+        patch_nodes: edits.patch_nodes.iter().map(node_patch).collect(),
         delete_nodes: ids(&edits.delete_nodes),
         put_power_groups: edits.put_power_groups.iter().map(decode::power_group).collect(),
         delete_power_groups: ids(&edits.delete_power_groups),
         put_links: list("put_links", &edits.put_links, decode::link)?,
+        patch_links: edits.patch_links.iter().map(link_patch).collect(),
         delete_links: ids(&edits.delete_links),
         put_lsps: list("put_lsps", &edits.put_lsps, decode::lsp)?,
         patch_lsps: list("patch_lsps", &edits.patch_lsps, lsp_patch)?,
@@ -55,6 +59,19 @@ pub(super) fn edits(edits: &pb::Edits) -> Result<Edits, BadField> {
         reconcile: edits.reconcile,
         reset_election: edits.reset_election,
     })
+}
+
+fn link_patch(patch: &pb::LinkPatch) -> LinkPatch {
+    LinkPatch {
+        id: patch.id.as_str().into(),
+        metric: patch.metric.map(|metric| (metric > 0).then_some(metric)),
+        reverse_metric: patch.reverse_metric,
+        cost_follows_members: patch.cost_follows_members,
+    }
+}
+
+fn node_patch(patch: &pb::NodePatch) -> NodePatch {
+    NodePatch { id: patch.id.as_str().into(), overload: patch.overload, weighted_ecmp: patch.weighted_ecmp }
 }
 
 fn lsp_patch(patch: &pb::LspPatch) -> Result<LspPatch, BadField> {
@@ -100,10 +117,13 @@ pub(super) fn report(report: &pb::ReportRequest) -> Result<Report, BadField> {
             link: sample.link.as_str().into(),
             from: sample.from.as_str().into(),
             load: Rate(load),
+            in_lsps: sample.lsp_bps.map(Rate),
         })
     };
     Ok(Report {
         measurements: list("measurements", &report.measurements, measurement)?,
+        patch_links: report.patch_links.iter().map(link_patch).collect(),
+        patch_nodes: report.patch_nodes.iter().map(node_patch).collect(),
         election_id: report.election_id,
         results: list("results", &report.results, outcome)?,
         observations: observations(&report.observations)?,
@@ -182,7 +202,13 @@ pub(super) fn forecast(forecast: &Forecast) -> Vec<Bytes> {
         [&forecast.before, &forecast.after].map(|side| Some(encode::summary(&side.summary)));
     let mut messages = Vec::new();
     let mut parts = Parts::new(
-        pb::DryRunResponse { revision: forecast.revision, before, after, ..Default::default() },
+        pb::DryRunResponse {
+            revision: forecast.revision,
+            before,
+            after,
+            basis: forecast.basis().map(ToString::to_string).unwrap_or_default(),
+            ..Default::default()
+        },
         |part, _| messages.push(part.encode_to_vec().into()),
     );
     parts.extend(forecast.switched(true).map(String::from), |part| &mut part.wake);
@@ -202,6 +228,17 @@ pub(super) fn forecast(forecast: &Forecast) -> Vec<Bytes> {
         pb::LspEffect { lsp: Some(lsp_message(forecast.after.plan.network(), &lsp)), effect: effect.into() }
     });
     parts.extend(effects, |part| &mut part.lsps);
+    parts.extend(forecast.loads().iter().map(igp::worst_load), |part| &mut part.loads);
+    parts.finish();
+    messages
+}
+
+/// As `AuditResponse`s.
+pub(super) fn audit(audit: &Audit) -> Vec<Bytes> {
+    let (mut first, mut messages) = (igp::audit_message(audit), Vec::new());
+    let failures = std::mem::take(&mut first.failures);
+    let mut parts = Parts::new(first, |part, _| messages.push(part.encode_to_vec().into()));
+    parts.extend(failures, |part| &mut part.failures);
     parts.finish();
     messages
 }
@@ -220,14 +257,18 @@ pub(super) fn status(daemon: &Daemon) -> pb::GetStatusResponse {
         _ => published.is_confirmed,
     };
     let rollout = if is_confirmed { pb::Rollout::Confirmed } else { pb::Rollout::Advisory };
-    let links = |filter: fn(&LinkPlan) -> bool| {
-        let plan = &published.plan;
-        let links = plan.network().link_ixs().filter(|&link| filter(plan.link(link)));
-        let ids: Vec<_> = links.map(|link| &plan.network().link(link).id).collect();
+    let network = published.plan.network();
+    let listed = |filter: &dyn Fn(LinkIx) -> bool| {
+        let ids = Vec::from_iter(
+            network.link_ixs().filter(|&link| filter(link)).map(|link| &network.link(link).id),
+        );
         Some(pb::LinkList { count: ids.len() as u32, ids: encode::strings(ids.into_iter().take(IDS_NAMED)) })
     };
+    let links = |filter: fn(&LinkPlan) -> bool| listed(&|link| filter(published.plan.link(link)));
     pb::GetStatusResponse {
         cables_idle: daemon.hub.rationale().idle_cables,
+        igp: igp::status(&daemon.hub.rationale()),
+        rigid: listed(&|link| network.is_rigid(link)),
         drained: links(|link| link.drained),
         overloaded: links(|link| link.overloaded),
         recovering: links(|link| link.state == LinkState::Recovering),

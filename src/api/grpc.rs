@@ -10,7 +10,7 @@ use super::convert;
 use crate::control::{explain_link, explain_lsp};
 use crate::daemon::{self, Daemon, Download, Failure, Form, Role, Submission};
 use crate::model::limits;
-use crate::wire::decode::BadField;
+use crate::wire::decode::{self, BadField};
 use crate::wire::{Encoded, encode, lsp_message, proto as pb};
 use generated::cablesleep_service_server::{CablesleepService, CablesleepServiceServer};
 
@@ -59,6 +59,7 @@ impl CablesleepService for Service {
     type GetPlanStream = Answers<Encoded>;
     type WatchStream = Answers<Encoded>;
     type DryRunStream = Answers<Encoded>;
+    type AuditStream = Answers<Encoded>;
 
     async fn get_status(&self, _: Request<pb::GetStatusRequest>) -> Answer<pb::GetStatusResponse> {
         self.answer("GetStatus", async { Ok(convert::status(&self.0)) }).await
@@ -138,6 +139,16 @@ impl CablesleepService for Service {
             self.0.download(make).await.map(send)
         };
         self.answer("DryRun", async { Ok(run.await.map_err(|failure| failure.within("edits"))?) }).await
+    }
+
+    async fn audit(&self, request: Request<pb::AuditRequest>) -> Answer<Self::AuditStream> {
+        let run = async {
+            let protection = decode::protection("protection", request.into_inner().protection)?;
+            let make =
+                self.0.on_copy(None, move |controller, _| Ok(convert::audit(&controller.audit(protection))));
+            self.0.download(make).await.map(send)
+        };
+        self.answer("Audit", async { Ok(run.await?) }).await
     }
 
     async fn change(&self, request: Request<pb::ChangeRequest>) -> Answer<pb::ChangeResponse> {
@@ -226,7 +237,12 @@ impl CablesleepService for Service {
             }
             // Heartbeats, measurements, and observations of what was known, would drown the log.
             let is_routine = |&(revision, _): &(u64, u64)| {
-                revision == before || (report.results.is_empty() && report.observations.is_empty())
+                revision == before
+                    || report.results.len()
+                        + report.observations.len()
+                        + report.patch_links.len()
+                        + report.patch_nodes.len()
+                        == 0
             };
             let (revision, _) = outcome
                 .as_ref()

@@ -6,8 +6,11 @@ mod convert;
 mod dashboard;
 mod grpc;
 mod http;
+mod igp;
 mod permission;
 mod transport;
+
+pub(crate) use igp::audit_message;
 
 use std::net::SocketAddr;
 use std::sync::Arc;

@@ -1,5 +1,6 @@
 //! Sending edits and observations to a daemon, for real or as a dry run.
 
+use std::collections::HashSet;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
@@ -8,8 +9,9 @@ use clap::Args;
 use super::Failure;
 use super::client::{self, Client, Remote};
 use super::output::{self, Format, plain};
-use super::summary;
+use super::{audit, summary};
 use crate::formats::counted;
+use crate::model::Rate;
 use crate::proto as pb;
 
 /// In text, a dry run lists so many LSPs for each kind of effect, the worst kind first.
@@ -62,7 +64,9 @@ impl Sender {
                     "a dry run supposes that every command is carried out; leave out the results".into()
                 );
             }
-            self.suppose(pb::Edits::default(), request.observations, None).await?;
+            let pb::ReportRequest { patch_links, patch_nodes, observations, .. } = request;
+            self.suppose(pb::Edits { patch_links, patch_nodes, ..Default::default() }, observations, None)
+                .await?;
             return Ok(ExitCode::SUCCESS);
         }
         if request.request_id.is_empty() {
@@ -102,12 +106,26 @@ impl Sender {
             whole.sleep.extend(part.sleep);
             whole.reasons.extend(part.reasons);
             whole.lsps.extend(part.lsps);
+            whole.loads.extend(part.loads);
             whole
         };
         let answer = parts.into_iter().reduce(join).unwrap_or_default();
         self.format.print(&answer, |out| write_forecast(out, &answer))?;
         Ok(answer)
     }
+}
+
+fn write_loads(out: &mut impl Write, forecast: &pb::DryRunResponse) -> io::Result<()> {
+    if forecast.loads.is_empty() {
+        return Ok(());
+    }
+    let mut seen = HashSet::new();
+    let rows = forecast.loads.iter().filter(|load| seen.insert(&load.link)).map(|load| {
+        let [link, worst, share] = audit::describe(load);
+        [link, Rate(load.bps).rounded(), worst, share]
+    });
+    output::write_table(out, ["FULLER DIRECTION", "NOW", "AT MOST", "OF CABLES UP"], rows.collect())?;
+    writeln!(out, "Basis   {}", forecast.basis)
 }
 
 fn write_forecast(out: &mut impl Write, forecast: &pb::DryRunResponse) -> io::Result<()> {
@@ -132,6 +150,7 @@ fn write_forecast(out: &mut impl Write, forecast: &pb::DryRunResponse) -> io::Re
     if unlisted > 0 {
         writeln!(out, "{} left out of this table; --format json lists all.\n", counted(unlisted, "LSP"))?;
     }
+    write_loads(out, forecast)?;
     let counts: Vec<String> =
         kinds.map(|same| format!("{}: {}", name(same[0].effect()), same.len())).collect();
     for (label, items, separator) in

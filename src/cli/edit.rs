@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Args, Subcommand, ValueEnum};
+use clap::{ArgGroup, Args, Subcommand, ValueEnum};
 
 use super::change::Sender;
 use super::client::Found;
@@ -11,10 +11,10 @@ use super::{Failure, drain, verify};
 use crate::model::Micros;
 use crate::proto::{self as pb, element::Kind};
 
-/// Report that a link is down or up, or drain it for maintenance
+/// Report that a link is down or up, drain it for maintenance, or set its IGP metric
 #[derive(Args)]
 #[command(
-    after_help = "Examples:\n  cablesleep link down lon-ams --dry-run\n  cablesleep link drain lon-ams --wait"
+    after_help = "Examples:\n  cablesleep link down lon-ams --dry-run\n  cablesleep link drain lon-ams --wait\n  cablesleep link set lon-ams --metric 20"
 )]
 pub struct LinkCommand {
     #[command(subcommand)]
@@ -44,12 +44,55 @@ enum LinkAction {
     },
     /// Let it take paths again
     Undrain { id: String },
+    /// Change only the fields named
+    ///
+    /// A new metric moves traffic, so all links wake until they are measured again.
+    #[command(group = ArgGroup::new("fields").required(true).multiple(true))]
+    Set {
+        id: String,
+        /// The IGP metric that the routers have for it, in both directions; 0 forgets it
+        #[arg(long, value_name = "N", group = "fields")]
+        metric: Option<u32>,
+        /// The metric from its target to its source, if that differs
+        #[arg(long, value_name = "N", group = "fields")]
+        reverse_metric: Option<u32>,
+        /// Whether its metric or ECMP weight changes with the cables that are up, so that none may sleep
+        #[arg(long, value_name = "BOOL", group = "fields")]
+        cost_follows_members: Option<bool>,
+    },
+}
+
+/// Report that a router is down or up with all its links, or set its overload bit
+#[derive(Args)]
+#[command(
+    after_help = "Examples:\n  cablesleep node down paris --dry-run\n  cablesleep node set paris --overload true"
+)]
+pub struct NodeCommand {
+    #[command(subcommand)]
+    action: NodeAction,
+    #[command(flatten)]
+    sender: Sender,
+}
+
+#[derive(Subcommand)]
+enum NodeAction {
+    #[command(flatten)]
+    State(State),
+    /// Change only the fields named
+    #[command(group = ArgGroup::new("fields").required(true).multiple(true))]
+    Set {
+        id: String,
+        /// Whether its IS-IS overload bit is set, so that the IGP routes no traffic through it
+        #[arg(long, value_name = "BOOL", group = "fields")]
+        overload: Option<bool>,
+        /// Whether it splits traffic among equal paths by weights, so that none of its cables may sleep
+        #[arg(long, value_name = "BOOL", group = "fields")]
+        weighted_ecmp: Option<bool>,
+    },
 }
 
 #[derive(Args)]
-#[command(
-    after_help = "Examples:\n  cablesleep cable down lon-ams/1\n  cablesleep node down paris --dry-run\n  cablesleep srlg up north-sea"
-)]
+#[command(after_help = "Examples:\n  cablesleep cable down lon-ams/1\n  cablesleep srlg up north-sea")]
 pub struct StateCommand {
     #[command(subcommand)]
     state: State,
@@ -127,6 +170,10 @@ impl LinkCommand {
             LinkAction::Undrain { id } => {
                 sender.edit(pb::Edits { undrain: vec![id], ..Default::default() }, None).await
             }
+            LinkAction::Set { id, metric, reverse_metric, cost_follows_members } => {
+                let patch_links = vec![pb::LinkPatch { id, metric, reverse_metric, cost_follows_members }];
+                sender.edit(pb::Edits { patch_links, ..Default::default() }, None).await
+            }
             LinkAction::Drain { id, wait, timeout, force } => {
                 let code = sender
                     .edit(pb::Edits { drain: vec![id.clone()], force, ..Default::default() }, None)
@@ -135,6 +182,19 @@ impl LinkCommand {
                     return drain::wait(&sender, &id, timeout).await;
                 }
                 Ok(code)
+            }
+        }
+    }
+}
+
+impl NodeCommand {
+    pub async fn run(self) -> Result<ExitCode, Failure> {
+        let Self { action, sender } = self;
+        match action {
+            NodeAction::State(state) => StateCommand { state, sender }.run(Kind::Node).await,
+            NodeAction::Set { id, overload, weighted_ecmp } => {
+                let patch_nodes = vec![pb::NodePatch { id, overload, weighted_ecmp }];
+                sender.edit(pb::Edits { patch_nodes, ..Default::default() }, None).await
             }
         }
     }

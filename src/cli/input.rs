@@ -7,7 +7,7 @@ use clap::{Arg, Args, Command};
 use super::Failure;
 use super::policy::PolicyArgs;
 use crate::formats::{self, ReadOptions};
-use crate::model::{Plan, Policy, Rate, Ratio};
+use crate::model::{Hop, MeasurementPolicy, Plan, Policy, Rate, Ratio};
 
 #[derive(Args, Clone, Default)]
 #[command(next_help_heading = "Input")]
@@ -55,8 +55,15 @@ pub struct InputArgs {
 impl InputArgs {
     /// For `mut_args`: has each of these flags require the argument that names the file.
     pub fn need(file: &'static str) -> impl FnMut(Arg) -> Arg {
+        Self::need_all_but(file, "")
+    }
+
+    /// The same, but for one flag.
+    pub fn need_all_but(file: &'static str, free: &'static str) -> impl FnMut(Arg) -> Arg {
         let flags = Self::augment_args(Command::new(""));
-        move |arg| match flags.get_arguments().any(|flag| flag.get_id() == arg.get_id()) {
+        move |arg| match arg.get_id() != free
+            && flags.get_arguments().any(|flag| flag.get_id() == arg.get_id())
+        {
             true => arg.requires(file),
             false => arg,
         }
@@ -90,6 +97,15 @@ impl InputArgs {
         let input = formats::read(file, &ReadOptions { base_policy, ..self.options() })?;
         input.notes.iter().for_each(|note| note!("{note}"));
         Ok(input.plan)
+    }
+
+    /// Reads a network and its link loads. Unless a flag says so, a missing load is not taken for none.
+    pub fn read_with_loads(&self, file: &Path, loads: &Path) -> Result<(Plan, Vec<(Hop, Rate)>), Failure> {
+        let mut options = self.options();
+        options.measurements.get_or_insert(MeasurementPolicy::Required);
+        let (input, loads) = formats::trace::peaks(file, loads, &options)?;
+        input.notes.iter().for_each(|note| note!("{note}"));
+        Ok((input.plan, loads))
     }
 }
 

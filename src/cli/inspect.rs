@@ -11,7 +11,7 @@ use super::output::{self, Format, PlanOutput, plain};
 use super::summary;
 use crate::formats::counted;
 use crate::model::{Invalid, Network};
-use crate::proto::{self as pb, element::Kind, explain_request::Subject};
+use crate::proto::{self as pb, explain_request::Subject};
 
 const BOTTLENECKS_NAMED: usize = 10;
 
@@ -123,7 +123,7 @@ fn write_status(out: &mut impl Write, url: &str, status: &pb::GetStatusResponse)
         )?;
     }
     if !plan.down.is_empty() {
-        let names: Vec<_> = plan.down.iter().flat_map(|element| &element.kind).map(name).collect();
+        let names: Vec<_> = plan.down.iter().map(output::element).collect();
         writeln!(out, "Down    {}", names.join(", "))?;
     }
     let lists = [
@@ -131,10 +131,14 @@ fn write_status(out: &mut impl Write, url: &str, status: &pb::GetStatusResponse)
         ("recovering", &status.recovering),
         ("drained", &status.drained),
         ("held awake until they are measured in both directions", &status.stale),
+        ("held awake, since a sleep would change their IGP metric or ECMP weight", &status.rigid),
     ];
     for (state, links) in lists {
         let Some(pb::LinkList { count: count @ 1.., ids }) = links else { continue };
         writeln!(out, "Links   {count} {state}: {}", abridge(ids, *count))?;
+    }
+    if let Some(igp) = &status.igp {
+        write_igp(out, igp)?;
     }
     if !status.cables_sharing_ports.is_empty() {
         let cables = status.cables_sharing_ports.join(", ");
@@ -159,18 +163,24 @@ fn write_status(out: &mut impl Write, url: &str, status: &pb::GetStatusResponse)
     Ok(())
 }
 
+fn write_igp(out: &mut impl Write, igp: &pb::IgpStatus) -> io::Result<()> {
+    writeln!(out, "IGP     {}", igp.basis)?;
+    for (n, pb::UnfitLink { link, reason, .. }) in igp.unfit.iter().enumerate() {
+        writeln!(out, "{:8}{link}: {reason}", if n == 0 { "Unfit" } else { "" })?;
+    }
+    match (igp.links_unfit as usize).saturating_sub(igp.unfit.len()) {
+        0 => Ok(()),
+        more => writeln!(
+            out,
+            "        and {}; `cablesleep audit` lists every failure",
+            counted(more, "other link")
+        ),
+    }
+}
+
 /// The first of so many ids.
 fn abridge(ids: &[String], count: u32) -> String {
     ids.join(", ") + if ids.len() < count as usize { ", ..." } else { "" }
-}
-
-fn name(element: &Kind) -> String {
-    match element {
-        Kind::Link(id) => format!("link {id}"),
-        Kind::Node(id) => format!("node {id}"),
-        Kind::Srlg(id) => format!("SRLG {id}"),
-        Kind::Cable(id) => format!("cable {id}"),
-    }
 }
 
 impl Show {

@@ -7,6 +7,7 @@ macro_rules! note {
     };
 }
 
+mod audit;
 mod backup;
 mod change;
 mod client;
@@ -74,11 +75,11 @@ enum Command {
     Show(inspect::Show),
     Watch(watch::Watch),
     Explain(inspect::Explain),
+    Audit(audit::Audit),
     Link(edit::LinkCommand),
     /// Report that a cable is down or up
     Cable(edit::StateCommand),
-    /// Report that a router is down or up, with all its links
-    Node(edit::StateCommand),
+    Node(edit::NodeCommand),
     /// Report that a shared-risk group is down or up, with all its links
     Srlg(edit::StateCommand),
     Lsp(lsp::LspCommand),
@@ -131,9 +132,10 @@ pub fn run_command_line() -> ExitCode {
         Command::Show(command) => block_on(command.run()),
         Command::Watch(command) => block_on(command.run()),
         Command::Explain(command) => block_on(command.run()),
+        Command::Audit(command) => block_on(command.run()),
         Command::Link(command) => block_on(command.run()),
         Command::Cable(command) => block_on(command.run(Kind::Cable)),
-        Command::Node(command) => block_on(command.run(Kind::Node)),
+        Command::Node(command) => block_on(command.run()),
         Command::Srlg(command) => block_on(command.run(Kind::Srlg)),
         Command::Lsp(command) => block_on(command.run()),
         Command::Policy(command) => block_on(command.run()),

@@ -113,6 +113,11 @@ pub fn plain(name: &str, prefix: &str) -> String {
     name.trim_start_matches(prefix).replace('_', " ").trim().to_lowercase()
 }
 
+/// As in `link fra-ams`.
+pub fn element(element: &pb::Element) -> String {
+    wire::decode::element(element).map(|element| element.to_string()).unwrap_or_default()
+}
+
 /// The policy, as its flags spell it. Limits that are not set, and rare flags at their defaults, are left out.
 pub fn policy(policy: &pb::Policy) -> String {
     let usual = encode::policy(&Policy::default());
@@ -126,6 +131,10 @@ pub fn policy(policy: &pb::Policy) -> String {
             .then(|| format!(", moves {}", plain(policy.moves().as_str_name(), "MOVE_POLICY"))),
         (policy.measurements > usual.measurements).then(|| {
             format!(", measurements {}", plain(policy.measurements().as_str_name(), "MEASUREMENT_POLICY"))
+        }),
+        (![0, usual.igp_protection].contains(&policy.igp_protection)).then(|| {
+            let name = plain(policy.igp_protection().as_str_name(), "PROTECTION");
+            format!(", igp-protection {}", name.replace(' ', "-"))
         }),
     ];
     format!(

@@ -9,7 +9,8 @@ use super::Failure;
 use super::input::InputArgs;
 use super::output::{self, PlanOutput};
 use super::progress::Progress;
-use crate::model::Micros;
+use crate::control::offline;
+use crate::model::{Micros, Plan};
 use crate::planner::{self, Algorithm, Options};
 
 /// Plan a network file: paths for every LSP, and the cables that may sleep
@@ -20,10 +21,14 @@ use crate::planner::{self, Algorithm, Options};
 #[derive(Args)]
 #[command(after_help = "Examples:
   cablesleep plan examples/backbone.toml
+  cablesleep plan links.csv --loads loads.csv
   cablesleep plan germany50.txt --capacity 10G --bundle-size 5 --time-limit 10s --format json")]
 pub struct PlanCommand {
     /// The network file
     file: PathBuf,
+    /// Link loads of traffic in no LSP, with columns like link,from,bps. Cables stay on for it after any failure
+    #[arg(long, value_name = "FILE", conflicts_with = "algorithm")]
+    loads: Option<PathBuf>,
     /// The planner
     #[arg(long, value_enum, default_value = "search")]
     algorithm: AlgorithmArg,
@@ -61,7 +66,6 @@ const DEFAULT_TIME_LIMIT: Micros = Micros::from_secs(2);
 
 impl PlanCommand {
     pub fn run(self) -> Result<ExitCode, Failure> {
-        let found = self.input.read(&self.file)?;
         let algorithm = match self.algorithm {
             AlgorithmArg::Search => Algorithm::Search,
             AlgorithmArg::Gs => Algorithm::Gs,
@@ -78,11 +82,19 @@ impl PlanCommand {
         // The other planners end by themselves.
         let is_endless = algorithm == Algorithm::Search && self.work_limit.is_none();
         let limit = self.time_limit.or(is_endless.then_some(DEFAULT_TIME_LIMIT));
-        let plan = planner::plan(
-            &found,
-            &options,
-            &Progress::start(limit.map(Into::into), found.network().objective())?,
-        )?;
+        let place = |found: &Plan| {
+            let progress = Progress::start(limit.map(Into::into), found.network().objective())?;
+            Ok::<_, Failure>(planner::plan(found, &options, &progress)?)
+        };
+        let plan = match &self.loads {
+            None => place(&self.input.read(&self.file)?)?,
+            Some(loads) => {
+                let (found, loads) = self.input.read_with_loads(&self.file, loads)?;
+                let (plan, warnings) = offline::plan_with_loads(&found, &loads, place)?;
+                warnings.iter().for_each(|warning| note!("{warning}"));
+                plan
+            }
+        };
         self.output.print(&plan)?;
         Ok(output::exit_code(&plan))
     }

@@ -7,7 +7,7 @@ use clap::Args;
 use super::change::Sender;
 use super::{Failure, word};
 use crate::formats::ReadOptions;
-use crate::model::{Backup, MeasurementPolicy, MovePolicy, Ratio};
+use crate::model::{Backup, MeasurementPolicy, MovePolicy, Protection, Ratio};
 use crate::proto as pb;
 use crate::wire::encode;
 
@@ -41,6 +41,9 @@ pub struct PolicyArgs {
     /// How measured link loads count: optional, required before a cable sleeps, or ignored [initially optional]
     #[arg(long, value_name = "MODE", value_parser = word::<MeasurementPolicy>)]
     measurements: Option<MeasurementPolicy>,
+    /// The single failures after which measured traffic in no LSP must fit on the cables that are up: none, link, srlg, node or node-srlg [initially srlg]
+    #[arg(long, value_name = "FAILURES", value_parser = word::<Protection>)]
+    igp_protection: Option<Protection>,
 }
 
 /// Change the policy of a running daemon. `status` shows it
@@ -71,6 +74,7 @@ impl PolicyArgs {
             moves: self.moves,
             headroom: self.headroom,
             measurements: self.measurements,
+            igp_protection: self.igp_protection,
             ..ReadOptions::default()
         }
     }
@@ -86,6 +90,7 @@ impl PolicyArgs {
             moves: self.moves.map(encode::moves).unwrap_or_default().into(),
             headroom: self.headroom.map(Ratio::as_f64),
             measurements: self.measurements.map(encode::measurements).unwrap_or_default().into(),
+            igp_protection: self.igp_protection.map(encode::protection).unwrap_or_default().into(),
         }
     }
 }

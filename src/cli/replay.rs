@@ -14,7 +14,7 @@ use crate::control::replay::{self, Hole, Step, replay};
 use crate::daemon::Config;
 use crate::formats::chart::{Chart, Series};
 use crate::formats::{counted, trace};
-use crate::model::{Micros, Rate};
+use crate::model::{Micros, Plan, Policy, Protection, Rate};
 use crate::planner::{NoClock, Options};
 
 /// Show what the daemon would have done with recorded traffic matrices or link loads
@@ -77,7 +77,7 @@ impl Replay {
         }
         let bar = indicatif::ProgressBar::new(trace.moments.len() as u64);
         let mut rounds = 0;
-        let optimize = |job: Job| {
+        let mut optimize = |job: Job| {
             let work = self.work_limit.saturating_mul(if rounds == 0 { FIRST_ROUND } else { 1 });
             rounds += 1;
             job.run(
@@ -91,7 +91,15 @@ impl Replay {
                 &NoClock,
             )
         };
-        let result = replay(&input.plan, &trace.moments, settings, optimize, || bar.inc(1))?;
+        let mut result = replay(&input.plan, &trace.moments, settings, &mut optimize, || bar.inc(1))?;
+        if result.igp_basis.is_some() {
+            bar.inc_length(trace.moments.len() as u64);
+            let policy = Policy { igp_protection: Protection::None, ..input.plan.policy };
+            let bare =
+                replay(&Plan { policy, ..input.plan }, &trace.moments, settings, optimize, || bar.inc(1))?;
+            (result.mean_cables_on_unprotected, result.energy_unprotected_kwh) =
+                (Some(bare.mean_cables_on), bare.energy_kwh);
+        }
         bar.finish_and_clear();
         if let Some(hole) = result.holes.first().filter(|_| !matches!(self.format, ReplayFormat::Text)) {
             note!(
@@ -139,6 +147,18 @@ fn write_text(out: &mut impl Write, result: &replay::Replay) -> io::Result<()> {
     )?;
     if let Some((used, all)) = result.energy_kwh.zip(result.energy_all_on_kwh) {
         writeln!(out, "Energy     {used:.1} kWh, against {all:.1} kWh with every cable on")?;
+    }
+    if let Some((basis, bare)) = result.igp_basis.as_ref().zip(result.mean_cables_on_unprotected) {
+        let energy = result.energy_kwh.zip(result.energy_unprotected_kwh);
+        let energy =
+            energy.map(|(with, without)| format!(" and {:.1} kWh", with - without)).unwrap_or_default();
+        writeln!(
+            out,
+            "Failures   room for any one cost {:.1} cables{energy}, and waited for a wake for {:.0} s in all",
+            result.mean_cables_on - bare,
+            result.unprotected_seconds
+        )?;
+        writeln!(out, "Basis      {basis}")?;
     }
     writeln!(
         out,

@@ -5,8 +5,10 @@ use std::cmp::Ordering;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::audit::Supposition;
 use super::needs::Need;
-use super::{Controller, Edits, Rationale, Refusal, Report, Revision};
+use super::{Basis, Controller, Edits, Rationale, Refusal, Report, Revision, Urgency, WorstLoad};
+use crate::igp::ProofError;
 use crate::model::{Element, Id, LspPlan, Micros, Plan, Route};
 use crate::routing::Overlap;
 use crate::verify::Violation;
@@ -22,6 +24,8 @@ pub(crate) struct Forecast {
     pub after: Revision,
     /// Of `after`.
     rationale: Rationale,
+    /// If it takes anything out of service.
+    supposition: Option<Supposition>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -30,6 +34,8 @@ pub(crate) enum ForecastError {
     Refused(#[from] Refusal),
     #[error(transparent)]
     Invalid(#[from] Violation),
+    #[error(transparent)]
+    Proof(#[from] ProofError),
     #[error("the dry run had not settled after {MOST_STEPS} steps")]
     Unsettled,
 }
@@ -53,11 +59,30 @@ impl Forecast {
         now: Micros,
     ) -> Result<Self, ForecastError> {
         let (revision, mut supposed) = (controller.published().plan.revision, controller.clone());
+        let is_outage = !edits.drain.is_empty() || observations.iter().any(|(_, is_up)| !is_up);
         supposed.handle_change(edits, now)?;
         supposed.handle_report(Report { observations, ..Report::default() }, now)?;
-        let (before, after) =
-            (settle(controller, now, MOST_STEPS)?.published().clone(), settle(supposed, now, MOST_STEPS)?);
-        Ok(Self { revision, before, after: after.published().clone(), rationale: after.rationale() })
+        let supposition = is_outage.then(|| controller.suppose(supposed.links.view())).flatten();
+        // After an outage all links wake for want of samples, and certificates would change nothing.
+        let before = settle(controller, now, !is_outage)?.published().clone();
+        let after = settle(supposed, now, !is_outage)?;
+        Ok(Self {
+            revision,
+            before,
+            after: after.published().clone(),
+            rationale: after.rationale(),
+            supposition,
+        })
+    }
+
+    /// The most that each direction would carry after an outage, before any cable has woken.
+    pub fn loads(&self) -> Vec<WorstLoad> {
+        self.supposition.as_ref().map(Supposition::loads).unwrap_or_default()
+    }
+
+    /// What those loads rest on.
+    pub fn basis(&self) -> Option<&Basis> {
+        self.supposition.as_ref().map(Supposition::basis)
     }
 
     /// The cables that would be `on`, or not, and otherwise are the opposite.
@@ -127,13 +152,26 @@ impl Forecast {
     }
 }
 
-fn settle(mut controller: Controller, now: Micros, most_steps: usize) -> Result<Controller, ForecastError> {
+/// Runs a controller until nothing is left to do. If it `proves`, that includes the prover's work.
+pub(super) fn settle(controller: Controller, now: Micros, proves: bool) -> Result<Controller, ForecastError> {
+    settle_within(controller, now, proves, MOST_STEPS)
+}
+
+fn settle_within(
+    mut controller: Controller,
+    now: Micros,
+    proves: bool,
+    most_steps: usize,
+) -> Result<Controller, ForecastError> {
     // Only now, since what a request is refused for depends on the rollout.
     controller.assume_cooperation();
     let mut next = Some(now);
     for _ in 0..most_steps {
         let Some(now) = next else { return Ok(controller) };
         controller.step(now)?;
+        if proves && controller.wants_proof() == Some(Urgency::Now) {
+            controller.prove()?;
+        }
         next = controller.next_step();
     }
     Err(ForecastError::Unsettled)
@@ -156,7 +194,10 @@ mod tests {
         controller
             .handle_load(&found(links("ab ab2", 2, 10), vec![lsp("ab", 1)]), None, false, Micros(0))
             .unwrap();
-        assert!(matches!(settle(controller.clone(), Micros(0), 2), Err(ForecastError::Unsettled)));
-        assert_eq!(settle(controller, Micros(0), MOST_STEPS).unwrap().published().summary.cables_on, 2);
+        assert!(matches!(
+            settle_within(controller.clone(), Micros(0), true, 2),
+            Err(ForecastError::Unsettled)
+        ));
+        assert_eq!(settle(controller, Micros(0), true).unwrap().published().summary.cables_on, 2);
     }
 }

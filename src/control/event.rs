@@ -82,8 +82,7 @@ impl fmt::Display for Cause {
         match self {
             Self::Need(reason) => reason.fmt(f),
             Self::Down(Element::Link(_) | Element::Cable(_)) => f.write_str("it is reported down"),
-            Self::Down(Element::Node(id)) => write!(f, "node {id} is reported down"),
-            Self::Down(Element::Srlg(id)) => write!(f, "SRLG {id} is reported down"),
+            Self::Down(element) => write!(f, "{element} is reported down"),
             Self::Fact(fact) => f.write_str(fact),
         }
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::executor::Executor;
 use super::reconcile::Reconciliation;
 use super::requests::{Change, Inputs};
-use super::{Controller, Edits, Measurement, Outcome, Proposal, Refusal, Report, Subject};
+use super::{Controller, Edits, Outcome, Proposal, Proved, Refusal, Report, Subject};
 use crate::model::{Micros, Plan};
 
 /// After the store went back, so many revisions are skipped, since their numbers may be the ids of
@@ -78,14 +78,20 @@ impl Controller {
             self.handle_rollback(seen, now);
         }
         let hops = checked?;
+        let Report { patch_links, patch_nodes, .. } = report;
+        let has_patches = patch_links.len() + patch_nodes.len() > 0;
+        // The routers have these whatever they lead to.
+        let patches =
+            has_patches.then(|| Edits { patch_links, patch_nodes, force: true, ..Edits::default() });
+        let change = patches.map(|edits| self.inputs().check_edits(edits)).transpose()?;
         let (clock, is_executor) = (&self.clock, report.election_id > 0);
         if is_executor && self.executor.hear(report.election_id, clock) {
             self.links.executor_back(clock);
             self.lsps.executor_back(clock);
             self.reconciliation.executor_back(&mut self.links, clock);
         }
-        for (hop, Measurement { load, time, .. }) in hops.into_iter().zip(report.measurements) {
-            self.traffic.take_sample((hop, load, time), &self.links, self.lsps.reservations(), clock);
+        for sample in hops.into_iter().zip(report.measurements) {
+            self.traffic.take_sample(sample, &self.links, self.lsps.reservations(), clock);
         }
         for Outcome { subject, command, refused } in report.results {
             match subject {
@@ -94,12 +100,17 @@ impl Controller {
             }
         }
         self.links.observe(report.observations, is_executor, clock);
-        Ok(())
+        let change = change.filter(|change| !Arc::ptr_eq(&change.network, self.links.network()));
+        change.map_or(Ok(()), |change| self.apply(change, None))
     }
 
     pub fn handle_proposal(&mut self, proposal: Proposal, now: Micros) {
         self.clock.advance(now);
         self.optimizer.offer(proposal);
+    }
+
+    pub fn handle_proof(&mut self, proved: Proved) {
+        self.traffic.take_proof(proved);
     }
 
     fn inputs(&self) -> Inputs<'_> {

@@ -13,6 +13,7 @@
 //! Cables are decided in one direction. `links`, `reservations` and `traffic` hold the facts, `needs`
 //! says what each link needs and why, and `power` turns that into orders for its cables.
 
+mod audit;
 mod cables;
 mod dry_run;
 mod event;
@@ -25,6 +26,7 @@ mod links;
 mod lsps;
 mod moves;
 mod needs;
+pub(crate) mod offline;
 mod optimizer;
 mod power;
 mod publisher;
@@ -44,6 +46,7 @@ mod traffic;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use audit::{Audit, WorstLoad};
 pub(crate) use dry_run::{Effect, Forecast, ForecastError};
 pub(crate) use event::{Affected, Cause, Event, EventKind};
 pub(crate) use explain::{explain_link, explain_lsp};
@@ -52,9 +55,13 @@ pub(crate) use ids::CommandId;
 pub(crate) use optimizer::{Job, Proposal};
 pub(crate) use publisher::Revision;
 pub(crate) use rationale::Rationale;
-pub(crate) use requests::{Edits, LspPatch, Measurement, Outcome, Paths, Refusal, Report, Subject};
+pub(crate) use requests::{
+    Edits, LinkPatch, LspPatch, Measurement, NodePatch, Outcome, Paths, Refusal, Report, Subject,
+};
 pub(crate) use settings::{Rollout, Settings};
+pub(crate) use traffic::{Basis, ProofJob, Proved, Urgency};
 
+use crate::igp::ProofError;
 use crate::model::{LinkIx, Micros, MovePolicy, Plan, Policy};
 use crate::verify::Violation;
 use executor::Executor;
@@ -158,7 +165,7 @@ impl Controller {
         }
         let assessed = self.switch_cables();
         let events = self.issue_commands();
-        self.shown.follow(self.links.view(), assessed, self.traffic.loads(), self.power.assessments());
+        self.shown.follow(self.links.view(), assessed, &self.traffic.figures(), self.power.assessments());
         self.optimizer.follow(self.epochs(), &self.clock);
         self.scheduler.watch(&self.lsps, &self.clock);
         self.observe_progress();
@@ -210,7 +217,8 @@ impl Controller {
     pub fn rationale(&self) -> Rationale {
         Rationale {
             plan: self.published().plan.clone(),
-            loads: self.traffic.loads().clone(),
+            loads: self.traffic.figures(),
+            basis: self.traffic.igp().basis().clone(),
             assessments: self.power.assessments().clone(),
             now: self.clock.now,
             is_executor_live: self.executor.is_live(&self.clock),
@@ -236,6 +244,29 @@ impl Controller {
     pub fn job(&self) -> Job {
         let Self { links, lsps, power, traffic, clock, .. } = self;
         self.optimizer.job(&self.published().plan, Present { links, lsps, power, traffic, clock })
+    }
+
+    /// Whether the prover could tighten the bounds on what a failure does to traffic in no LSP.
+    pub fn wants_proof(&self) -> Option<Urgency> {
+        self.traffic.igp().urgency()
+    }
+
+    /// Takes a snapshot for the prover, if it is wanted. Call it right after a step.
+    pub fn proof_job(&self) -> Option<ProofJob> {
+        self.traffic.proof_job(&self.links, self.lsps.reservations(), &self.clock)
+    }
+
+    /// Does the prover's next job on this thread, if it has one. The next step takes in the result.
+    fn prove(&mut self) -> Result<(), ProofError> {
+        if let Some(job) = self.proof_job() {
+            self.handle_proof(job.run(&|| false)?);
+        }
+        Ok(())
+    }
+
+    /// Counts the changes that void the prover's jobs.
+    pub fn proof_epoch(&self) -> u64 {
+        self.traffic.igp().epoch()
     }
 
     /// Counts the changes of topology, policy and faults. Each voids the jobs that were begun before.
@@ -371,7 +402,9 @@ impl Controller {
         let Self { links, traffic, power, clock, .. } = self;
         let reservations = self.lsps.reservations();
         traffic.follow_moves(&rebooked, reservations);
-        let (switched, mut others) = (links.take_touched(), Vec::from_iter(traffic.take_touched()));
+        let switched = links.take_touched();
+        let changed = switched.iter().chain(&rebooked).copied();
+        let mut others = Vec::from_iter(traffic.take_touched(changed, links, reservations, clock));
         let loaded = rebooked.iter().chain(&others).copied();
         let mut decided = Vec::new();
         for link in power.take_due(switched, loaded, Facts { links, reservations, traffic, clock }) {

@@ -3,9 +3,10 @@
 use std::fmt;
 
 use crate::formats::counted;
-use crate::model::{Id, Rate, Ratio};
+use crate::model::{Element, Id, Rate, Ratio};
 
-/// `toward` is the router at the far end of the direction in question.
+/// `toward` is the router at the far end of the direction in question. `fits` says whether all cables of the link
+/// would be enough, and `cable` is its largest.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Reason {
     WakeAll,
@@ -13,6 +14,8 @@ pub(crate) enum Reason {
     Floor,
     Pinned,
     SharedPort,
+    CostFollowsMembers,
+    WeightedEcmp(Id),
     Broken,
     LinkDown,
     Doubt(Doubt),
@@ -21,6 +24,11 @@ pub(crate) enum Reason {
     Reservations { toward: Id, load: Rate },
     Measured { toward: Id, reserved: Rate, unreserved: Rate, allowance: Rate },
     Detour { toward: Id, own: Rate, allowance: Rate },
+    Failure { toward: Id, failure: Element, own: Rate, gain: Rate, fits: bool },
+    CableFailure { toward: Id, cable: Id, load: Rate, fits: bool },
+    Bridge,
+    NoDetour,
+    Routed,
     Clearance { toward: Id, load: Rate },
     Connectivity { paths: u32 },
     Margin(Ratio),
@@ -46,10 +54,10 @@ pub(crate) enum Doubt {
     Shift(Option<Shift>),
 }
 
-/// Something that happened to a link, and that moves traffic in no LSP.
+/// Something that happened to a link or a router, and that moves traffic in no LSP.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Shift {
-    pub link: Id,
+    pub subject: Element,
     /// As in "link L1 has failed".
     pub what: &'static str,
 }
@@ -100,6 +108,7 @@ impl Reason {
             Self::Floor => ("floor", Topology, Lasting),
             Self::Pinned => ("pinned", Topology, Lasting),
             Self::SharedPort => ("shared-port", Topology, Lasting),
+            Self::CostFollowsMembers | Self::WeightedEcmp(_) => ("igp-cost", Topology, Lasting),
             Self::Broken => ("failed-cable", Daemon, Lasting),
             Self::LinkDown => ("link-down", Daemon, Lasting),
             Self::Doubt(Doubt::Saturated(_)) => ("saturated", Traffic, Lasting),
@@ -110,6 +119,11 @@ impl Reason {
             Self::Reservations { .. } => ("reservations", Lsps, Lasting),
             Self::Measured { .. } | Self::Clearance { .. } => ("measured", Traffic, Lasting),
             Self::Detour { .. } => ("detour", Traffic, Lasting),
+            Self::Failure { .. }
+            | Self::CableFailure { .. }
+            | Self::Bridge
+            | Self::NoDetour
+            | Self::Routed => ("igp-protection", Policy, Lasting),
             Self::Connectivity { .. } => ("keep-connected", Policy, Lasting),
             Self::Margin(_) => ("margin", Daemon, Keeps),
             Self::Sample { .. } => ("measured", Traffic, Transient),
@@ -129,6 +143,8 @@ impl fmt::Display for Reason {
             Self::Floor => "that is the link's floor".into(),
             Self::Pinned => "a pinned cable never sleeps".into(),
             Self::SharedPort => "another cable names the same port".into(),
+            Self::CostFollowsMembers => "its IGP metric or ECMP weight follows the cables that are up, so a sleep would move traffic".into(),
+            Self::WeightedEcmp(end) => format!("{end} has weighted ECMP, so a sleep would move traffic"),
             Self::Broken => "a cable that is failed or recovering stays on to report its state".into(),
             Self::LinkDown => "the link is down or recovering, and only cables that are on can show that it works".into(),
             Self::Doubt(doubt) => doubt.to_string(),
@@ -142,10 +158,24 @@ impl fmt::Display for Reason {
                 beside(*reserved, "of LSPs")
             ),
             Self::Detour { toward, own, allowance } => format!(
-                "the traffic of links that are down, drained or just undrained may bring it {} toward {toward}, counting both their directions and the headroom{}",
+                "the traffic of links that are down, drained, just undrained or coming up may bring it {} toward {toward}, counting both their directions and the headroom{}",
                 allowance.rounded(),
                 beside(*own, "of its own")
             ),
+            Self::Failure { toward, failure, own, gain, fits } => format!(
+                "if {failure} fails, up to {} more comes here toward {toward}{}{}",
+                gain.rounded(),
+                beside(*own, "of its own"),
+                unless(*fits)
+            ),
+            Self::CableFailure { toward, load, fits, .. } => format!(
+                "if one of its cables fails, the others have to carry {} toward {toward}{}",
+                load.rounded(),
+                unless(*fits)
+            ),
+            Self::Bridge => "routers would be cut off if one failed cable took the link down".into(),
+            Self::NoDetour => "its traffic might not fit elsewhere if one failed cable took the link down".into(),
+            Self::Routed => "the IGP would choose other routes if the link slept whole".into(),
             Self::Clearance { toward, load } => {
                 format!("with less, its {} toward {toward} would read as a full link", load.rounded())
             }
@@ -164,9 +194,13 @@ impl fmt::Display for Reason {
             Self::Passage => "moving LSPs need room to pass each other".into(),
             Self::Retiring { load } => format!("it may carry {} until moves are confirmed", load.rounded()),
             Self::Rollout => "a move of the optimiser has yet to take the link".into(),
-            Self::Restart => "it has had no sample since the daemon started".into(),
+            Self::Restart => "the samples or the certificates that it depends on are not back since the daemon started".into(),
         })
     }
+}
+
+fn unless(fits: bool) -> &'static str {
+    if fits { "" } else { ", which is past its limit even with every cable on" }
 }
 
 fn beside(load: Rate, whose: &str) -> String {
@@ -182,8 +216,8 @@ impl fmt::Display for Doubt {
             Self::Saturated(load) => {
                 write!(f, "it read full at {}, and may be offered far more", load.rounded())
             }
-            Self::Shift(Some(Shift { link, what })) => {
-                write!(f, "link {link} {what}, and no later sample shows where the traffic went")
+            Self::Shift(Some(Shift { subject, what })) => {
+                write!(f, "{subject} {what}, and no later sample shows where the traffic went")
             }
             Self::Shift(None) => f.write_str("traffic may have moved since its last sample"),
         }

@@ -4,14 +4,22 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::{Controller, Event, Job, Measurement, Proposal, Refusal, Report, Revision, Rollout, Settings};
+use super::reason::Reason;
+use super::{
+    Basis, Controller, Event, Job, Measurement, Proposal, Refusal, Report, Revision, Rollout, Settings,
+    Urgency,
+};
 use crate::formats::trace::Moment;
-use crate::model::{Hop, InvalidInput, Lsp, Micros, Objective, Plan, Rate};
+use crate::igp::ProofError;
+use crate::model::{Hop, InvalidInput, LinkIx, Lsp, Micros, Objective, Plan, Rate};
 use crate::planner::{Ledger, PlanError};
 use crate::verify::{Violation, verify};
 
 /// The virtual time from a change to the optimiser's answer: about what a daemon takes.
 const THINKING: Micros = Micros::from_secs(5);
+
+/// The virtual time for which certificates serve before they are found afresh for the loads.
+const CERTIFICATE_LIFE: Micros = Micros::from_secs(900);
 
 /// What a whole trace came to. The first moment's own rollout counts toward nothing.
 #[derive(Default, Serialize)]
@@ -42,6 +50,13 @@ pub(crate) struct Replay {
     pub worst_excess_time: Option<String>,
     /// All traffic above the cables that were up, summed over link directions and time.
     pub excess_bits: f64,
+    /// How long any link waited for a cable that a single failure would have needed.
+    pub unprotected_seconds: f64,
+    /// What the protection of traffic in no LSP rested on at the end, if there was any.
+    pub igp_basis: Option<String>,
+    /// What the same trace comes to without that protection. The caller fills these in.
+    pub mean_cables_on_unprotected: Option<f64>,
+    pub energy_unprotected_kwh: Option<f64>,
     /// They count toward no other figure.
     pub holes: Vec<Hole>,
     pub series: Vec<Step>,
@@ -76,6 +91,8 @@ pub(crate) struct Step {
     pub worst_excess_bps: u64,
     pub excess_bits: f64,
     #[serde(skip)]
+    unprotected_seconds: f64,
+    #[serde(skip)]
     worst_excess_link: Option<String>,
 }
 
@@ -87,6 +104,8 @@ pub(crate) enum ReplayError {
     Refused(#[from] Refusal),
     #[error(transparent)]
     Planner(#[from] PlanError),
+    #[error(transparent)]
+    Proof(#[from] ProofError),
     #[error("the controller made an invalid plan, which is a bug in cablesleep: {0}")]
     Invalid(#[from] Violation),
 }
@@ -96,6 +115,7 @@ struct Player<F> {
     optimize: F,
     now: Micros,
     invalid_plans: usize,
+    proved_at: Micros,
     /// The last load of each direction, in a trace of link loads.
     loads: BTreeMap<Hop, Rate>,
 }
@@ -124,8 +144,14 @@ pub(crate) fn replay(
         )?,
         None => controller.handle_load(found, None, false, Micros(0))?,
     }
-    let mut player =
-        Player { controller, optimize, now: Micros(0), invalid_plans: 0, loads: BTreeMap::new() };
+    let mut player = Player {
+        controller,
+        optimize,
+        now: Micros(0),
+        invalid_plans: 0,
+        proved_at: Micros(0),
+        loads: BTreeMap::new(),
+    };
     // Each direction starts as if it had long been at its first load.
     let first: BTreeMap<Hop, Rate> =
         moments.iter().rev().flat_map(|moment| moment.loads.iter().copied()).collect();
@@ -175,6 +201,9 @@ pub(crate) fn replay(
     Ok(Replay {
         cables_total: summary.cables_total,
         invalid_plans: player.invalid_plans,
+        igp_basis: Some(player.controller.rationale().basis)
+            .filter(|it| *it != Basis::Idle)
+            .map(|it| it.to_string()),
         mean_cables_on: replay.mean_cables_on / replay.seconds,
         ..replay
     })
@@ -192,6 +221,7 @@ impl Replay {
         self.lsps_short += step.lsps_short;
         self.overloaded_steps += usize::from(step.arrival_utilization > 1.0);
         self.overloaded_seconds += step.overloaded_seconds;
+        self.unprotected_seconds += step.unprotected_seconds;
         self.excess_bits += step.excess_bits;
         if step.worst_excess_bps > self.worst_excess_bps {
             self.worst_excess_bps = step.worst_excess_bps;
@@ -222,6 +252,11 @@ impl<F: FnMut(Job) -> Result<Proposal, PlanError>> Player<F> {
                 self.invalid_plans += usize::from(verify(&self.controller.published().plan).is_err());
                 step.cable_toggles += events.iter().filter(|event| event.is_toggle()).count();
                 step.lsp_moves += events.iter().map(Event::lsps_moved).sum::<usize>();
+            }
+            let is_old = self.now >= self.proved_at + CERTIFICATE_LIFE;
+            if self.controller.wants_proof().is_some_and(|urgency| urgency == Urgency::Now || is_old) {
+                self.controller.prove()?;
+                self.proved_at = self.now;
             }
             let Revision { summary, .. } = *self.controller.published();
             // Growth that waits for a cable is over in moments, and would only blur the snapshot.
@@ -275,6 +310,13 @@ impl<F: FnMut(Job) -> Result<Proposal, PlanError>> Player<F> {
             }
         }
         step.overloaded_seconds += if is_overloaded { seconds } else { 0.0 };
+        let waits = |link: LinkIx| {
+            let needs = self.controller.power.assessments()[link.index()].needs.iter();
+            let mut needs = needs
+                .filter(|need| matches!(need.reason, Reason::Failure { .. } | Reason::CableFailure { .. }));
+            plan.link(link).is_waking() && needs.any(|need| need.capacity() > Some(Rate(plan.capacity(link))))
+        };
+        step.unprotected_seconds += if plan.network().link_ixs().any(waits) { seconds } else { 0.0 };
     }
 
     /// Each hop with its traffic, as measured or else as its active paths carry it, and its capacity up.

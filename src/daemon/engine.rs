@@ -7,6 +7,7 @@ use super::archive::{Archive, Checkpoint, Recorder};
 use super::hub::Published;
 use super::inbox::{Inbox, Reply, Waiting};
 use super::optimizer::Optimizer;
+use super::prover::Prover;
 use super::receipts::{Receipt, Receipts};
 use super::{Daemon, Failure, Request, Submission, events};
 use crate::control::{Controller, Refusal, Revision, Rollout};
@@ -32,6 +33,7 @@ pub(super) struct Engine {
     recorder: Recorder,
     controller: Controller,
     optimizer: Optimizer,
+    prover: Prover,
     receipts: Receipts,
     /// Requests that the controller has taken, to be answered when that is stored.
     taken: Vec<(Receipt, Reply<Receipt>)>,
@@ -57,6 +59,7 @@ impl Engine {
         let mut engine = Self {
             daemon: daemon.clone(),
             optimizer: Optimizer::new(daemon),
+            prover: Prover::new(daemon),
             journal,
             recorder,
             controller,
@@ -77,10 +80,14 @@ impl Engine {
     /// Runs until the daemon stops or the engine halts.
     pub fn run(&mut self, inbox: &mut Inbox) -> Result<(), Halt> {
         while !self.daemon.is_stopping() {
-            let due = [self.controller.next_step(), self.optimizer.attend(&self.controller)]
-                .into_iter()
-                .flatten()
-                .min();
+            let due = [
+                self.controller.next_step(),
+                self.optimizer.attend(&self.controller),
+                self.prover.attend(&self.controller),
+            ]
+            .into_iter()
+            .flatten()
+            .min();
             let wait = due
                 .and_then(|due| self.daemon.instant(due))
                 .map_or(VIGIL, |due| due.saturating_duration_since(Instant::now()).min(VIGIL));
@@ -91,6 +98,7 @@ impl Engine {
             let revision = self.controller.published().plan.revision;
             self.take_batch(inbox)?;
             self.optimizer.collect(&mut self.controller);
+            self.prover.collect(&mut self.controller);
             self.step()?;
             for reply in inbox.take_forks() {
                 let _ = reply.send(Ok(Box::new(self.controller.clone())));

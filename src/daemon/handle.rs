@@ -213,7 +213,8 @@ impl Daemon {
         .await
     }
 
-    async fn on_copy<T: Send + 'static>(
+    /// Runs work on a copy of the controller.
+    pub async fn on_copy<T: Send + 'static>(
         &self,
         if_input_version: Option<u64>,
         work: impl FnOnce(Controller, Micros) -> Result<T, Failure> + Send + 'static,

@@ -140,6 +140,11 @@ impl Daemon {
             ),
             ("links_drained", "Links that are drained", links(|link| link.drained)),
             ("links_overloaded", "Links that hold more than their limit", links(|link| link.overloaded)),
+            (
+                "links_unfit",
+                "Links that one failure may take past their limit even with every cable on",
+                rationale.unfit().count() as f64,
+            ),
             ("links_measured", "Links that follow their measured load", summary.links_measured.into()),
             (
                 "links_stale",

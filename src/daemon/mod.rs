@@ -23,6 +23,7 @@ mod lifecycle;
 mod metrics;
 mod optimizer;
 mod planning;
+mod prover;
 mod reasons;
 mod receipts;
 mod watch;

@@ -76,6 +76,7 @@ fn check_support(router: &Router, support: &Support, findings: &mut Findings) {
             interfaces().any(|it| !it.neighbors.is_empty()),
             traits.check_neighbors.then_some("its cables cannot be checked from here"),
         ),
+        ("IGP metrics", router.igp().is_some_and(|igp| igp.has_metrics()), None),
         ("LACP state", interfaces().any(|it| it.shows_lacp()), None),
     ] {
         match (is_there, lack) {
@@ -87,12 +88,20 @@ fn check_support(router: &Router, support: &Support, findings: &mut Findings) {
         }
     }
     findings.supports.extend((!router.labels.is_empty()).then(|| "adjacency labels".to_owned()));
+    if router.igp().and_then(|igp| igp.weighs_ecmp()) == Some(true) {
+        findings
+            .problems
+            .insert("it has weighted ECMP, so a sleep would move traffic and no cable sleeps".to_owned());
+    }
     if traits.optics && members().all(|member| member.transceiver.is_none()) {
         findings.problems.insert("optics is set, and no LAG member names its transceiver".to_owned());
     }
     let cards = traits.line_cards.iter().filter(|name| !has_card(name));
     findings.problems.extend(cards.map(|name| format!("line-cards names {name}, which holds no port")));
-    let refused = support.refused.iter().filter(|(topic, _)| *topic != Topic::NegotiatedSpeed);
+    let refused = support
+        .refused
+        .iter()
+        .filter(|(topic, _)| *topic != Topic::NegotiatedSpeed && !Topic::IGP.contains(topic));
     findings.notes.extend(refused.map(|(topic, why)| format!("it refuses /{}: {why}", topic.paths()[0])));
 }
 
@@ -148,6 +157,14 @@ fn check_link(bundle: Bundle, all: &mut BTreeMap<Id, Findings>) {
         notes.extend(
             extra.map(|(name, _)| format!("link {}: {name} is in its LAG, and not in the plan", spec.id)),
         );
+        let metric = bundle.cost(end).map(|cost| cost.metric);
+        if router.igp().is_some_and(|igp| igp.has_metrics()) && metric.flatten().is_none() {
+            let what = if metric.is_some() { "several IGP metrics" } else { "no IGP metric" };
+            notes.insert(format!(
+                "link {}: it shows {what} for it, so changes of that are not followed",
+                spec.id
+            ));
+        }
         if may_close && !router.traits.close_links {
             notes.insert(format!(
                 "link {}: it has no floor, and its last cable stays on unless close-links is set",

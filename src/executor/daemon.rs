@@ -148,12 +148,24 @@ async fn send(client: &mut Client, report: Report) -> Result<(), Status> {
             .collect(),
         measurements: loads
             .map(|load| pb::Measurement {
+                lsp_bps: None,
                 link: (&load.link).into(),
                 from: (&load.from).into(),
                 bps: Some(load.rate.0),
                 time_us: Some(load.time.0),
             })
             .collect(),
+        patch_links: Vec::from_iter(report.links.iter().map(|link| pb::LinkPatch {
+            id: (&link.id).into(),
+            metric: link.metrics.map(|metrics| metrics.map_or(0, |[forth, _]| forth)),
+            reverse_metric: link.metrics.flatten().map(|[_, back]| back),
+            cost_follows_members: link.cost_follows_members.then_some(true),
+        })),
+        patch_nodes: Vec::from_iter(report.nodes.iter().map(|node| pb::NodePatch {
+            id: (&node.id).into(),
+            overload: node.overload,
+            weighted_ecmp: node.weighted_ecmp,
+        })),
         ..Default::default()
     };
     loop {
@@ -174,6 +186,8 @@ async fn send(client: &mut Client, report: Report) -> Result<(), Status> {
             Some(("measurements", n)) if n < request.measurements.len() => {
                 drop(request.measurements.remove(n))
             }
+            Some(("patch_links", n)) if n < request.patch_links.len() => drop(request.patch_links.remove(n)),
+            Some(("patch_nodes", n)) if n < request.patch_nodes.len() => drop(request.patch_nodes.remove(n)),
             _ => return Err(status),
         }
     }

@@ -1,4 +1,4 @@
-//! A network from what the routers show: their LAGs, and who LLDP says is at the other end.
+//! A network from what the routers show: their LAGs and IGP metrics, and who LLDP says is at the other end.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -73,8 +73,14 @@ impl Survey {
                 links.push(link(ports, ends, cables));
             }
         }
-        let nodes =
-            self.support.iter().filter(|(_, support)| support.is_ok()).map(|(id, _)| Node::new(id.clone()));
+        let nodes = self.support.iter().filter(|(_, support)| support.is_ok()).map(|(id, _)| {
+            let igp = ports.routers[id].igp();
+            Node {
+                overload: igp.and_then(|igp| igp.overload()).unwrap_or_default(),
+                weighted_ecmp: igp.and_then(|igp| igp.weighs_ecmp()).unwrap_or_default(),
+                ..Node::new(id.clone())
+            }
+        });
         // No LSP declares the traffic, so nothing may sleep before it is measured.
         let policy = Policy { measurements: MeasurementPolicy::Required, ..Policy::default() };
         let plan = Plan::new(Network::new(nodes.collect(), links, Vec::new())?, Vec::new(), policy)?;
@@ -93,12 +99,18 @@ fn link(ports: &Ports, [near, far]: &[Bundle; 2], cables: &[([Port; 2], Rate)]) 
         ..Cable::new(format!("{}:{}", near.router, near.name), *speed)
     };
     let id = format!("{}-{}:{}", near.router, far.router, near.name);
-    Link {
+    let metric = |Port { router, name }: &Bundle| {
+        let router = &ports.routers[router];
+        router.igp()?.cost(name, &router.traits)?.in_effect()
+    };
+    let mut link = Link {
         cables: cables.iter().map(cable).collect(),
         min_links,
         floor: 1,
         ..Link::new(id, near.router.clone(), far.router.clone())
-    }
+    };
+    link.set_metrics(metric(near).zip(metric(far)).map(Into::into));
+    link
 }
 
 /// The port that an interface of router `own` faces.

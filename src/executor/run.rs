@@ -230,7 +230,7 @@ impl Runner {
             self.pcep.send(&id, command);
         }
         if let Some((reports, changes)) = &self.daemon {
-            actions.report.map(|report| reports.send(report));
+            actions.report.into_iter().for_each(|report| _ = reports.send(report));
             (!actions.edits.is_empty()).then(|| changes.send(actions.edits));
         }
         if self.saving.is_empty() && Instant::now() >= self.next_save && self.rules.mode() != Mode::Superseded

@@ -107,6 +107,7 @@ fn policy(given: Policy, options: &ReadOptions) -> Policy {
         moves: options.moves.unwrap_or(given.moves),
         headroom: options.headroom.unwrap_or(given.headroom),
         measurements: options.measurements.unwrap_or(given.measurements),
+        igp_protection: options.igp_protection.unwrap_or(given.igp_protection),
     }
 }
 

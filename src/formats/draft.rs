@@ -66,6 +66,7 @@ pub(super) struct DraftLink {
     pub evidence: Evidence,
     /// From target to source, where that differs and each direction is to be a link.
     pub back: Option<Way>,
+    pub metrics: Metrics,
     pub drained: bool,
     /// The positions of the cables that are asleep now.
     pub asleep: Vec<usize>,
@@ -78,6 +79,15 @@ pub(super) struct Evidence {
     pub lags: [Option<Id>; 2],
     /// An id that is the same from both ends.
     pub circuit: Option<Id>,
+}
+
+/// The IGP metrics that the listings of one link state, from source to target and back.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Metrics {
+    pub stated: [Option<u32>; 2],
+    /// Whether the way back has a listing of its own. If not, one metric is for both directions.
+    pub is_listed_twice: bool,
+    pub disagree: bool,
 }
 
 /// One direction of a link.
@@ -193,7 +203,8 @@ impl Draft {
 
 impl DraftLink {
     pub fn new(spot: Spot, link: Link) -> Self {
-        Self { spot, link, evidence: Evidence::default(), back: None, drained: false, asleep: Vec::new() }
+        let (evidence, metrics) = Default::default();
+        Self { spot, link, evidence, metrics, back: None, drained: false, asleep: Vec::new() }
     }
 
     /// A duplex link of one cable.
@@ -229,10 +240,13 @@ impl DraftLink {
         self.link.cables.iter_mut().for_each(|cable| swap(&mut cable.source_port, &mut cable.target_port));
         self.evidence.ports.reverse();
         self.evidence.lags.reverse();
+        self.metrics.stated.reverse();
+        self.link.set_metrics(self.link.metrics().map(|[forth, back]| [back, forth]));
     }
 
-    /// Takes on the risks and limits of another part of the same link.
-    pub fn add_risks_of(&mut self, other: &Link) {
+    /// Takes on the risks, limits and metrics of another part of the same link.
+    pub fn add_part(&mut self, Self { link: other, metrics, .. }: &Self) {
+        self.metrics.add(*metrics);
         let link = &mut self.link;
         for (known, more) in [(&mut link.srlgs, &other.srlgs), (&mut link.groups, &other.groups)] {
             for name in more {
@@ -257,6 +271,29 @@ impl DraftLink {
             return Err(self.spot.fault(format_args!("there are more than {} cables", limits::CABLES)));
         }
         Ok(self)
+    }
+}
+
+impl Metrics {
+    pub fn clash(self, other: Self) -> bool {
+        self.stated.iter().zip(other.stated).any(|(own, more)| own.zip(more).is_some_and(|(a, b)| a != b))
+    }
+
+    pub fn add(&mut self, other: Self) {
+        self.disagree |= other.disagree || self.clash(other);
+        self.is_listed_twice |= other.is_listed_twice;
+        self.stated = [0, 1].map(|way| self.stated[way].or(other.stated[way]));
+    }
+
+    /// An error if they leave the link's metrics in doubt.
+    pub fn resolve(self) -> Result<Option<[u32; 2]>, &'static str> {
+        match self.stated {
+            _ if self.disagree => Err("its rows give different metrics for one direction"),
+            [None, None] => Ok(None),
+            [Some(forth), Some(back)] => Ok(Some([forth, back])),
+            [Some(both), None] if !self.is_listed_twice => Ok(Some([both; 2])),
+            _ => Err("only one of its directions has one"),
+        }
     }
 }
 

@@ -113,7 +113,7 @@ impl Graph {
             if !seen.insert(id.clone()) {
                 return Err(value.spot.fault(format_args!("node {id} appears twice; give each its own id")));
             }
-            Ok((value, Node { id, position: position(value)? }))
+            Ok((value, Node { position: position(value)?, overload: overload(value)?, ..Node::new(id) }))
         }));
         let (names, numbered) = adopt_labels(&mut nodes);
         for (value, _) in nodes.iter().filter(|(_, node)| node.id.len() > limits::ID_BYTES) {
@@ -138,6 +138,8 @@ impl Graph {
         draft.nodes = nodes.into_iter().map(|(value, node)| (value.spot, node)).collect();
         draft.doubt_geography();
         draft.guess_geography();
+        let keys = self.edges.first().into_iter().flat_map(|(edge, _)| edge.entries()).map(|(key, _)| key);
+        draft.notes.extend(sheet::igp::doubt(&draft.links, keys));
         if numbered > 0 {
             draft.notes.push(format!("added the number to {} that others share", counted(numbered, "label")));
         }
@@ -257,6 +259,12 @@ fn adopt_labels(nodes: &mut [(&Value, Node)]) -> (Names, usize) {
         (std::mem::replace(&mut node.id, name.into()), node.id.clone())
     };
     (nodes.iter_mut().zip(&labels).map(rename).collect(), uses.values().filter(|&&uses| uses > 1).sum())
+}
+
+fn overload(node: &Value) -> Result<bool, Fault> {
+    let bit = node.entries().iter().find(|(key, _)| sheet::igp::is_overload(key));
+    let Some((key, value)) = bit else { return Ok(false) };
+    value.spot.read(key, value.text().unwrap_or_default()).map(|sheet::igp::Bit(is_set)| is_set)
 }
 
 fn position(node: &Value) -> Result<Option<Position>, Fault> {

@@ -76,6 +76,15 @@ fn read_sources(
     options: &ReadOptions,
 ) -> Result<Input, ReadError> {
     sheet::check_options(options, [source].into_iter().chain(demands))?;
+    read_checked(source, demands, options)
+}
+
+/// For options that are known to suit the files.
+fn read_checked(
+    source: &Source,
+    demands: Option<&Source>,
+    options: &ReadOptions,
+) -> Result<Input, ReadError> {
     let (mut draft, topology) =
         Topology::read(source, demands.is_some() || options.gravity.is_some(), options)?;
     if let Some(demands) = demands {

@@ -4,7 +4,7 @@ pub(super) mod write;
 
 use super::draft::{Draft, DraftLink, DraftRoute, Listing, UNSIZED};
 use super::error::{Fault, Faults};
-use super::scalar::{cable_count, priority};
+use super::scalar::{Metric, cable_count, priority};
 use super::text::{Source, Spot};
 use super::tree::{Kind, Value};
 use super::{ReadError, not_read};
@@ -19,6 +19,7 @@ const FILE_KEYS: &[&str] = &[VERSION_KEY, "policy", "nodes", "power-groups", "li
 const LINK_KEYS: &[&str] = &[
     "id", "source", "target", "cables", "one-way", "latency", "srlgs", "max-utilization", "min-links",
     "floor", "drained", "capacity", "power", "wake-time", "power-groups", "pinned", "asleep", "groups",
+    "metric", "reverse-metric", "cost-follows-members",
 ];
 #[rustfmt::skip]
 const CABLE_KEYS: &[&str] = &[
@@ -33,7 +34,7 @@ const LSP_KEYS: &[&str] = &[
 #[rustfmt::skip]
 const POLICY_KEYS: &[&str] = &[
     "max-utilization", "backup", "keep-connected", "max-stretch", "max-active-stretch", "max-hops", "moves",
-    "headroom", "measurements",
+    "headroom", "measurements", "igp-protection",
 ];
 
 /// Whether a JSON document is meant as ours, even if it lacks the version.
@@ -117,6 +118,7 @@ fn policy(value: &Value, default: Policy) -> Result<Policy, Fault> {
         moves: value.optional("moves")?.unwrap_or(default.moves),
         headroom: value.optional("headroom")?.unwrap_or(default.headroom),
         measurements: value.optional("measurements")?.unwrap_or(default.measurements),
+        igp_protection: value.optional("igp-protection")?.unwrap_or(default.igp_protection),
     })
 }
 
@@ -124,7 +126,7 @@ fn node(value: &Value) -> Result<(Spot, Node), Fault> {
     if value.text().is_some() {
         return Ok((value.spot, Node::new(value.read::<Id>("a node's id")?)));
     }
-    value.only("a node", &["id", "longitude", "latitude", "x", "y"])?;
+    value.only("a node", &["id", "longitude", "latitude", "x", "y", "overload", "weighted-ecmp"])?;
     let [longitude, latitude, x, y] = ["longitude", "latitude", "x", "y"].map(|key| value.optional(key));
     let position = match (longitude?, latitude?, x?, y?) {
         (None, None, None, None) => None,
@@ -132,7 +134,9 @@ fn node(value: &Value) -> Result<(Spot, Node), Fault> {
         (None, None, Some(x), Some(y)) => Some(Position::Plane { x, y }),
         _ => return Err(value.spot.fault("give a node both longitude and latitude, or both x and y")),
     };
-    Ok((value.spot, Node { id: value.required("id")?, position }))
+    let overload = value.optional("overload")?.unwrap_or_default();
+    let weighted_ecmp = value.optional("weighted-ecmp")?.unwrap_or_default();
+    Ok((value.spot, Node { id: value.required("id")?, position, overload, weighted_ecmp }))
 }
 
 fn group(value: &Value) -> Result<(Spot, PowerGroup), Fault> {
@@ -154,6 +158,9 @@ fn link(value: &Value) -> Result<DraftLink, Fault> {
         max_utilization: value.optional("max-utilization")?,
         min_links: value.optional("min-links")?.unwrap_or_default(),
         floor: value.optional("floor")?.unwrap_or_default(),
+        metric: value.optional("metric")?.map(|Metric(metric)| metric),
+        reverse_metric: value.optional("reverse-metric")?.map(|Metric(metric)| metric),
+        cost_follows_members: value.optional("cost-follows-members")?.unwrap_or_default(),
     };
     let mut edge = DraftLink::new(value.spot, link);
     edge.drained = value.optional("drained")?.unwrap_or_default();

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::model::{Backup, MeasurementPolicy, MovePolicy, Policy, Rate, Ratio};
+use crate::model::{Backup, MeasurementPolicy, MovePolicy, Policy, Protection, Rate, Ratio};
 
 /// What to add to a file or change in it. The default takes the file as it is.
 #[derive(Clone, Debug, Default)]
@@ -52,6 +52,8 @@ pub struct ReadOptions {
     pub headroom: Option<Ratio>,
     /// Replaces which links follow their measured load.
     pub measurements: Option<MeasurementPolicy>,
+    /// Replaces the failures that traffic in no LSP is protected against.
+    pub igp_protection: Option<Protection>,
     /// What holds where neither the file nor these options say.
     pub base_policy: Policy,
 }

@@ -3,6 +3,7 @@
 use super::ReadError;
 use super::draft::{Draft, DraftLink, KBIT, Listing};
 use super::error::{Fault, Faults};
+use super::scalar::{Metric, Scalar};
 use super::text::{Source, Spot};
 use crate::model::{Id, Lsp, Node, Position};
 
@@ -16,11 +17,13 @@ pub(super) fn graph(source: &Source) -> Result<Draft, ReadError> {
     draft.guess_geography();
     let nodes = draft.node_ids();
     let columns = "label src dest weight bw delay";
-    draft.links = tables.read("EDGES", columns, |spot, [label, from, to, _, capacity, delay]| {
+    draft.links = tables.read("EDGES", columns, |spot, [label, from, to, weight, capacity, delay]| {
         let ends = [node(spot, &nodes, from)?, node(spot, &nodes, to)?];
         let mut edge = DraftLink::single(spot, label, ends, Some(spot.rate("bw", capacity, KBIT)?));
         edge.link.latency = Some(spot.read("delay", &format!("{delay}us"))?);
         edge.link.one_way = true;
+        // The format allows weights that no IGP has.
+        edge.metrics.stated[0] = Metric::from_text(weight).ok().map(|Metric(metric)| metric);
         Ok(edge)
     })?;
     tables.finish(draft)

@@ -4,7 +4,9 @@ use unicode_normalization::UnicodeNormalization;
 
 use super::error::Fault;
 use super::text::Spot;
-use crate::model::{Backup, Id, MeasurementPolicy, Micros, MovePolicy, Power, Protection, Rate, Ratio};
+use crate::model::{
+    Backup, Id, MeasurementPolicy, Micros, MovePolicy, Power, Protection, Rate, Ratio, limits,
+};
 
 /// A value that one word or cell can hold.
 pub(super) trait Scalar: Sized {
@@ -52,6 +54,23 @@ impl Scalar for u32 {
         // Spreadsheets and data frames write 4 as 4.0.
         let whole = f64::from_text(text).ok().filter(|&number| f64::from(number as u32) == number);
         whole.map(|number| number as u32).ok_or_else(|| format!("`{text}` is not a count; write it like 4"))
+    }
+}
+
+/// An IGP metric.
+pub(super) struct Metric(pub u32);
+
+impl Scalar for Metric {
+    fn from_text(text: &str) -> Result<Self, String> {
+        // A metric has no decimals, so in any country a mark before three digits parts thousands.
+        let groups = Vec::from_iter(text.trim().split([',', '.', ' ', '\'', '’']));
+        let is_grouped = groups[0].len() <= 3 && groups[1..].iter().all(|group| group.len() == 3);
+        let plain =
+            if is_grouped && !text.starts_with('0') { groups.concat() } else { text.replace(',', ".") };
+        let metric = u32::from_text(&plain).ok().filter(|metric| (1..=limits::METRIC).contains(metric));
+        metric.map(Self).ok_or_else(|| {
+            format!("`{text}` is not an IGP metric; write a whole number from 1 to {}", limits::METRIC)
+        })
     }
 }
 
@@ -112,7 +131,7 @@ pub(super) fn priority(number: Option<u32>) -> u8 {
 
 /// A number of cables, checked before any is made.
 pub(super) fn cable_count(spot: Spot, count: u32) -> Result<usize, Fault> {
-    let most = crate::model::limits::CABLES_PER_LINK;
+    let most = limits::CABLES_PER_LINK;
     if count as usize > most {
         return Err(spot.fault(format_args!("{count} cables are too many for one link; the limit is {most}")));
     }

@@ -3,6 +3,7 @@
 mod both_ends;
 mod damage;
 mod graphs;
+mod metrics;
 mod native;
 mod options;
 mod outputs;

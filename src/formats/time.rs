@@ -7,7 +7,7 @@ use jiff::{SignedDuration, Timestamp};
 use super::scalar::Scalar;
 use crate::model::Micros;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Time(Timestamp);
 
 impl Time {

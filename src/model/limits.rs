@@ -33,6 +33,8 @@ pub const TIME: Micros = Micros(86_400_000_000);
 pub const PRIORITY: u8 = 7;
 /// The highest headroom.
 pub const HEADROOM: Ratio = Ratio(100_000_000);
+/// The highest IGP metric. IS-IS leaves a link that has it out of its routes.
+pub const METRIC: u32 = (1 << 24) - 1;
 /// The highest `keep-connected`.
 pub const KEEP_CONNECTED: u32 = 16;
 /// An LSP with this many unconfirmed commands gets no new paths, which bounds what an executor

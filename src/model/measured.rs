@@ -16,6 +16,8 @@ pub struct MeasuredLoad {
     pub latest: Rate,
     /// The recent peak of what the samples had beyond the reservations of active paths.
     pub unreserved: Rate,
+    /// The recent peak of what may be in no LSP: all of a sample but what it says is in LSPs.
+    pub igp: Rate,
     /// The unreserved traffic that it had when the link went down or was drained, until that is back.
     pub displaced: Rate,
     /// Whether the last sample filled the cables that were up, so that more may have been offered.
@@ -41,6 +43,8 @@ pub(crate) struct LinkLoads {
     network: Arc<Network>,
     /// By link. Those beyond its end are not measured.
     links: SharedVec<[Option<MeasuredLoad>; 2]>,
+    /// By link, as [`LinkPlan::worst_igp`].
+    worst_igp: SharedVec<[Rate; 2]>,
 }
 
 impl MeasuredLoad {
@@ -51,7 +55,7 @@ impl MeasuredLoad {
 
 impl LinkLoads {
     pub fn new(network: Arc<Network>) -> Self {
-        Self { network, links: SharedVec::default() }
+        Self { network, ..Self::default() }
     }
 
     pub fn network(&self) -> &Network {
@@ -60,6 +64,19 @@ impl LinkLoads {
 
     pub fn of(&self, link: LinkIx) -> [Option<MeasuredLoad>; 2] {
         self.links.get(link.index()).copied().unwrap_or_default()
+    }
+
+    pub fn worst_igp(&self, link: LinkIx) -> [Rate; 2] {
+        self.worst_igp.get(link.index()).copied().unwrap_or_default()
+    }
+
+    pub fn with_worst_igp(&self, worst_igp: &SharedVec<[Rate; 2]>) -> Self {
+        Self { network: self.network.clone(), links: self.links.clone(), worst_igp: worst_igp.clone() }
+    }
+
+    /// Whether a link is shown with these figures.
+    pub fn are_in(&self, link: LinkIx, shown: &LinkPlan) -> bool {
+        (shown.measured, shown.worst_igp) == (self.of(link), self.worst_igp(link))
     }
 
     pub fn set(&mut self, hop: Hop, load: MeasuredLoad) {
@@ -72,8 +89,9 @@ impl LinkLoads {
         let mut plan = plan.clone();
         let is_same = Arc::ptr_eq(&self.network, &plan.network);
         for link in self.network.link_ixs().filter(|_| is_same) {
-            if plan.link(link).measured != self.of(link) {
-                plan.link_mut(link).measured = self.of(link);
+            if !self.are_in(link, plan.link(link)) {
+                let shown = plan.link_mut(link);
+                (shown.measured, shown.worst_igp) = (self.of(link), self.worst_igp(link));
             }
         }
         plan
@@ -101,8 +119,11 @@ impl Plan {
         self.link(hop.link()).measured[hop.index() % 2]
     }
 
-    /// What cables are kept on for beside the reservations: unreserved traffic, times the headroom.
+    /// What cables are kept on for beside the reservations: unreserved traffic times the headroom, or the
+    /// traffic in no LSP after the worst failure.
     pub(crate) fn allowance(&self, hop: Hop) -> Rate {
-        self.measured(hop).map_or(Rate(0), |load| Rate(self.policy.headroom.of(load.unreserved.0)))
+        let headroom =
+            self.measured(hop).map_or(Rate(0), |load| Rate(self.policy.headroom.of(load.unreserved.0)));
+        headroom.max(self.link(hop.link()).worst_igp[hop.index() % 2])
     }
 }

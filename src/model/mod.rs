@@ -4,6 +4,7 @@
 //! at hand. [`Plan::new`] gives the network as found: every cable on and no LSP placed.
 
 mod delay;
+mod igp;
 mod invalid;
 pub mod limits;
 mod lsp;
@@ -22,6 +23,7 @@ mod units;
 #[cfg(test)]
 pub(crate) mod testing;
 
+pub(crate) use igp::{Certificate, FailureCase, IgpTopology, Risk};
 pub use invalid::{Invalid, InvalidInput, Place};
 pub(crate) use lsp::Demand;
 pub use lsp::{Lsp, Protection};

@@ -229,6 +229,21 @@ impl Network {
         self.resolved[link.index()].latency
     }
 
+    /// An end of a link that has weighted ECMP.
+    pub(crate) fn weighing_end(&self, link: LinkIx) -> Option<&Node> {
+        self.hops(link).map(|hop| self.node(self.tail(hop))).find(|node| node.weighted_ecmp)
+    }
+
+    /// Whether the IGP would move traffic if any of a link's cables slept.
+    pub(crate) fn is_rigid(&self, link: LinkIx) -> bool {
+        self.link(link).cost_follows_members || self.weighing_end(link).is_some()
+    }
+
+    /// The IGP metric of a hop, if it is known.
+    pub fn metric(&self, hop: Hop) -> Option<u32> {
+        Some(self.link(hop.link()).metrics()?[hop.index() % 2])
+    }
+
     /// Watts if every cable gives them, else the count of cables.
     pub fn objective(&self) -> Objective {
         if self.in_watts { Objective::Watts } else { Objective::Cables }
@@ -270,6 +285,7 @@ impl Network {
         let differs = |&link: &LinkIx| {
             self.link(link) != old.link(link)
                 || self.latency(link) != old.latency(link)
+                || self.is_rigid(link) != old.is_rigid(link)
                 || (0..old.link(link).cables.len())
                     .any(|n| self.shares_port(link, n) != old.shares_port(link, n))
         };

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use super::shared_vec::SharedVec;
 use super::{
-    Id, InvalidInput, LinkIx, Lsp, LspPlan, MeasuredLoad, Network, Place, Policy, Route, Summary, limits,
+    Id, InvalidInput, LinkIx, Lsp, LspPlan, MeasuredLoad, Network, Place, Policy, Rate, Route, Summary,
+    limits,
 };
 
 /// One whole plan. Cloning it is cheap.
@@ -46,6 +47,17 @@ pub(crate) enum Element {
     Cable(Id),
 }
 
+impl std::fmt::Display for Element {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Link(id) => write!(f, "link {id}"),
+            Self::Node(id) => write!(f, "node {id}"),
+            Self::Srlg(id) => write!(f, "SRLG {id}"),
+            Self::Cable(id) => write!(f, "cable {id}"),
+        }
+    }
+}
+
 /// The plan for one link.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -65,6 +77,9 @@ pub struct LinkPlan {
     pub flaps: u32,
     /// Its load from source to target, and back, where that is measured.
     pub measured: [Option<MeasuredLoad>; 2],
+    /// The most traffic in no LSP that each direction may have to carry after one failure. It is 0
+    /// while the link's load is in doubt.
+    pub worst_igp: [Rate; 2],
 }
 
 /// Whether a link as a whole works.

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{InvalidInput, Link, Network, Place, Ratio, limits};
+use super::{InvalidInput, Link, Network, Place, Protection, Ratio, limits};
 
 /// What every plan must respect.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,6 +29,8 @@ pub struct Policy {
     pub headroom: Ratio,
     /// Which links follow their measured load.
     pub measurements: MeasurementPolicy,
+    /// The single failures after which measured traffic in no LSP still fits on the cables that are up.
+    pub igp_protection: Protection,
 }
 
 /// What an LSP that has paths may be moved for.
@@ -81,6 +83,7 @@ impl Default for Policy {
             moves: MovePolicy::All,
             headroom: Ratio(2_000_000),
             measurements: MeasurementPolicy::Optional,
+            igp_protection: Protection::Srlg,
         }
     }
 }

@@ -30,7 +30,12 @@ pub fn network(links: Vec<Link>) -> Network {
 
 /// The paper's policy: α of 1, and nothing kept on without an LSP.
 pub fn bare_policy() -> Policy {
-    Policy { max_utilization: Ratio::ONE, keep_connected: 0, ..Policy::default() }
+    Policy {
+        max_utilization: Ratio::ONE,
+        keep_connected: 0,
+        igp_protection: Protection::None,
+        ..Policy::default()
+    }
 }
 
 /// An unplanned network under [`bare_policy`].

@@ -21,6 +21,11 @@ pub struct Node {
     pub id: Id,
     /// Where it is, if known.
     pub position: Option<Position>,
+    /// Whether its IS-IS overload bit is set, so that the IGP routes to it but not through it.
+    pub overload: bool,
+    /// Whether it splits traffic among equal paths by weights, such as their bandwidth. No cable of its links
+    /// then sleeps, as that would move traffic.
+    pub weighted_ecmp: bool,
 }
 
 /// Where a node is.
@@ -69,6 +74,12 @@ pub struct Link {
     pub min_links: u32,
     /// So many cables always stay on.
     pub floor: u32,
+    /// Its IGP metric from `source` to `target`, if known.
+    pub metric: Option<u32>,
+    /// Its IGP metric the other way, if that differs.
+    pub reverse_metric: Option<u32>,
+    /// Whether its metric or ECMP weight changes with the cables that are up. None of them then sleeps.
+    pub cost_follows_members: bool,
 }
 
 /// One member of a bundle. It carries its capacity in each direction and sleeps as a whole.
@@ -106,7 +117,7 @@ pub struct PowerGroup {
 impl Node {
     /// A node with no position.
     pub fn new(id: impl Into<Id>) -> Self {
-        Self { id: id.into(), position: None }
+        Self { id: id.into(), position: None, overload: false, weighted_ecmp: false }
     }
 }
 
@@ -125,6 +136,9 @@ impl Link {
             max_utilization: None,
             min_links: 0,
             floor: 0,
+            metric: None,
+            reverse_metric: None,
+            cost_follows_members: false,
         }
     }
 
@@ -133,6 +147,16 @@ impl Link {
     pub fn with_cables(mut self, count: usize, each: Rate) -> Self {
         self.cables = (1..=count).map(|n| Cable::new(format!("{}/{n}", self.id), each)).collect();
         self
+    }
+
+    /// The IGP metrics from `source` to `target`, and back.
+    pub(crate) fn metrics(&self) -> Option<[u32; 2]> {
+        self.metric.map(|metric| [metric, self.reverse_metric.unwrap_or(metric)])
+    }
+
+    pub(crate) fn set_metrics(&mut self, metrics: Option<[u32; 2]>) {
+        self.metric = metrics.map(|[forth, _]| forth);
+        self.reverse_metric = metrics.filter(|[forth, back]| forth != back).map(|[_, back]| back);
     }
 
     /// All that takes the whole link down with it.

@@ -88,6 +88,7 @@ impl Supply {
             self.set(link, n, false);
             let held = spec.cables[n].pinned
                 || plan.network().shares_port(link, n)
+                || plan.network().is_rigid(link)
                 || cable.is_broken()
                 || plan.holds_all_awake()
                 || (cable.on && !works);

@@ -64,6 +64,12 @@ pub(super) fn check(plan: &Plan, link: LinkIx, load: Load) -> Result<(), Violati
             cable.id
         );
     }
+    let is_whole = state.cables.iter().all(|cable| cable.on);
+    require!(
+        fail,
+        is_whole || !plan.network().is_rigid(link),
+        "has a cable asleep, though that changes its IGP cost"
+    );
     let on = state.cables.iter().filter(|cable| cable.on).count() as u32;
     let faulty = state.state != LinkState::Up || state.cables.iter().any(CablePlan::is_broken);
     require!(fail, on >= spec.floor, "has {on} cables on, below its floor of {}", spec.floor);
@@ -113,13 +119,14 @@ fn is_load_known(plan: &Plan, link: LinkIx) -> bool {
 }
 
 /// Whether these cables hold, within α, each direction that has fixed LSPs or measured traffic.
-/// That traffic cannot be made to wait for a cable, so cables have to follow it.
+/// That traffic, and what a failure may add to it, cannot be made to wait for a cable, so cables have to follow it.
 fn carries_foreign(plan: &Plan, link: LinkIx, load: Load, counts: impl Fn(&CablePlan) -> bool) -> bool {
     let (capacity, one) = (capacity(plan, link, counts), u128::from(Ratio::ONE.0));
     let room = capacity * u128::from(plan.policy().utilization_of(plan.network().link(link)).0) / one;
     (0..2).all(|way| {
         let measured = plan.link(link).measured[way].unwrap_or_default();
-        let allowance = u128::from(measured.unreserved.0) * u128::from(plan.policy().headroom.0) / one;
+        let headroom = u128::from(measured.unreserved.0) * u128::from(plan.policy().headroom.0) / one;
+        let allowance = headroom.max(plan.link(link).worst_igp[way].0.into());
         let reserved =
             load.with_fixed(load.steady, way).filter(|_| load.fixed[way].is_some() || allowance > 0);
         let need = (reserved.unwrap_or(0) + allowance).max(measured.latest.0.into());

@@ -4,6 +4,7 @@
 //! both make a bad plan and pass it. A plan made offline (revision 0) must be at rest. A live plan
 //! may also show what a failure or a rollout leaves for a while, if it says so.
 
+mod certificates;
 mod connectivity;
 mod link;
 mod lsp;
@@ -12,6 +13,8 @@ mod totals;
 
 #[cfg(test)]
 mod tests;
+
+pub(crate) use certificates::verify_certificates;
 
 use crate::model::{Backup, Id, LinkIx, LspPlan, Plan};
 use link::Load;

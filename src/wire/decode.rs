@@ -72,6 +72,7 @@ pub fn policy(policy: &pb::Policy, base: Policy) -> Result<Policy, BadField> {
             pb::MeasurementPolicy::Required => MeasurementPolicy::Required,
             pb::MeasurementPolicy::Ignored => MeasurementPolicy::Ignored,
         },
+        igp_protection: protection("igp_protection", policy.igp_protection)?.unwrap_or(base.igp_protection),
     })
 }
 
@@ -90,7 +91,7 @@ pub fn node(node: &pb::Node) -> Node {
         true => Position::Geographic { longitude: x, latitude: y },
         false => Position::Plane { x, y },
     });
-    Node { id: node.id.as_str().into(), position }
+    Node { id: node.id.as_str().into(), position, overload: node.overload, weighted_ecmp: node.weighted_ecmp }
 }
 
 pub fn power_group(group: &pb::PowerGroup) -> PowerGroup {
@@ -118,6 +119,9 @@ pub fn link(link: &pb::Link) -> Result<Link, BadField> {
         max_utilization: link.max_utilization.map(|value| ratio("max_utilization", value)).transpose()?,
         min_links: link.min_links,
         floor: link.floor,
+        metric: link.metric,
+        reverse_metric: link.reverse_metric,
+        cost_follows_members: link.cost_follows_members,
         ..Link::new(link.id.as_str(), link.source.as_str(), link.target.as_str())
     })
 }
@@ -144,6 +148,7 @@ pub fn link_plan(link: &pb::Link) -> Result<LinkPlan, BadField> {
     let from = |end: &str| link.measured.iter().find(|load| load.from == end).map(measured_load).transpose();
     Ok(LinkPlan {
         measured: [from(&link.source)?, from(&link.target)?],
+        worst_igp: [link.worst_igp_bps, link.reverse_worst_igp_bps].map(Rate),
         cables: list("cables", &link.cables, cable_plan)?,
         state,
         drained: link.drained,
@@ -163,6 +168,7 @@ fn measured_load(load: &pb::MeasuredLoad) -> Result<MeasuredLoad, BadField> {
         state,
         latest: Rate(load.bps),
         unreserved: Rate(load.unreserved_bps),
+        igp: Rate(load.igp_bps),
         displaced: Rate(load.displaced_bps),
         saturated: load.saturated,
     })

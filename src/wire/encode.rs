@@ -66,6 +66,7 @@ pub fn policy(policy: &Policy) -> pb::Policy {
         moves: moves(policy.moves).into(),
         headroom: Some(policy.headroom.as_f64()),
         measurements: measurements(policy.measurements).into(),
+        igp_protection: protection(policy.igp_protection).into(),
     }
 }
 
@@ -108,7 +109,7 @@ pub fn node(node: &Node) -> pb::Node {
         }
         Position::Plane { x, y } => pb::Position { x, y, geographic: false },
     });
-    pb::Node { id: (&node.id).into(), position }
+    pb::Node { id: (&node.id).into(), position, overload: node.overload, weighted_ecmp: node.weighted_ecmp }
 }
 
 pub fn power_group(group: &PowerGroup) -> pb::PowerGroup {
@@ -141,6 +142,11 @@ pub fn link(plan: &Plan, link: LinkIx) -> pb::Link {
         max_utilization: spec.max_utilization.map(Ratio::as_f64),
         min_links: spec.min_links,
         floor: spec.floor,
+        metric: spec.metric,
+        reverse_metric: spec.reverse_metric,
+        cost_follows_members: spec.cost_follows_members,
+        worst_igp_bps: state.worst_igp[0].0,
+        reverse_worst_igp_bps: state.worst_igp[1].0,
         state: match state.state {
             LinkState::Up => pb::LinkState::Up,
             LinkState::Failed => pb::LinkState::Failed,
@@ -165,6 +171,7 @@ fn measured_load(from: &Id, load: MeasuredLoad) -> pb::MeasuredLoad {
         state: state.into(),
         bps: load.latest.0,
         unreserved_bps: load.unreserved.0,
+        igp_bps: load.igp.0,
         displaced_bps: load.displaced.0,
         saturated: load.saturated,
     }

@@ -44,8 +44,9 @@ proptest! {
         let network = plan.network.clone();
         for hop in network.link_ixs().flat_map(|link| network.hops(link)) {
             let state = rng.choice([MeasurementState::Current, MeasurementState::Outdated, MeasurementState::Stale]).unwrap();
-            let load = MeasuredLoad { state, latest: Rate(rng.u64(..9)), unreserved: Rate(rng.u64(..9)), displaced: Rate(rng.u64(..9)), saturated: rng.bool() };
+            let load = MeasuredLoad { state, latest: Rate(rng.u64(..9)), unreserved: Rate(rng.u64(..9)), igp: Rate(rng.u64(..9)), displaced: Rate(rng.u64(..9)), saturated: rng.bool() };
             plan.link_mut(hop.link()).measured[hop.index() % 2] = rng.bool().then_some(load);
+            plan.link_mut(hop.link()).worst_igp[hop.index() % 2] = Rate(rng.u64(..9));
         }
         for slot in 0..8 {
             let lsp = plan.lsps[slot].as_mut().unwrap();

@@ -126,7 +126,7 @@ async fn every_call_and_page_lets_in_its_roles_and_no_others() {
             let allowed: &[&str] = match method.rsplit('/').next().unwrap() {
                 _ if method.starts_with("/grpc.health") => &[],
                 "GetStatus" | "GetPlan" | "Watch" | "Explain" | "ServerReflectionInfo" => &ROLES,
-                "Change" | "Load" | "DryRun" => &["operator"],
+                "Change" | "Load" | "DryRun" | "Audit" => &["operator"],
                 "Report" => &["operator", "executor"],
                 _ => panic!("{method} has no rule in this test"),
             };

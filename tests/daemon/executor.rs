@@ -206,7 +206,7 @@ async fn a_second_executor_takes_over_and_the_first_touches_nothing() {
 #[tokio::test]
 async fn a_dry_run_sets_nothing_and_a_real_one_refuses_an_advisory_daemon() {
     let site = Site::new(&[], "").await;
-    stdout(site.command(&["discover", "-o", "network.toml"]).await);
+    site.discover().await;
     let daemon = Daemon::start_in(site.folder.clone(), BRISK, &["network.toml"]);
     assert_eq!(site.run(&daemon, &[]).ended().await.code(), Some(1));
     site.until_logged("--rollout confirmed").await;
@@ -300,7 +300,7 @@ async fn a_router_is_trusted_by_its_authority_or_its_pin_and_given_a_certificate
 #[tokio::test]
 async fn one_user_may_be_both_operator_and_executor() {
     let site = Site::new(&[], "").await;
-    stdout(site.command(&["discover", "-o", "network.toml"]).await);
+    site.discover().await;
     site.write("token", &token("both"));
     let config =
         format!("{CONFIG}[[users]]\nname = 'both'\nrole = ['operator', 'executor']\ntoken-file = 'token'\n");

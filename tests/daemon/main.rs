@@ -13,6 +13,7 @@ mod durability;
 mod etcd;
 mod executor;
 mod failover;
+mod igp;
 mod live;
 mod load;
 mod measured;

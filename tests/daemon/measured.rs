@@ -23,6 +23,7 @@ fn start_with(config: &str, arguments: &[&str]) -> Daemon {
 /// Reports so many Gbit/s from `a` to `b`, and none elsewhere. Returns the revision.
 async fn measure(daemon: &Daemon, load: u64) -> u64 {
     let sample = |link: &str, from: &str| pb::Measurement {
+        lsp_bps: None,
         link: link.to_owned(),
         from: from.to_owned(),
         bps: Some(if (link, from) == ("ab", "a") { load * 1_000_000_000 } else { 0 }),
@@ -64,10 +65,10 @@ async fn bundles_with_no_lsps_follow_their_load_through_a_restart() {
     );
     stdout(daemon.run(&["report", "surge.json"]));
     let plan = daemon.plan().await;
-    assert_eq!((on(&plan), daemon.status().await.plan.unwrap().input_version), (vec![3, 1, 1], version));
+    assert_eq!((on(&plan), daemon.status().await.plan.unwrap().input_version), (vec![3, 2, 2], version));
 
     let daemon = daemon.restart(CONFIG, &[]);
-    assert_eq!(on(&daemon.plan().await), [3, 1, 1]);
+    assert_eq!(on(&daemon.plan().await), [3, 2, 2]);
     assert!(stdout(daemon.run(&["show"])).contains("100 Gbit/s"));
     std::fs::write(daemon.path("blank.json"), r#"{"measurements": [{"link": "ab", "from": "a"}]}"#).unwrap();
     assert!(stderr(daemon.run(&["report", "blank.json"])).contains("bps"));
@@ -105,7 +106,7 @@ fn a_replay_of_link_loads_counts_the_time_that_a_surge_waits_for_cables() {
     std::fs::write(folder.path().join("bundles.csv"), BUNDLES).unwrap();
     let replay = ["replay", "bundles.csv", "--trace", "loads.csv", "--unit", "Gbit/s", "--format", "json"];
     let result: serde_json::Value = serde_json::from_str(&stdout(run_in(folder.path(), &replay))).unwrap();
-    assert_eq!([&result["steps"], &result["cableToggles"], &result["invalidPlans"]], [48, 6, 0]);
+    assert_eq!([&result["steps"], &result["cableToggles"], &result["invalidPlans"]], [48, 18, 0]);
     assert_eq!([&result["overloadedSeconds"], &result["excessBits"]], [10.0, 2.0 * 150e9 * 10.0]);
     assert_eq!(result["worstExcessBps"], 150_000_000_000u64);
     assert_eq!([&result["worstExcessLink"], &result["worstExcessTime"]], ["ab", "3000"]);
@@ -117,7 +118,7 @@ async fn a_drain_waits_for_a_sample_that_shows_the_link_empty_and_says_to_raise_
     let daemon = start(&[]);
     let run = |line: &str| daemon.run(&line.split(' ').collect::<Vec<_>>());
     measure(&daemon, 150).await;
-    Watcher::new(&daemon).await.until(|plan| on(plan) == [4, 1, 1]).await;
+    Watcher::new(&daemon).await.until(|plan| on(plan) == [4, 2, 2]).await;
     for _ in 0..2 {
         let said = complaint(run("link drain ab --wait --timeout 2s"), 3);
         assert!(said.contains("metric"), "{said}");

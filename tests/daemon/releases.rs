@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use cablesleep::model::CableState;
+use cablesleep::model::{CableState, Plan, Rate};
 use cablesleep::proto as pb;
 
 use crate::site::{PLAIN, Site, text};
@@ -29,6 +29,25 @@ fn stored(release: &str) -> Arc<tempfile::TempDir> {
     folder.into()
 }
 
+/// The stored plan has 143G in no LSP on one link. All that differs is the room that the others keep for it.
+fn assert_protected(plan: &Plan, stored: &Plan) {
+    assert_eq!((plan.network(), plan.policy()), (stored.network(), stored.policy()));
+    assert!(plan.revision() == stored.revision() + 1 && plan.lsps().eq(stored.lsps()));
+    let (links, mut woken, mut protected) = (plan.network().link_ixs(), 0, 0);
+    for (link, was) in links.map(|link| (plan.link(link), stored.link(link))) {
+        let mut link = link.clone();
+        protected += usize::from(std::mem::take(&mut link.worst_igp) == [Rate(143_000_000_000); 2]);
+        link.measured.iter_mut().flatten().for_each(|load| load.igp = Rate(0));
+        for (cable, was) in link.cables.iter_mut().zip(&was.cables).filter(|(cable, was)| cable.on && !was.on)
+        {
+            assert_eq!(std::mem::replace(cable, *was).command, plan.revision());
+            woken += 1;
+        }
+        assert_eq!(link, *was);
+    }
+    assert!(woken > 30 && protected > 30, "{woken} {protected}");
+}
+
 #[tokio::test]
 async fn the_store_and_the_backup_of_each_release_open_whole() {
     for release in ["format-1", "3c345ba"] {
@@ -41,7 +60,10 @@ async fn the_store_and_the_backup_of_each_release_open_whole() {
         assert!(expected.summary().lsps_moving > 0 && expected.summary().cables_failed > 0);
         for store in ["stored", "restored"] {
             let daemon = Daemon::start_in(folder.clone(), FROZEN, &["--state-dir", store]);
-            assert_eq!(daemon.plan().await, expected, "{release}");
+            match release {
+                "format-1" => assert_eq!(daemon.plan().await, expected),
+                _ => assert_protected(&daemon.plan().await, &expected),
+            }
         }
     }
 }

@@ -54,8 +54,14 @@ impl Site {
         tokio::task::spawn_blocking(run).await.unwrap()
     }
 
+    /// The link is a bridge, so protection would keep a second cable on. `igp.rs` has that.
+    pub async fn discover(&self) {
+        let network = stdout(self.command(&["discover"]).await);
+        self.write("network.toml", &network.replace("policy = {", "policy = { igp-protection = 'none',"));
+    }
+
     pub async fn serve(&self) -> Daemon {
-        stdout(self.command(&["discover", "-o", "network.toml"]).await);
+        self.discover().await;
         Daemon::start_in(self.folder.clone(), CONFIG, &["network.toml"])
     }
 

@@ -4,6 +4,7 @@
 
 pub mod etcd;
 pub mod executor;
+pub mod igp;
 pub mod pcc;
 pub mod routers;
 

@@ -40,6 +40,8 @@ pub enum Habit {
     /// It sends containers as JSON, with module names, booleans as text, and empty updates.
     Untidy,
     NeedsPassword,
+    /// It runs OSPF, and a LAG's cost is its metric divided by the members that are up.
+    CostByBandwidth,
 }
 
 #[derive(Clone, Default)]
@@ -57,6 +59,9 @@ pub struct Router {
     pub ports: BTreeMap<String, Port>,
     /// By LAG, its adjacency label.
     pub labels: BTreeMap<String, u32>,
+    /// By LAG, its IS-IS metric.
+    pub metrics: BTreeMap<String, u32>,
+    pub overload: bool,
     pub habits: Vec<Habit>,
     /// It answers nothing and sends nothing.
     pub is_frozen: bool,
@@ -99,6 +104,8 @@ impl Routers {
             address: listener.local_addr().unwrap(),
             ports: BTreeMap::new(),
             labels: BTreeMap::new(),
+            metrics: BTreeMap::new(),
+            overload: false,
             habits: habits.to_vec(),
             is_frozen: false,
             refuses: None,

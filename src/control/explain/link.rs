@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 
 use super::join;
 use crate::control::needs::{Amount, Need};
-use crate::control::reason::Force;
+use crate::control::reason::{Force, Reason};
 use crate::control::{Rationale, Refusal};
 use crate::formats::counted;
 use crate::model::{
@@ -52,6 +52,10 @@ fn describe_needs(rationale: &Rationale, spec: &Link, link: LinkIx) -> Vec<Strin
                 .to_owned(),
         );
     }
+    let is_protected = assessment.needs.iter().any(|need| matches!(need.reason, Reason::Failure { .. }));
+    if is_protected {
+        lines.push(format!("What a failure can send here: {}.", rationale.basis));
+    }
     if !assessment.idle.is_empty() {
         let condition = if rationale.is_executor_live { "" } else { ", once an executor reports" };
         let idle = join(assessment.idle.iter().map(|&n| &spec.cables[n].id), ", ");
@@ -66,6 +70,11 @@ fn describe_need(need: &Need, spec: &Link, now: Micros) -> String {
         Amount::Cables(count) => counted(*count as usize, "cable"),
         Amount::These(cables) => join(cables.iter().map(|&n| &spec.cables[n].id), ", "),
         Amount::Capacity(Rate(0)) => "to be open".to_owned(),
+        Amount::Capacity(capacity)
+            if matches!(need.reason, Reason::Failure { .. } | Reason::CableFailure { .. }) =>
+        {
+            format!("{} ({})", counted(fewest_cables(spec, *capacity), "cable"), capacity.rounded())
+        }
         Amount::Capacity(capacity) => format!("{} of capacity", capacity.rounded()),
     };
     let verb = if matches!(need.reason.force(), Force::Keeps | Force::Delays) { "Keeps" } else { "Needs" };
@@ -73,6 +82,21 @@ fn describe_need(need: &Need, spec: &Link, now: Micros) -> String {
         need.expiry.map(|expiry| Micros::from_secs(expiry.0.saturating_sub(now.0).div_ceil(1_000_000)));
     let left = left.map(|time| format!(" for another {time}")).unwrap_or_default();
     format!("{verb} {amount}{left}, because {} (set by {}).", need.reason, need.owner())
+}
+
+/// That give a capacity, or else all.
+fn fewest_cables(spec: &Link, capacity: Rate) -> usize {
+    let mut sizes = Vec::from_iter(spec.cables.iter().map(|cable| cable.capacity));
+    sizes.sort_unstable_by_key(|&size| Reverse(size));
+    let mut lacking = capacity;
+    sizes
+        .into_iter()
+        .take_while(|&size| {
+            let is_needed = lacking.0 > 0;
+            lacking = lacking - size;
+            is_needed
+        })
+        .count()
 }
 
 fn describe_lsps(plan: &Plan, ledger: &Ledger, hop: Hop) -> String {

@@ -67,7 +67,12 @@ impl Limit {
 
 impl Links {
     pub fn resume(plan: &Plan, clock: &Clock) -> Self {
-        let unloaded = |link: &LinkPlan| LinkPlan { overloaded: false, measured: [None; 2], ..link.clone() };
+        let unloaded = |link: &LinkPlan| LinkPlan {
+            overloaded: false,
+            measured: [None; 2],
+            worst_igp: [Rate(0); 2],
+            ..link.clone()
+        };
         let mut links = Self {
             cables: Cables::resume(plan, clock),
             faults: Faults::resume(plan, clock),

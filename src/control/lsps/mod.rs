@@ -260,6 +260,17 @@ impl Lsps {
         {
             return false;
         }
+        // A move that only saves power does not take what a failure elsewhere would need.
+        let lacks_room = |hop: Hop| {
+            let (link, worst) = (hop.link(), traffic.worst_igp(hop));
+            worst.0 > 0
+                && !is_held(hop)
+                && self.reservations().goal().load(hop) + worst > links.limit(link).room
+                && links.limit(link).capacity.0 < links.view().working_capacity(link)
+        };
+        if to.kind == Kind::Optimize && to.route.iter().flat_map(Route::hops).any(lacks_room) {
+            return false;
+        }
         let moves_first = is_move && lsp.reserved < to.bandwidth && lsp.held().next().is_some();
         let occupancy = self.reservations().occupancy().what_if();
         let is_clear = |&size: &Rate| {

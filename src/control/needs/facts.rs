@@ -36,7 +36,7 @@ impl Facts<'_> {
         let is_up = self.links.view().link(link).state == LinkState::Up;
         if self.is_short(link, &needs) {
             needs.add(Amount::Whole, Reason::Shortage);
-        } else if self.traffic.has_unreserved() && is_up && self.is_opening(link, &needs) {
+        } else if self.traffic.has_igp_traffic() && is_up && self.is_opening(link, &needs) {
             needs.add(Amount::Whole, Reason::Opening);
         }
         if let Some((margin, load)) = self.traffic.margin().zip(lasting.filter(|load| load.0 < u64::MAX)) {
@@ -57,10 +57,10 @@ impl Facts<'_> {
             needs.0.push(Need { amount: Amount::Whole, reason: Reason::Doubt(doubt), expiry });
         }
         let takes_paths = self.takes_paths(link);
-        for hop in self.links.network().hops(link) {
-            // On a link that takes no new path, those that are there may have nowhere to go.
-            self.add_load(hop, if takes_paths { goal(hop) } else { self.steady(hop) }, &mut needs);
-        }
+        // On a link that takes no new path, those that are there may have nowhere to go.
+        let reserved = |hop| if takes_paths { goal(hop) } else { self.steady(hop) };
+        self.links.network().hops(link).for_each(|hop| self.add_load(hop, reserved(hop), &mut needs));
+        self.add_failures(link, |hop| reserved(hop).unwrap_or_default(), &mut needs);
         needs
     }
 
@@ -92,6 +92,10 @@ impl Facts<'_> {
                 needs.add(Amount::Cables(count), reason);
             }
         }
+        if view.network.is_rigid(link) {
+            let end = view.network.weighing_end(link).map(|end| Reason::WeightedEcmp(end.id.clone()));
+            needs.add(Amount::Cables(cables.len() as u32), end.unwrap_or(Reason::CostFollowsMembers));
+        }
         needs.add_these(cables.clone().filter(|&n| spec.cables[n].pinned), Reason::Pinned);
         needs.add_these(cables.clone().filter(|&n| view.network.shares_port(link, n)), Reason::SharedPort);
         needs.add_these(cables.clone().filter(|&n| state.cables[n].is_broken()), Reason::Broken);
@@ -111,11 +115,11 @@ impl Facts<'_> {
             needs.add(amount(load), Reason::Reservations { toward: self.toward(hop), load });
         }
         let (reserved, measured) = (reserved.unwrap_or_default(), self.traffic.load(hop));
-        let (unreserved, allowance) = (measured.unreserved, self.traffic.allowance(hop));
-        let own = reserved + allowance;
+        let (unreserved, allowance) = (measured.unreserved, self.traffic.headroom(hop, Rate(0)));
+        let own = reserved + self.traffic.allowance(hop);
         if allowance.0 > 0 {
             needs.add(
-                amount(own),
+                amount(reserved + allowance),
                 Reason::Measured { toward: self.toward(hop), reserved, unreserved, allowance },
             );
         }
@@ -205,12 +209,12 @@ impl Facts<'_> {
     }
 
     /// The least capacity of which α holds a load.
-    fn capacity_for(self, link: LinkIx, load: Rate) -> Rate {
+    pub(super) fn capacity_for(self, link: LinkIx, load: Rate) -> Rate {
         let view = self.links.view();
         Rate(view.policy.utilization_of(view.network.link(link)).least_whole(load.0))
     }
 
-    fn toward(self, hop: Hop) -> Id {
+    pub(super) fn toward(self, hop: Hop) -> Id {
         let network = self.links.network();
         network.node(network.head(hop)).id.clone()
     }

@@ -4,6 +4,7 @@
 //! for, and a link has to meet them all.
 
 mod facts;
+mod failures;
 
 pub(super) use facts::Facts;
 
@@ -72,6 +73,11 @@ impl Needs {
     /// `None` if the link may close.
     pub fn capacity(&self, forces: &[Force]) -> Option<Rate> {
         self.largest(forces)?.capacity()
+    }
+
+    /// Those that are for cables, and not for capacity.
+    pub fn for_cables(&self) -> impl Iterator<Item = &Amount> {
+        self.iter().filter(|need| need.capacity().is_none()).map(|need| &need.amount)
     }
 
     /// How many cables have to be on.

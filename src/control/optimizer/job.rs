@@ -61,7 +61,7 @@ impl Job {
         epochs: Epochs,
     ) -> Self {
         let is_overbooked = |link| !lsps.reservations().occupancy().fits(link, links.limit(link));
-        let (mut start, wanted) = (traffic.loads().over(published), power.wanted());
+        let (mut start, wanted) = (traffic.figures().over(published), power.wanted());
         for link in start.network.link_ixs() {
             for n in (0..start.link(link).cables.len()).filter(|&n| !wanted.is_on(link, n)) {
                 start.link_mut(link).cables[n] = CablePlan::ASLEEP;

@@ -152,7 +152,7 @@ impl Provisioner {
         for link in loaded {
             let band = self.bands[link.index()].as_ref().filter(|_| !self.due.contains(&link));
             match band.map(|band| (facts.needs(link, None, || true), band)) {
-                Some((needs, band)) if is_within(&needs, band) => {
+                Some((needs, band)) if is_within(&needs, &self.assessments[link.index()].needs, band) => {
                     let is_overloaded = facts.is_overloaded(link);
                     self.record(link, Assessment { needs, idle: Vec::new(), is_overloaded });
                 }
@@ -255,9 +255,9 @@ impl Provisioner {
     }
 }
 
-/// A change of load changes only needs for capacity. Those for cables change with the link itself.
-fn is_within(needs: &Needs, band: &RangeInclusive<Rate>) -> bool {
-    needs.largest(&[Force::Lasting]).is_some()
+fn is_within(needs: &Needs, old: &Needs, band: &RangeInclusive<Rate>) -> bool {
+    needs.for_cables().eq(old.for_cables())
+        && needs.largest(&[Force::Lasting]).is_some()
         && needs.capacity(Needs::IN_USE) >= Some(*band.start())
         && needs.capacity(Needs::WAKING) <= Some(*band.end())
 }

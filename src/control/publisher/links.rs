@@ -4,7 +4,7 @@
 //! another reason, when the verifier needs them, or when they can be trusted more or less than before.
 
 use crate::control::power::Assessment;
-use crate::model::{LinkIx, LinkLoads, LinkPlan, MeasuredLoad, Plan, SharedVec};
+use crate::model::{LinkIx, LinkLoads, LinkPlan, MeasuredLoad, Plan, Rate, SharedVec};
 
 #[derive(Clone)]
 pub(in crate::control) struct ShownLinks {
@@ -46,6 +46,7 @@ impl ShownLinks {
         let is_overloaded = |link: LinkIx| assessments[link.index()].is_overloaded;
         let fresh = |link| LinkPlan {
             measured: loads.of(link),
+            worst_igp: loads.worst_igp(link),
             overloaded: is_overloaded(link),
             ..view.link(link).clone()
         };
@@ -61,13 +62,16 @@ impl ShownLinks {
                 let is_left = |load: MeasuredLoad| shown.drained && load.latest.0 == 0;
                 loads.map(|load| load.map(|load| (load.state, load.saturated, load.displaced, is_left(load))))
             };
-            shown.overloaded != is_overloaded(link) || trust(shown.measured) != trust(loads.of(link))
+            // A restart goes by whether there is a figure.
+            let has_worst = |worst: [Rate; 2]| worst != [Rate(0); 2];
+            shown.overloaded != is_overloaded(link)
+                || has_worst(shown.worst_igp) != has_worst(loads.worst_igp(link))
+                || trust(shown.measured) != trust(loads.of(link))
         };
-        let is_outdated =
-            |link: &LinkIx| is_news(link) || self.links[link.index()].measured != loads.of(*link);
+        let is_outdated = |link: &LinkIx| is_news(link) || !loads.are_in(*link, &self.links[link.index()]);
         let changed = rebooked.into_iter().filter(is_outdated).chain(others.into_iter().filter(is_news));
         for link in Vec::from_iter(changed.chain(view.links_changed(&old))) {
-            self.load_changes += u64::from(self.links[link.index()].measured != loads.of(link));
+            self.load_changes += u64::from(!loads.are_in(link, &self.links[link.index()]));
             self.links.set(link.index(), fresh(link));
         }
     }

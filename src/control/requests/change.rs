@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use super::{Paths, Refusal, topology};
+use super::{LinkPatch, NodePatch, Paths, Refusal, topology};
 use crate::control::faults::Drain;
 use crate::control::links::Links;
 use crate::control::lsps::Lsps;
@@ -19,10 +19,12 @@ use crate::planner::Sharing;
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Edits {
     pub put_nodes: Vec<Node>,
+    pub patch_nodes: Vec<NodePatch>,
     pub delete_nodes: Vec<Id>,
     pub put_power_groups: Vec<PowerGroup>,
     pub delete_power_groups: Vec<Id>,
     pub put_links: Vec<Link>,
+    pub patch_links: Vec<LinkPatch>,
     pub delete_links: Vec<Id>,
     pub put_lsps: Vec<Lsp>,
     pub patch_lsps: Vec<LspPatch>,

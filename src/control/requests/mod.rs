@@ -12,3 +12,4 @@ pub(crate) use change::{Edits, LspPatch};
 pub(crate) use paths::Paths;
 pub(crate) use refusal::Refusal;
 pub(crate) use report::{Measurement, Outcome, Report, Subject};
+pub(crate) use topology::{LinkPatch, NodePatch};

@@ -1,6 +1,6 @@
 //! What the network says it did: results of commands, what is up or down, and what links carry.
 
-use super::{Inputs, Refusal};
+use super::{Inputs, LinkPatch, NodePatch, Refusal};
 use crate::control::CommandId;
 use crate::model::{Element, Hop, Id, Micros, Network, Rate, limits};
 
@@ -12,6 +12,9 @@ pub(crate) struct Report {
     /// Each element, and whether it is up.
     pub observations: Vec<(Element, bool)>,
     pub measurements: Vec<Measurement>,
+    /// What the IGP makes of links and routers.
+    pub patch_links: Vec<LinkPatch>,
+    pub patch_nodes: Vec<NodePatch>,
 }
 
 /// The load of one direction of a link.
@@ -21,6 +24,8 @@ pub(crate) struct Measurement {
     /// The node that sends it. For a one-way link it may be empty.
     pub from: Id,
     pub load: Rate,
+    /// The part of it that is in LSPs, if that is measured.
+    pub in_lsps: Option<Rate>,
     /// When it was taken, since 1970.
     pub time: Option<Micros>,
 }
@@ -114,6 +119,7 @@ impl Measurement {
             link: network.link(hop.link()).id.clone(),
             from: network.node(network.tail(hop)).id.clone(),
             load,
+            in_lsps: None,
             time: None,
         }
     }
@@ -128,6 +134,12 @@ impl Measurement {
             return Err(Refusal::field(
                 field("bps"),
                 format!("the load is above the limit of {}", limits::RATE),
+            ));
+        }
+        if self.in_lsps > Some(self.load) {
+            return Err(Refusal::field(
+                field("lsp_bps"),
+                "it is a part of bps, and cannot be more than that",
             ));
         }
         network.hop_from(link, &self.from).map_err(|fault| Refusal::field(field("from"), fault))

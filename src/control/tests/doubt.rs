@@ -6,12 +6,17 @@ use super::*;
 pub(super) const BUSY: &[(&str, u64)] = &[("ab", 150), ("bc", 0), ("ca", 0)];
 const MOVED: &[(&str, u64)] = &[("ab", 0), ("bc", 150), ("ca", 150)];
 
+/// With no room kept for a failure, only doubt and shortage wake the detours.
+pub(super) fn headroom_alone() -> Policy {
+    Policy { igp_protection: Protection::None, ..Policy::default() }
+}
+
 /// A triangle of bundles of eight cables of 100G, with a floor of one.
 fn triangle() -> Plan {
     let mut links = links("ab bc ca", 8, 100 * G);
     links.iter_mut().for_each(|link| link.floor = 1);
     links[0].srlgs = vec!["duct".into()];
-    Plan::new(testing::network(links), Vec::new(), Policy::default()).unwrap()
+    Plan::new(testing::network(links), Vec::new(), headroom_alone()).unwrap()
 }
 
 pub(super) fn at_rest(loads: &[(&str, u64)]) -> Rig {

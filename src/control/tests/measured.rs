@@ -11,6 +11,7 @@ impl Rig {
             link: link.into(),
             from: link[end..=end].into(),
             load,
+            in_lsps: None,
             time: None,
         };
         let both = |&(link, load): &(&str, u64)| [sample(link, 0, Rate(load * G)), sample(link, 1, Rate(0))];
@@ -140,6 +141,7 @@ fn a_report_with_one_bad_sample_is_refused_whole() {
         link: link.into(),
         from: from.into(),
         load: Rate(load),
+        in_lsps: None,
         time: None,
     };
     for bad in [sample("ax", "a", 1), sample("ab", "c", 1), sample("ab", "", 1), sample("ab", "a", u64::MAX)]

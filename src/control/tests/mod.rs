@@ -8,6 +8,8 @@ mod lost_messages;
 mod measured;
 mod planning;
 mod ports;
+mod protection;
+mod restorable;
 mod rollback;
 mod sample_times;
 mod shortage;
@@ -62,13 +64,15 @@ struct Rig {
     dealt: BTreeMap<Id, u64>,
     /// The cables and LSPs whose results are lost.
     lost: BTreeSet<Id>,
+    /// Whether the prover does its job after each step.
+    is_proving: bool,
 }
 
 impl Rig {
     fn with(settings: Settings, found: &Plan) -> Self {
         let (store, now, dealt, lost) = (Archive::default(), Micros(0), BTreeMap::new(), BTreeSet::new());
         let (controller, recorder) = store.resume(settings, now).unwrap();
-        let mut rig = Self { settings, controller, recorder, store, now, dealt, lost };
+        let mut rig = Self { settings, controller, recorder, store, now, dealt, lost, is_proving: true };
         rig.load(found, false).unwrap();
         rig.run(0);
         rig
@@ -113,6 +117,9 @@ impl Rig {
             verify(self.plan()).unwrap();
             let (record, _) = self.recorder.record(&old, &self.controller, Vec::new());
             self.store.append(self.plan().revision, record).unwrap();
+        }
+        if self.is_proving {
+            self.controller.prove().unwrap();
         }
     }
 

@@ -7,8 +7,13 @@ use super::*;
 /// A sample of `bc` that was taken so many seconds from now.
 fn sample_at(rig: &mut Rig, seconds: i64, load: u64) {
     let time = Some(Micros(rig.now.0.saturating_add_signed(seconds * 1_000_000)));
-    let sample =
-        |from: &str| Measurement { link: "bc".into(), from: from.into(), load: Rate(load * G), time };
+    let sample = |from: &str| Measurement {
+        link: "bc".into(),
+        from: from.into(),
+        load: Rate(load * G),
+        in_lsps: None,
+        time,
+    };
     let report = Report { measurements: vec![sample("b"), sample("c")], ..Report::default() };
     rig.controller.handle_report(report, rig.now).unwrap();
     rig.step();

@@ -6,7 +6,9 @@ use super::*;
 /// A bundle of eight cables of 100G under confirmed rollout, which sleeps as far as it can.
 fn bundle(load: u64, lsps: Vec<Lsp>) -> Rig {
     let link = Link { floor: 1, ..testing::link("ab", 8, 100 * G) };
-    let mut rig = Rig::confirmed(&Plan::new(testing::network(vec![link]), lsps, Policy::default()).unwrap());
+    let mut rig = Rig::confirmed(
+        &Plan::new(testing::network(vec![link]), lsps, super::doubt::headroom_alone()).unwrap(),
+    );
     rig.measure(&[("ab", load)]);
     rig.execute(60);
     rig

@@ -23,6 +23,8 @@ pub(super) struct Meter {
     excess: Rate,
     /// Of unreserved traffic: in the period before, and in this one.
     peaks: [Rate; 2],
+    /// The same of all that may be in no LSP.
+    igp_peaks: [Rate; 2],
     period_ends: Micros,
     /// The peak since its link went out of service, until that traffic is back.
     displaced: Rate,
@@ -45,6 +47,8 @@ pub(super) struct Meter {
 #[derive(Clone, Copy)]
 pub(super) struct Reading {
     pub load: Rate,
+    /// The part of it that is in LSPs, if it says.
+    pub in_lsps: Option<Rate>,
     /// When it was taken, since 1970.
     pub time: Option<Micros>,
     /// What commanded active paths reserve.
@@ -57,7 +61,7 @@ pub(super) struct Reading {
 
 impl Meter {
     pub fn resume(load: MeasuredLoad, clock: &Clock) -> Self {
-        let MeasuredLoad { state, latest, unreserved, displaced, saturated } = load;
+        let MeasuredLoad { state, latest, unreserved, igp, displaced, saturated } = load;
         let timeout = clock.settings.measurement_timeout;
         Self {
             deadline: (state != MeasurementState::Stale).then(|| clock.now + timeout),
@@ -65,6 +69,8 @@ impl Meter {
             latest,
             excess: latest.min(unreserved),
             peaks: [unreserved; 2],
+            // Stores of format 1 need not have it.
+            igp_peaks: [if igp.0 > 0 { igp } else { latest }; 2],
             displaced,
             is_saturated: saturated,
             shifted_at: (state != MeasurementState::Current).then_some(clock.now),
@@ -80,7 +86,8 @@ impl Meter {
             (_, None) => MeasurementState::Current,
         };
         let Self { latest, displaced, is_saturated: saturated, .. } = *self;
-        MeasuredLoad { state, latest, unreserved: self.peak(), displaced, saturated }
+        let igp = self.igp_peaks.into_iter().fold(self.peak(), Rate::max);
+        MeasuredLoad { state, latest, unreserved: self.peak(), igp, displaced, saturated }
     }
 
     /// Of unreserved traffic, lately.
@@ -115,13 +122,19 @@ impl Meter {
     pub fn take(&mut self, reading: Reading, clock: &Clock) {
         let above_trickle = |rate| if rate > clock.settings.trickle { rate } else { Rate(0) };
         let (mut load, reserved) = (above_trickle(reading.load), reading.reserved + self.leaving);
-        let (mut excess, timeout) = (above_trickle(load - reserved), clock.settings.measurement_timeout);
+        // An LSP may use less than it reserves, and then hides other traffic unless the sample says so.
+        let (in_lsps, timeout) =
+            (reading.in_lsps.map(|it| it.min(reserved)), clock.settings.measurement_timeout);
+        let mut excess = above_trickle(load - in_lsps.unwrap_or(reserved));
+        let igp = above_trickle(load - in_lsps.unwrap_or_default());
         let (is_first, lead) = (self.stamp.is_none(), self.lead);
         let age = reading.time.map_or(Some(Micros(0)), |time| self.date(time, load, clock));
         self.has_sample = true;
         let Some(age) = age.filter(|&age| age < timeout) else {
             // It ends no doubt, but the traffic was there.
-            self.peaks[1] = self.peaks[1].max(if load > self.latest { excess } else { Rate(0) });
+            if load > self.latest {
+                self.raise_peaks(excess, igp);
+            }
             return;
         };
         let is_after = |at: Micros| reading.time.is_none() || at + age < clock.now;
@@ -135,16 +148,20 @@ impl Meter {
             self.shifted_at.take_if(|at| is_after(*at));
         }
         if clock.now >= self.period_ends {
-            self.peaks = [self.peaks[1], Rate(0)];
+            (self.peaks, self.igp_peaks) = ([self.peaks[1], Rate(0)], [self.igp_peaks[1], Rate(0)]);
             self.period_ends = clock.now + Micros(clock.settings.sleep_hold.0 / PERIODS_PER_HOLD);
         }
-        self.peaks[1] = self.peaks[1].max(excess);
+        self.raise_peaks(excess, if self.is_resumed() { igp.max(self.igp_peaks[0]) } else { igp });
         // A sample is a mean, so cables that have just come up may not have carried any of it.
         let fills = |capacity: Rate, load: Rate| capacity.0 > 0 && load.0 >= FULL.of(capacity.0).max(1);
         let filled_fewer = fills(self.capacity, load) && !fills(self.capacity, reserved);
         self.is_saturated = fills(reading.capacity, load) || (filled_fewer && reading.could_widen);
         (self.latest, self.excess, self.capacity, self.leaving) = (load, excess, reading.capacity, Rate(0));
         self.deadline = Some(clock.now + Micros(timeout.0 - age.0));
+    }
+
+    fn raise_peaks(&mut self, excess: Rate, igp: Rate) {
+        (self.peaks[1], self.igp_peaks[1]) = (self.peaks[1].max(excess), self.igp_peaks[1].max(igp));
     }
 
     /// The age of a sample, unless it is a repeat or a newer one has come.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::meter::Meter;
 use crate::control::time::Deadlines;
-use crate::model::{Hop, LinkIx, LinkLoads, Micros, Network};
+use crate::model::{Hop, LinkIx, LinkLoads, Micros, Network, Rate};
 
 #[derive(Clone, Debug)]
 pub(super) struct Meters {
@@ -15,7 +15,9 @@ pub(super) struct Meters {
     /// What they say, in a form that is cheap to share.
     loads: LinkLoads,
     deadlines: Deadlines<Hop>,
-    /// How many have unreserved traffic.
+    /// Whether any link has an IGP metric.
+    has_metrics: bool,
+    /// How many have traffic in no LSP.
     loaded: usize,
     /// Links whose figures have changed.
     touched: BTreeSet<LinkIx>,
@@ -24,7 +26,9 @@ pub(super) struct Meters {
 impl Meters {
     pub fn new(network: &Arc<Network>, meter_of: impl Fn(Hop) -> Option<Meter>) -> Self {
         let (meters, deadlines, touched) = Default::default();
-        let mut all = Self { meters, loads: LinkLoads::new(network.clone()), deadlines, loaded: 0, touched };
+        let (loads, has_metrics) =
+            (LinkLoads::new(network.clone()), network.links().iter().any(|link| link.metric.is_some()));
+        let mut all = Self { meters, loads, deadlines, has_metrics, loaded: 0, touched };
         for hop in network.link_ixs().flat_map(|link| network.hops(link)) {
             if let Some(meter) = meter_of(hop) {
                 all.edit(hop, |new| *new = meter);
@@ -41,8 +45,19 @@ impl Meters {
         self.meters.is_empty()
     }
 
-    pub fn has_unreserved(&self) -> bool {
+    pub fn has_igp_traffic(&self) -> bool {
         self.loaded > 0
+    }
+
+    /// The recent peak of a direction's traffic in no LSP. Metrics say that there is an IGP, and then a
+    /// reservation does not count as a measurement of its LSP.
+    pub fn igp(&self, hop: Hop) -> Rate {
+        self.get(hop).map_or(Rate(0), |meter| if self.has_metrics { meter.load().igp } else { meter.peak() })
+    }
+
+    /// Whether the last sample of each direction that is not stale was taken after this time.
+    pub fn are_sampled_after(&self, time: Micros, timeout: Micros) -> bool {
+        self.next_deadline().is_none_or(|deadline| deadline > time + timeout)
     }
 
     #[inline]
@@ -88,17 +103,17 @@ impl Meters {
     /// Changes a direction, which is measured from then on.
     pub fn edit(&mut self, hop: Hop, change: impl FnOnce(&mut Meter)) {
         self.meters.resize(2 * self.loads.network().links().len(), None);
+        self.loaded -= usize::from(self.igp(hop).0 > 0);
         let entry = &mut self.meters[hop.index()];
         let was = *entry;
         let meter = entry.get_or_insert_default();
         change(meter);
         self.deadlines.replace(hop, was.and_then(|was| was.deadline()), meter.deadline());
-        let is_loaded = |meter: &Meter| usize::from(meter.peak().0 > 0);
-        self.loaded = self.loaded + is_loaded(meter) - was.as_ref().map_or(0, is_loaded);
         let figures = |meter: &Meter| (meter.load(), meter.is_resumed(), meter.has_sample());
         if was.as_ref().map(figures) != Some(figures(meter)) {
             self.loads.set(hop, meter.load());
             self.touched.insert(hop.link());
         }
+        self.loaded += usize::from(self.igp(hop).0 > 0);
     }
 }

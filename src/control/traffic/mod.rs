@@ -1,9 +1,10 @@
 //! Owns all that is known of the traffic: the samples of each link direction, their age, and what puts
-//! them in doubt. It reads the links and the reservations, and tells them nothing.
+//! them in doubt, and where a failure could send it. It reads the links and the reservations, and tells them nothing.
 //!
 //! Samples are no inputs and are not stored: a plan gets a link's figures only when the link is
 //! published for another reason.
 
+mod igp;
 mod meter;
 mod meters;
 mod reshaping;
@@ -12,25 +13,31 @@ mod shifts;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+pub(crate) use igp::{Basis, ProofJob, Proved, Urgency};
+pub(super) use igp::{Exposure, Igp, Survey};
 pub(super) use meter::FULL;
+pub(super) use shifts::forwarding;
 
+use super::Measurement;
 use super::links::Links;
 use super::reason::Doubt;
 use super::reservations::Reservations;
 use super::time::{Clock, earliest};
 use crate::model::{
     Hop, LinkIx, LinkLoads, MeasuredLoad, MeasurementPolicy, MeasurementState, Micros, MovePolicy, Network,
-    Plan, Policy, Rate, Ratio,
+    Plan, Policy, Protection, Rate, Ratio,
 };
+use igp::Sources;
 use meter::{Meter, Reading};
 use meters::Meters;
 use reshaping::Reshaping;
 use shifts::Shifts;
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub(super) struct Traffic {
     meters: Meters,
     shifts: Shifts,
+    igp: Igp,
     policy: Policy,
     /// Whether commands reach routers. A trial under advisory rollout may take silence for no traffic.
     is_confirmed: bool,
@@ -47,6 +54,7 @@ impl Traffic {
         let mut traffic = Self {
             meters: Meters::new(&plan.network, |_| None),
             shifts: Shifts::default(),
+            igp: Igp::resume(plan, clock),
             policy: plan.policy,
             is_confirmed: !clock.is_advisory(),
             is_declared: plan.lsps_withdrawn || plan.lsps().next().is_some(),
@@ -56,12 +64,17 @@ impl Traffic {
         traffic.meters =
             traffic.metered(&plan.network, |hop| Some(Meter::resume(plan.measured(hop)?, clock)));
         traffic.shifts = Shifts::resume(plan, &mut traffic.meters, clock);
+        traffic.igp.follow_inputs(plan);
         traffic
     }
 
     /// As of the last sample.
-    pub fn loads(&self) -> &LinkLoads {
-        self.meters.loads()
+    pub fn figures(&self) -> LinkLoads {
+        self.meters.loads().with_worst_igp(self.igp.worst())
+    }
+
+    pub fn igp(&self) -> &Igp {
+        &self.igp
     }
 
     /// All zero for a direction that is not measured.
@@ -69,21 +82,38 @@ impl Traffic {
         self.meters.get(hop).map(Meter::load).unwrap_or_default()
     }
 
-    /// What cables are kept on for beside the reservations: unreserved traffic, times the headroom.
+    /// What cables are kept on for beside the reservations: unreserved traffic times the headroom, or the
+    /// traffic in no LSP after the worst failure.
     #[inline]
     pub fn allowance(&self, hop: Hop) -> Rate {
         self.allowance_without(hop, Rate(0))
     }
 
-    /// The same if so much of that traffic were gone.
+    /// The same if so much of the hop's traffic were gone.
     #[inline]
     pub fn allowance_without(&self, hop: Hop, gone: Rate) -> Rate {
+        if self.meters.is_empty() {
+            Rate(0)
+        } else {
+            self.headroom(hop, gone).max(self.worst_igp(hop) - gone)
+        }
+    }
+
+    /// Unreserved traffic, less what is `gone`, times the headroom.
+    #[inline]
+    pub fn headroom(&self, hop: Hop, gone: Rate) -> Rate {
         self.meters.get(hop).map_or(Rate(0), |meter| Rate(self.policy.headroom.of((meter.peak() - gone).0)))
     }
 
-    /// The allowance for what links that are out of service, or just back, may send to a direction.
+    /// The most traffic in no LSP after one failure.
+    #[inline]
+    pub fn worst_igp(&self, hop: Hop) -> Rate {
+        self.igp.worst()[hop.link().index()][hop.index() % 2]
+    }
+
+    /// The allowance for what links that are out of service, just back or coming up may send to a direction.
     pub fn detour(&self, hop: Hop) -> Rate {
-        Rate(self.policy.headroom.of(self.shifts.detour(hop, &self.meters).0))
+        Rate(self.policy.headroom.of(self.shifts.detour(hop, &self.meters).0)) + self.igp.drawn()
     }
 
     /// Why a link's load is not known, if it is not. A doubt that no sample will end has an expiry.
@@ -101,14 +131,15 @@ impl Traffic {
         });
         measured.map(|doubt| (doubt, None)).or_else(|| {
             let expiry = self.shifts.moved_at()? + clock.settings.measurement_timeout;
-            let is_unmeasured = self.loads().network().hops(link).any(|hop| self.meters.get(hop).is_none());
+            let is_unmeasured =
+                self.meters.loads().network().hops(link).any(|hop| self.meters.get(hop).is_none());
             (is_unmeasured && clock.now < expiry).then(|| (shift(), Some(expiry)))
         })
     }
 
-    /// Whether a link is measured, and has yet to be so since a restart.
+    /// Whether a restart has lost what would show that a link's cables may sleep.
     pub fn awaits_sample(&self, link: LinkIx) -> bool {
-        self.meters.of(link).any(Meter::is_resumed)
+        self.igp.is_resuming() || self.meters.of(link).any(Meter::is_resumed)
     }
 
     /// The unreserved traffic that a direction last carried, if it has some or its samples leave that open.
@@ -123,9 +154,9 @@ impl Traffic {
         self.meters.get(hop).is_some_and(Meter::is_certain)
     }
 
-    /// Whether any link has traffic beyond its reservations.
-    pub fn has_unreserved(&self) -> bool {
-        self.meters.has_unreserved()
+    /// Whether any link has traffic in no LSP.
+    pub fn has_igp_traffic(&self) -> bool {
+        self.meters.has_igp_traffic()
     }
 
     pub fn is_measuring(&self) -> bool {
@@ -144,25 +175,63 @@ impl Traffic {
         earliest([
             self.meters.next_deadline(),
             self.shifts.next_deadline(),
+            self.igp.next_deadline(),
             self.margin.map(|(_, lapses)| lapses),
         ])
     }
 
     pub fn has_touched(&self) -> bool {
-        self.meters.has_touched() || self.shifts.has_news() || self.touches_all
+        self.meters.has_touched() || self.shifts.has_news() || self.touches_all || self.igp.is_due()
     }
 
-    /// The links of which something else is known than at the last call.
-    pub fn take_touched(&mut self) -> BTreeSet<LinkIx> {
-        let touched = self.meters.take_touched();
-        let concerns_all = self.shifts.take_news() | std::mem::take(&mut self.touches_all);
-        if concerns_all { self.loads().network().link_ixs().collect() } else { touched }
+    /// The links of which something else is known than at the last call. It takes in the `others`, whose
+    /// cables or reservations have changed.
+    pub fn take_touched(
+        &mut self,
+        others: impl Iterator<Item = LinkIx>,
+        links: &Links,
+        reservations: &Reservations,
+        clock: &Clock,
+    ) -> BTreeSet<LinkIx> {
+        let (mut touched, has_moved) = (self.meters.take_touched(), self.shifts.take_move());
+        if self.shifts.take_news() | std::mem::take(&mut self.touches_all) | has_moved {
+            touched.extend(links.network().link_ixs());
+        }
+        let changed = touched.iter().copied().chain(others);
+        // Every link wakes whole, and that is not to wait for new bounds.
+        if has_moved {
+            self.igp.put_off(changed);
+            return touched;
+        }
+        let sources =
+            Sources { view: links.view(), meters: &self.meters, shifts: &self.shifts, reservations, clock };
+        let mut exposed = self.igp.update(changed, sources);
+        touched.append(&mut exposed);
+        touched
     }
 
-    /// `time` is when the sample was taken, if it says.
+    pub fn proof_job(&self, links: &Links, reservations: &Reservations, clock: &Clock) -> Option<ProofJob> {
+        self.igp.job(self.sources(links, reservations, clock))
+    }
+
+    /// `None` if no link is known to have traffic in no LSP.
+    pub fn survey(
+        &self,
+        protection: Protection,
+        links: &Links,
+        reservations: &Reservations,
+        clock: &Clock,
+    ) -> Option<Survey> {
+        self.igp.survey(protection, self.sources(links, reservations, clock))
+    }
+
+    pub fn take_proof(&mut self, proved: Proved) {
+        self.igp.take(proved);
+    }
+
     pub fn take_sample(
         &mut self,
-        (hop, load, time): (Hop, Rate, Option<Micros>),
+        (hop, Measurement { load, in_lsps, time, .. }): (Hop, Measurement),
         links: &Links,
         reservations: &Reservations,
         clock: &Clock,
@@ -172,6 +241,7 @@ impl Traffic {
         }
         let reading = Reading {
             load,
+            in_lsps,
             time,
             reserved: Rate(reservations.occupancy().steady().active(hop)),
             capacity: shifts::forwarding(links.view(), hop.link()),
@@ -183,7 +253,7 @@ impl Traffic {
             meter.take(reading, clock);
         });
         self.shifts.note_sample(hop.link(), &mut self.meters, clock.now);
-        if self.allowance(hop).0 > 0 {
+        if self.meters.igp(hop).0 > 0 {
             self.note_change_of_demand(clock);
         }
     }
@@ -212,11 +282,12 @@ impl Traffic {
     pub fn follow_inputs(&mut self, view: &Plan, has_lsps: bool, clock: &Clock) {
         let (expected_all, policy) = (self.expects_all(), self.policy.measurements);
         (self.policy, self.is_declared) = (view.policy, self.is_declared || has_lsps);
-        let is_same = std::ptr::eq(self.loads().network(), view.network());
+        self.igp.follow_inputs(view);
+        let is_same = std::ptr::eq(self.meters.loads().network(), view.network());
         if is_same && (expected_all, policy) == (self.expects_all(), self.policy.measurements) {
             return;
         }
-        let (old, network) = (&self.meters, self.loads().network());
+        let (old, network) = (&self.meters, self.meters.loads().network());
         let change =
             if old.is_empty() { Reshaping::default() } else { Reshaping::between(network, view.network()) };
         // That traffic is now on any of the other links, so none is known to carry its LSPs alone.
@@ -227,6 +298,7 @@ impl Traffic {
         });
         self.shifts.reshape(old, &mut new, &change, clock.now);
         self.meters = new;
+        self.igp.void_job();
         // Those that are no longer measured have changed too.
         self.touches_all = true;
     }
@@ -241,6 +313,15 @@ impl Traffic {
     /// Supposes that the last samples hold for ever.
     pub fn freeze(&mut self) {
         self.meters.edit_each(self.meters.hops(), Meter::freeze);
+    }
+
+    fn sources<'a>(
+        &'a self,
+        links: &'a Links,
+        reservations: &'a Reservations,
+        clock: &'a Clock,
+    ) -> Sources<'a> {
+        Sources { view: links.view(), meters: &self.meters, shifts: &self.shifts, reservations, clock }
     }
 
     /// Whether a direction that has had no sample is unknown, and not taken to carry its LSPs alone.

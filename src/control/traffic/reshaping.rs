@@ -2,13 +2,16 @@
 
 use super::meter::Meter;
 use super::meters::Meters;
-use crate::model::{Hop, LinkIx, Network};
+use crate::control::reason::Shift;
+use crate::model::{Element, Hop, LinkIx, Network, Node};
 
 /// A link with new ends is both removed and added.
 #[derive(Default)]
 pub(super) struct Reshaping {
     pub removed: Vec<LinkIx>,
     pub added: Vec<LinkIx>,
+    /// A change of a metric or of an overload bit. To learn a first metric moves no traffic.
+    pub rerouting: Option<Shift>,
     /// By hop of the new network, the same hop of the old one.
     before: Vec<Option<Hop>>,
 }
@@ -19,7 +22,22 @@ impl Reshaping {
             from.link_ixs().filter(|&link| from.hops(link).any(|hop| map[hop.index()].is_none())).collect()
         };
         let before = new.hops_in(old);
-        Self { removed: missing(old, &old.hops_in(new)), added: missing(new, &before), before }
+        let is_repriced = |&hop: &Hop| {
+            let was = before[hop.index()].and_then(|hop| old.metric(hop));
+            was.is_some() && was != new.metric(hop)
+        };
+        let repriced = new.link_ixs().flat_map(LinkIx::hops).find(is_repriced).map(|hop| Shift {
+            subject: Element::Link(new.link(hop.link()).id.clone()),
+            what: "has another IGP metric",
+        });
+        let is_flipped =
+            |node: &&Node| old.find_node(&node.id).is_some_and(|was| old.node(was).overload != node.overload);
+        let flipped = new.nodes().iter().find(is_flipped).map(|node| Shift {
+            subject: Element::Node(node.id.clone()),
+            what: if node.overload { "has set its overload bit" } else { "has cleared its overload bit" },
+        });
+        let (removed, added) = (missing(old, &old.hops_in(new)), missing(new, &before));
+        Self { removed, added, rerouting: repriced.or(flipped), before }
     }
 
     /// The meter that a hop of the new network had.

@@ -1,5 +1,5 @@
 //! Traffic in no LSP finds its own way round a link that goes out of service, and back when the link
-//! returns. Nothing here knows which way, so any link may get it.
+//! returns. Until a sample shows which way it went, any link may have it.
 
 use std::collections::BTreeMap;
 
@@ -9,7 +9,7 @@ use super::reshaping::Reshaping;
 use crate::control::links::Links;
 use crate::control::reason::Shift;
 use crate::control::time::Clock;
-use crate::model::{CableState, Hop, LinkIx, LinkState, Micros, Network, Plan, Rate};
+use crate::model::{CableState, Element, Hop, LinkIx, LinkState, Micros, Network, Plan, Rate};
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Shifts {
@@ -19,7 +19,9 @@ pub(super) struct Shifts {
     last: Option<Shift>,
     /// When a link last sent traffic elsewhere, or took it back.
     moved_at: Option<Micros>,
-    /// Whether `total` or `moved_at` has changed, which concerns every link.
+    /// Whether that has just happened.
+    has_moved: bool,
+    /// Whether anything else has changed that concerns every link.
     is_news: bool,
 }
 
@@ -63,6 +65,11 @@ impl Shifts {
         self.outages.get(&link) == Some(&Outage::Down)
     }
 
+    /// Whether a link's traffic has yet to come back after a drain.
+    pub fn is_undrained(&self, link: LinkIx) -> bool {
+        self.outages.get(&link).is_some_and(|outage| outage.expiry().is_some())
+    }
+
     /// What may yet come to a direction, and its own samples do not show.
     pub fn detour(&self, hop: Hop, meters: &Meters) -> Rate {
         let own = match self.outages.get(&hop.link()) {
@@ -77,7 +84,11 @@ impl Shifts {
     }
 
     pub fn has_news(&self) -> bool {
-        self.is_news
+        self.is_news || self.has_moved
+    }
+
+    pub fn take_move(&mut self) -> bool {
+        std::mem::take(&mut self.has_moved)
     }
 
     pub fn take_news(&mut self) -> bool {
@@ -119,7 +130,7 @@ impl Shifts {
                 (_, None) => ("is undrained", Reach::of_joining(link, meters)),
             };
             if this > reach {
-                (reach, self.last) = (this, Some(Shift { link: spec.id.clone(), what }));
+                (reach, self.last) = (this, Some(Shift { subject: Element::Link(spec.id.clone()), what }));
             }
             match is
                 .or_else(|| Outage::undrained(link, meters, clock).filter(|_| was == Some(Outage::Drained)))
@@ -143,12 +154,18 @@ impl Shifts {
     /// Moves from the network of `old` to that of `new`.
     pub fn reshape(&mut self, old: &Meters, new: &mut Meters, change: &Reshaping, now: Micros) {
         let (was, is): (&Network, _) = (old.loads().network(), new.loads().network());
-        let shift = |network: &Network, link, what| Shift { link: network.link(link).id.clone(), what };
+        let shift = |network: &Network, link, what| Shift {
+            subject: Element::Link(network.link(link).id.clone()),
+            what,
+        };
         let removed = change.removed.iter().filter(|&&link| !self.is_down(link));
         let removed = removed.map(|&link| (Reach::of_leaving(link, old), shift(was, link, "is deleted")));
-        let added = change.added.iter().filter(|_| old.has_unreserved());
+        let added = change.added.iter().filter(|_| old.has_igp_traffic());
         let added = added.map(|&link| (Some(Reach::All), shift(is, link, "is added")));
-        let widest = added.chain(removed).max_by_key(|(reach, _)| *reach);
+        let has_traffic = || old.hops().into_iter().filter_map(|hop| old.get(hop)).any(may_carry);
+        let rerouted =
+            change.rerouting.clone().filter(|_| has_traffic()).map(|shift| (Some(Reach::All), shift));
+        let widest = rerouted.into_iter().chain(added).chain(removed).max_by_key(|(reach, _)| *reach);
         let carry = |(link, outage)| Some((is.find_link(&was.link(link).id)?, outage));
         self.outages = std::mem::take(&mut self.outages).into_iter().filter_map(carry).collect();
         if let Some((Some(reach), shift)) = widest {
@@ -163,7 +180,7 @@ impl Shifts {
         hops.retain(|&hop| reach > Reach::Loaded || meters.get(hop).is_some_and(|it| it.peak().0 > 0));
         meters.edit_each(hops, |meter| meter.outdate(now));
         if reach == Reach::All {
-            (self.moved_at, self.is_news) = (Some(now), true);
+            (self.moved_at, self.has_moved) = (Some(now), true);
         }
     }
 
@@ -174,6 +191,7 @@ impl Shifts {
             let is_back = 2 * sum(link, meters, Meter::excess).0 >= sum(link, meters, displaced).0;
             let is_over = outage.expiry().is_some_and(|until| is_back || until <= now);
             meters.edit_each(link.hops(), if is_over { Meter::restore } else { Meter::displace });
+            self.is_news |= is_over;
             !is_over
         });
         let mut total = Displacement::default();
@@ -211,14 +229,14 @@ impl Reach {
         let is_unmeasured = meters.of(link).next().is_none();
         match meters.of(link).any(may_carry) {
             true => Some(Self::All),
-            false => (is_unmeasured && meters.has_unreserved()).then_some(Self::Measured),
+            false => (is_unmeasured && meters.has_igp_traffic()).then_some(Self::Measured),
         }
     }
 
     /// A link may draw traffic that it never had.
     fn of_joining(link: LinkIx, meters: &Meters) -> Option<Self> {
         let had_traffic = meters.of(link).any(|meter| may_carry(meter) || displaced(meter).0 > 0);
-        (had_traffic || meters.has_unreserved()).then_some(Self::All)
+        (had_traffic || meters.has_igp_traffic()).then_some(Self::All)
     }
 }
 
@@ -258,7 +276,7 @@ fn sum(link: LinkIx, meters: &Meters, of: fn(&Meter) -> Rate) -> Rate {
 }
 
 /// The capacity over which routers send. They use what has recovered without waiting out its hold.
-pub(super) fn forwarding(plan: &Plan, link: LinkIx) -> Rate {
+pub(in crate::control) fn forwarding(plan: &Plan, link: LinkIx) -> Rate {
     let (spec, state) = (plan.network.link(link), plan.link(link));
     let cables = spec.cables.iter().zip(&state.cables);
     let lit = cables.filter(|(_, cable)| cable.is_up() || cable.state == CableState::Recovering);

@@ -5,14 +5,14 @@
 use serde_json::Value as Json;
 
 use super::messages::{Notification, Path, TypedValue, Value};
-use super::requests::{LISTS, Topic, adjacency_sid};
-use crate::executor::rules::{Fact, LABELS, NeighborField, Reading};
+use super::requests::{self, IGP_LISTS, LISTS, Topic, adjacency_sid};
+use crate::executor::rules::{Fact, IgpKind, IgpLeaf, LABELS, NeighborField, Reading};
 use crate::model::{Id, Micros, Rate};
 
 type Read = fn(Input) -> Option<Fact>;
 
 /// The leaves that are read.
-pub const LEAVES: [(Topic, &str, Read); 21] = [
+pub const LEAVES: [(Topic, &str, Read); 27] = [
     (Topic::Status, "interfaces/interface/state/admin-status", |it| it.of(Reading::Enabled, is_up)),
     (Topic::Status, "interfaces/interface/state/oper-status", |it| it.of(Reading::Up, is_up)),
     (Topic::Viable, "interfaces/interface/state/forwarding-viable", |it| it.of(Reading::Viable, flag)),
@@ -29,9 +29,7 @@ pub const LEAVES: [(Topic, &str, Read); 21] = [
     (Topic::Lags, "interfaces/interface/aggregation/state/lag-type", |it| {
         it.of(Reading::IsStatic, |value| Some(word(value)? == "STATIC"))
     }),
-    (Topic::Lags, "interfaces/interface/aggregation/state/min-links", |it| {
-        it.of(Reading::MinLinks, |value| number(value)?.try_into().ok())
-    }),
+    (Topic::Lags, "interfaces/interface/aggregation/state/min-links", |it| it.of(Reading::MinLinks, count)),
     (Topic::Lags, "interfaces/interface/aggregation/state/member", |it| {
         let names = |value: &Json| Some(value.as_array()?.iter().filter_map(name).collect());
         it.of(|names| Reading::Members(names.unwrap_or_default()), names)
@@ -63,6 +61,18 @@ pub const LEAVES: [(Topic, &str, Read); 21] = [
     }),
     (Topic::Labels, adjacency_sid!("state/sid-id"), |it| it.label()),
     (Topic::Labels, adjacency_sid!("state/allocated-dynamic-local"), |it| it.label()),
+    (Topic::IsisMetrics, requests::ISIS_METRIC, |it| it.of_igp(IgpKind::IsisMetric, count)),
+    (Topic::OspfMetrics, requests::OSPF_METRIC, |it| it.of_igp(IgpKind::OspfMetric, count)),
+    (Topic::Adjacencies, requests::ADJACENCY, |it| {
+        it.of_igp(IgpKind::Adjacency, |value| is_up(value).map(u32::from))
+    }),
+    (Topic::Overload, requests::OVERLOAD, |it| {
+        it.of_igp(IgpKind::Overload, |value| flag(value).map(u32::from))
+    }),
+    (Topic::WeightedEcmp, requests::WEIGHTED_ECMP, |it| {
+        it.of_igp(IgpKind::WeightedEcmp, |value| flag(value).map(u32::from))
+    }),
+    (Topic::Weights, requests::WEIGHT, |it| it.of_igp(IgpKind::Weight, count)),
 ];
 
 /// One element of a path, without its module.
@@ -140,7 +150,10 @@ impl Decoder<'_> {
                     let members = entry.as_object().into_iter().flatten();
                     let mut keys = members.filter(|(name, _)| is_key(list.name, name));
                     path.push(Step {
-                        key: keys.next().and_then(|(_, key)| key.as_str()).or(list.key),
+                        key: keys
+                            .next()
+                            .and_then(|(_, key)| key.as_str().or_else(|| level(key)))
+                            .or(list.key),
                         ..list
                     });
                     self.walk(path, entry);
@@ -185,6 +198,17 @@ impl Input<'_> {
         })
     }
 
+    fn of_igp(self, kind: IgpKind, parse: fn(&Json) -> Option<u32>) -> Option<Fact> {
+        let key = |list: &str| self.path.iter().find(|step| step.name == list)?.key.filter(|key| *key != "*");
+        let [interface, instance, process, level] =
+            ["interface", "network-instance", "protocol", "level"].map(|list| key(list).map(Id::from));
+        let entry = key("af").or(key("adjacency")).map(Id::from);
+        Some(Fact::Igp(
+            IgpLeaf { interface, kind, instance, process, level, entry },
+            self.value.and_then(parse),
+        ))
+    }
+
     fn of_neighbor(self, field: NeighborField) -> Option<Fact> {
         let id = self.entry()?;
         self.of(|value| Reading::Neighbor { id, field, value }, name)
@@ -207,7 +231,7 @@ fn steps<'a>(prefix: Option<&'a Path>, path: Option<&'a Path>) -> Option<Vec<Ste
 }
 
 fn is_key(list: &str, leaf: &str) -> bool {
-    plain(leaf).is_some_and(|leaf| LISTS.contains(&(list, leaf)))
+    plain(leaf).is_some_and(|leaf| LISTS.contains(&(list, leaf)) || IGP_LISTS.contains(&(list, leaf)))
 }
 
 fn is_openconfig(module: &str) -> bool {
@@ -244,6 +268,15 @@ fn word(value: &Json) -> Option<String> {
 
 fn number(value: &Json) -> Option<u64> {
     value.as_u64().or_else(|| value.as_str()?.parse().ok())
+}
+
+fn count(value: &Json) -> Option<u32> {
+    number(value)?.try_into().ok()
+}
+
+/// Of the keys that are read, only a level of IS-IS is a number.
+fn level(key: &Json) -> Option<&'static str> {
+    ["1", "2"].get(key.as_u64()?.checked_sub(1)? as usize).copied()
 }
 
 fn flag(value: &Json) -> Option<bool> {

@@ -17,8 +17,25 @@ pub const LISTS: [(&str, &str); 6] = [
     ("interface", "interface-id"),
     ("adjacency-sid", "sid-id"),
 ];
-/// The keys of the lists on the way to a label.
-const LABEL_KEYS: [(&str, &str); 9] = [
+/// Likewise for those that are told apart only in the IGP.
+pub const IGP_LISTS: [(&str, &str); 6] = [
+    ("network-instance", "name"),
+    ("protocol", "name"),
+    ("interface", "id"),
+    ("level", "level-number"),
+    ("af", "afi-name"),
+    ("adjacency", "system-id"),
+];
+/// The keys of the lists in OSPF.
+const OSPF_KEYS: [(&str, &str); 5] = [
+    ("network-instance", "name"),
+    ("protocol", "identifier"),
+    ("protocol", "name"),
+    ("area", "identifier"),
+    ("interface", "id"),
+];
+/// Those in IS-IS.
+const ISIS_KEYS: [(&str, &str); 10] = [
     ("network-instance", "name"),
     ("protocol", "identifier"),
     ("protocol", "name"),
@@ -26,9 +43,25 @@ const LABEL_KEYS: [(&str, &str); 9] = [
     ("level", "level-number"),
     ("af", "afi-name"),
     ("af", "safi-name"),
+    ("adjacency", "system-id"),
     ("adjacency-sid", "neighbor"),
     ("adjacency-sid", "sid-id"),
 ];
+
+/// The path of something in a routing protocol.
+macro_rules! protocol {
+    ($($rest:literal),+) => {
+        concat!("network-instances/network-instance/protocols/protocol/", $($rest),+)
+    };
+}
+
+pub const ISIS_METRIC: &str = protocol!("isis/interfaces/interface/levels/level/afi-safi/af/state/metric");
+pub const ADJACENCY: &str =
+    protocol!("isis/interfaces/interface/levels/level/adjacencies/adjacency/state/adjacency-state");
+pub const OVERLOAD: &str = protocol!("isis/global/lsp-bit/overload-bit/state/set-bit");
+pub const WEIGHTED_ECMP: &str = protocol!("isis/global/state/weighted-ecmp");
+pub const WEIGHT: &str = protocol!("isis/interfaces/interface/weighted-ecmp/state/load-balancing-weight");
+pub const OSPF_METRIC: &str = protocol!("ospfv2/areas/area/interfaces/interface/state/metric");
 
 /// The path of something in an adjacency SID of IS-IS.
 macro_rules! adjacency_sid {
@@ -59,6 +92,12 @@ pub enum Topic {
     SystemName,
     Components,
     Labels,
+    IsisMetrics,
+    Adjacencies,
+    Overload,
+    WeightedEcmp,
+    Weights,
+    OspfMetrics,
 }
 
 /// How requests are put to one router.
@@ -76,7 +115,17 @@ pub struct Dialect {
 }
 
 impl Topic {
-    /// All but [`Self::Status`] that a router with these traits is asked for. Those with the same
+    /// Most routers lack some of these, so they are asked for apart from the others.
+    pub const IGP: [Self; 6] = [
+        Self::IsisMetrics,
+        Self::Overload,
+        Self::Adjacencies,
+        Self::WeightedEcmp,
+        Self::Weights,
+        Self::OspfMetrics,
+    ];
+
+    /// All but [`Self::Status`] and [`Self::IGP`] that a router with these traits is asked for. Those with the same
     /// root come together.
     pub fn optional(traits: &Traits, with_speeds: bool) -> Vec<Self> {
         let has_cards = !traits.line_cards.is_empty();
@@ -120,6 +169,12 @@ impl Topic {
             Self::SystemName => &["lldp/state/system-name"],
             Self::Components => &["components/component/state/parent"],
             Self::Labels => &[adjacency_sid!("state")],
+            Self::IsisMetrics => &[ISIS_METRIC],
+            Self::Adjacencies => &[ADJACENCY],
+            Self::Overload => &[OVERLOAD],
+            Self::WeightedEcmp => &[WEIGHTED_ECMP],
+            Self::Weights => &[WEIGHT],
+            Self::OspfMetrics => &[OSPF_METRIC],
         }
     }
 
@@ -175,7 +230,11 @@ impl Dialect {
     /// `name` is the key of its one list.
     fn path(&self, text: &str, name: Option<&str>, prefix: &mut Option<Path>) -> Path {
         let key = name.or(self.wildcards.then_some("*"));
-        let lists = if text.starts_with(Topic::Labels.root()) { &LABEL_KEYS[..] } else { &LISTS[..4] };
+        let lists = match text {
+            OSPF_METRIC => &OSPF_KEYS[..],
+            _ if text.starts_with(Topic::Labels.root()) => &ISIS_KEYS,
+            _ => &LISTS[..4],
+        };
         let elem = |name: &str| {
             let leaves = lists.iter().filter(|(list, _)| *list == name);
             let key = leaves.filter_map(|(_, leaf)| Some(Key { name: leaf.to_string(), value: key?.into() }));

@@ -72,7 +72,7 @@ impl Session {
         let (topics, mut streams, mut refused) =
             (Topic::optional(&config.traits, with_speeds), vec![status], Vec::new());
         let roots: Vec<&[Topic]> = topics.chunk_by(|a, b| !dialect.prefix || a.root() == b.root()).collect();
-        for topics in roots {
+        for topics in roots.into_iter().chain([&Topic::IGP[..]]) {
             streams.extend(subscribe_to_most(&connection, config, &dialect, topics, &mut refused).await?);
         }
         let (feeds, facts): (Vec<_>, Vec<_>) = streams.into_iter().unzip();

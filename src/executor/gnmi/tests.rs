@@ -7,7 +7,7 @@ use super::decode::{LEAVES, decode};
 use super::messages::{Encoding, Key, Notification, Path, PathElem, TypedValue, Update, Value};
 use super::requests::{Dialect, Topic};
 use crate::executor::rules::testing::port;
-use crate::executor::rules::{Fact, Leaf, NeighborField, Reading, Target, Write};
+use crate::executor::rules::{Fact, IgpKind, IgpLeaf, Leaf, NeighborField, Reading, Target, Write};
 use crate::model::{Micros, Rate};
 
 /// Elements between spaces, as in `interfaces interface[name=a/1]`.
@@ -84,10 +84,18 @@ fn state() -> Json {
         { "neighbor": "10.0.0.2", "sid-id": 100, "state": { "sid-id": 100 } },
         { "neighbor": "10.0.0.2", "sid-id": "DYNAMIC", "state": { "sid-id": "DYNAMIC", "allocated-dynamic-local": 200 } },
     ]);
-    let isis = json!({ "interfaces": { "interface": [{ "interface-id": "ae0.0", "levels": { "level": [
-        { "level-number": 2, "afi-safi": { "af": [
-            { "afi-name": "openconfig-isis-types:IPV4", "safi-name": "openconfig-isis-types:UNICAST",
-              "segment-routing": { "adjacency-sids": { "adjacency-sid": sids } } }] } }] } }] } });
+    let isis = json!({
+        "global": { "state": { "weighted-ecmp": true }, "lsp-bit": { "overload-bit": { "state": { "set-bit": false } } } },
+        "interfaces": { "interface": [{
+            "interface-id": "ae0.0", "weighted-ecmp": { "state": { "load-balancing-weight": 3 } },
+            "levels": { "level": [{
+                "level-number": 2,
+                "adjacencies": { "adjacency": [{ "system-id": "0000.0000.0002", "state": { "adjacency-state": "UP" } }] },
+                "afi-safi": { "af": [{
+                    "afi-name": "openconfig-isis-types:IPV4", "safi-name": "openconfig-isis-types:UNICAST",
+                    "state": { "metric": 70 }, "segment-routing": { "adjacency-sids": { "adjacency-sid": sids } } }] } }] } }] } });
+    let ospf = json!({ "areas": { "area": [
+        { "identifier": 0, "interfaces": { "interface": [{ "id": "ae1", "state": { "metric": 40 } }] } }] } });
     json!({
         "openconfig-interfaces:interfaces": { "interface": [
             { "name": "ae0", "config": { "name": "ae0", "type": "iana-if-type:ieee8023adLag" },
@@ -107,7 +115,8 @@ fn state() -> Json {
                 { "id": "7", "state": { "system-name": "b", "port-id": "e2", "port-description": "to a" } }] } }] } },
         "openconfig-platform:components": { "component": [{ "name": "p1", "state": { "parent": "card" } }] },
         "openconfig-network-instance:network-instances": { "network-instance": [{ "name": "DEFAULT", "protocols": { "protocol": [
-            { "identifier": "openconfig-policy-types:ISIS", "name": "core", "isis": isis }] } }] },
+            { "identifier": "openconfig-policy-types:ISIS", "name": "core", "isis": isis },
+            { "identifier": "openconfig-policy-types:OSPF", "name": "core", "ospfv2": ospf }] } }] },
     })
 }
 
@@ -115,7 +124,18 @@ fn state() -> Json {
 fn every_leaf_is_read_from_the_json_of_the_root() {
     let some = |name: &str| Some(name.into());
     let neighbor = |field, value| of("e1", Reading::Neighbor { id: some("7"), field, value: some(value) });
+    let igp = |kind, keys: &str, value| {
+        let mut keys = keys.split_whitespace().map(Into::into);
+        let ([interface, level, entry], instance) = ([(); 3].map(|()| keys.next()), some("DEFAULT"));
+        Fact::Igp(IgpLeaf { interface, kind, instance, process: some("core"), level, entry }, Some(value))
+    };
     let expected = [
+        igp(IgpKind::IsisMetric, "ae0.0 2 openconfig-isis-types:IPV4", 70),
+        igp(IgpKind::Adjacency, "ae0.0 2 0000.0000.0002", 1),
+        igp(IgpKind::Weight, "ae0.0", 3),
+        igp(IgpKind::Overload, "", 0),
+        igp(IgpKind::WeightedEcmp, "", 1),
+        igp(IgpKind::OspfMetric, "ae1", 40),
         of("ae0", Reading::IsStatic(Some(false))),
         of("ae0", Reading::MinLinks(Some(2))),
         of("ae0", Reading::Members(vec!["e1".into()])),

@@ -1,6 +1,7 @@
 //! What has to hold before a cable is shut, whatever the plan says.
 
 use super::cables::Cable;
+use super::igp::Cost;
 use super::journal::Port;
 use super::lsps::Lsps;
 use super::ports::Ports;
@@ -192,6 +193,13 @@ impl<'a> Bundle<'a> {
     /// What one of its ends sends.
     pub fn load(self, router: &Id, now: Micros) -> Option<Rate> {
         self.ports.routers.get(router)?.load(self.ports_on(router).map(|port| &port.name), now)
+    }
+
+    /// What the IGP at one of its ends makes of it.
+    pub fn cost(self, router: &Id) -> Option<Cost> {
+        let (own, mut ports) = (self.ports.routers.get(router)?, self.ports_on(router).peekable());
+        let first = &ports.peek().copied()?.name;
+        own.igp()?.cost(ports.find_map(|port| own.interface(&port.name)?.lag()).unwrap_or(first), &own.traits)
     }
 
     pub fn ports_on(self, router: &Id) -> impl Iterator<Item = &'a Port> {

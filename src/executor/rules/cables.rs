@@ -4,6 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Mode;
 use super::audit::{Bundle, Objection};
+use super::costs::Costs;
 use super::journal::{Port, Stage};
 use super::lsps::Lsps;
 use super::ports::Ports;
@@ -153,10 +154,25 @@ impl Cables {
     }
 
     /// Takes the next step for every cable, and returns the ports that are to stay shut.
-    pub fn step(&mut self, ports: &mut Ports, lsps: &Lsps, mode: Mode, now: Micros) -> FxHashSet<Port> {
+    pub fn step(
+        &mut self,
+        ports: &mut Ports,
+        lsps: &Lsps,
+        costs: &Costs,
+        mode: Mode,
+        now: Micros,
+    ) -> FxHashSet<Port> {
         let mut resting = FxHashSet::default();
         for link in self.plan.network().link_ixs() {
+            let has_sleeper = self.links[link.index()].iter().any(|cable| !cable.on);
+            let veto = has_sleeper.then(|| costs.veto(self.bundle(link, ports))).flatten();
             for n in 0..self.links[link.index()].len() {
+                let cable = &self.links[link.index()][n];
+                if let Some(why) =
+                    veto.as_ref().filter(|_| !cable.on && cable.answer != Some(Answer::Refused))
+                {
+                    self.refuse(link, n, &self.plan.network().link(link).cables[n].id.clone(), why);
+                }
                 if self.step_cable(link, n, ports, lsps, mode, now) {
                     resting.extend(
                         self.links[link.index()][n]

@@ -6,6 +6,8 @@
 mod audit;
 mod cables;
 mod components;
+mod costs;
+mod igp;
 mod journal;
 mod labels;
 mod lsps;
@@ -22,6 +24,7 @@ mod tests;
 
 pub(crate) use audit::Bundle;
 pub(crate) use components::components;
+pub(crate) use igp::{IgpKind, IgpLeaf};
 pub(crate) use journal::{Port, Record};
 pub(crate) use labels::LABELS;
 pub(crate) use lsps::{Atlas, Conventions, Edit, Listing, PcepEvent, Pin, Stage, Standing, is_learned};
@@ -38,6 +41,7 @@ use super::pcep::messages::Command;
 use crate::model::{Id, LinkIx, Micros, Plan};
 use cables::{Cables, Past};
 use components::PoweredOff;
+use costs::Costs;
 use journal::Journal;
 use lsps::Lsps;
 use reporter::Reporter;
@@ -125,6 +129,7 @@ pub(crate) struct Executor {
     settings: Settings,
     ports: Ports,
     cables: Cables,
+    costs: Costs,
     lsps: Lsps,
     powered_off: PoweredOff,
     reporter: Reporter,
@@ -183,6 +188,7 @@ impl Executor {
             lsps: Lsps::new(&ports),
             ports,
             cables: Cables::default(),
+            costs: Costs::default(),
             powered_off: PoweredOff::default(),
             reporter: Reporter::default(),
             mode: Mode::Starting,
@@ -369,8 +375,9 @@ impl Executor {
         // Whatever befalls a dry run, it sends no path.
         let mode = if self.settings.dry_run { Mode::DryRun } else { self.mode };
         (actions.commands, actions.edits) = self.lsps.step(&self.cables, &self.ports, mode, now);
+        self.costs.step(&self.cables, &self.ports, now);
         if self.mode != Mode::Starting {
-            let resting = self.cables.step(&mut self.ports, &self.lsps, self.mode, now);
+            let resting = self.cables.step(&mut self.ports, &self.lsps, &self.costs, self.mode, now);
             self.powered_off.step(&mut self.ports, &resting, self.mode == Mode::Following, now);
         }
         actions.writes = std::mem::take(&mut self.ports.writes.outbox);
@@ -380,7 +387,8 @@ impl Executor {
         actions.resyncs = std::mem::take(&mut self.ports.writes.resyncs).into_iter().collect();
         let may_report = self.contact.is_current && !self.contact.is_reporting && self.stop_by.is_none();
         if let Some(id) = self.election_id.filter(|_| may_report) {
-            actions.report = self.reporter.next(&mut self.cables, &mut self.lsps, &self.ports, id, now);
+            actions.report =
+                self.reporter.next(&mut self.cables, &mut self.lsps, (&self.ports, &self.costs), id, now);
             self.contact.is_reporting = actions.report.is_some();
         }
         actions

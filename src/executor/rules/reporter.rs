@@ -2,6 +2,7 @@
 
 use super::audit::Bundle;
 use super::cables::{Answer, Cables};
+use super::costs::{Costs, LinkNews, NodeNews, node_news};
 use super::lsps::Lsps;
 use super::ports::Ports;
 use crate::model::{CableState, Element, Id, Micros, Rate, limits};
@@ -20,6 +21,8 @@ pub struct Report {
     pub results: Vec<Outcome>,
     pub observations: Vec<(Element, bool)>,
     pub loads: Vec<LinkLoad>,
+    pub links: Vec<LinkNews>,
+    pub nodes: Vec<NodeNews>,
 }
 
 /// What one end of a link sends.
@@ -65,7 +68,7 @@ struct Told {
 
 impl Report {
     fn len(&self) -> usize {
-        self.results.len() + self.observations.len() + self.loads.len()
+        self.results.len() + self.observations.len() + self.loads.len() + self.links.len() + self.nodes.len()
     }
 }
 
@@ -76,15 +79,19 @@ impl Reporter {
         cables.links.iter_mut().flatten().for_each(|cable| cable.told = (None, None));
     }
 
-    /// The next report, if one is due. It counts as sent. With no election id it has only loads.
+    /// The next report, if one is due. It counts as sent. With no election id it has only loads, and what
+    /// the IGP shows.
     pub fn next(
         &mut self,
         cables: &mut Cables,
         lsps: &mut Lsps,
-        ports: &Ports,
+        (ports, costs): (&Ports, &Costs),
         election_id: u64,
         now: Micros,
     ) -> Option<Report> {
+        let has_loads = now >= self.next_loads;
+        // The plan shows that they have arrived, so they are sent for as long as it differs.
+        let nodes = if has_loads { node_news(cables, ports) } else { Vec::new() };
         let Cables { plan, links, .. } = cables;
         self.told.resize(links.len(), Told::default());
         if now >= self.next_refresh {
@@ -92,7 +99,7 @@ impl Reporter {
             self.told.iter_mut().for_each(|told| told.is_up = None);
             links.iter_mut().flatten().for_each(|cable| cable.told.1 = None);
         }
-        let (mut report, has_loads) = (Report { election_id, ..Report::default() }, now >= self.next_loads);
+        let mut report = Report { election_id, nodes, ..Report::default() };
         for ((link, cables), told) in plan.network().link_ixs().zip(links).zip(&mut self.told) {
             if report.len() >= MOST_ITEMS {
                 return Some(report);
@@ -112,6 +119,7 @@ impl Reporter {
                     });
                 }
             }
+            report.links.extend(has_loads.then(|| costs.news(bundle, now)).flatten());
             if election_id == 0 {
                 continue;
             }

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
+use super::igp::{Igp, IgpLeaf};
 use super::labels::Labels;
 use super::lsps::{Conventions, Pin};
 use super::meter::{Meter, Sample};
@@ -51,6 +52,7 @@ pub enum Fact {
     Label(Id, u32),
     /// One has gone, or all have.
     NoLabel(Id, Option<u32>),
+    Igp(IgpLeaf, Option<u32>),
 }
 
 /// What some facts changed.
@@ -101,6 +103,7 @@ pub struct View {
     pub interfaces: FxHashMap<Id, Interface>,
     pub parents: FxHashMap<Id, Id>,
     pub system_name: Option<Id>,
+    igp: Igp,
     /// Whether it took the subscription to `forwarding-viable`.
     pub shows_viable: bool,
     /// When the last counter came.
@@ -210,6 +213,7 @@ impl Router {
                 Fact::Parent(name, None) => drop(view.parents.remove(&name)),
                 Fact::SystemName(name) => view.system_name = name,
                 Fact::Label(name, label) => news.of_labels |= self.labels.add(name, label, &self.traits, now),
+                Fact::Igp(leaf, value) => news.of_ports |= view.igp.learn(leaf, value, now),
                 Fact::NoLabel(name, label) => news.of_labels |= self.labels.remove(&name, label),
             }
         }
@@ -218,6 +222,10 @@ impl Router {
 
     pub fn interface(&self, name: &str) -> Option<&Interface> {
         self.view.as_ref()?.interfaces.get(name)
+    }
+
+    pub fn igp(&self) -> Option<&Igp> {
+        self.view.as_ref().map(|view| &view.igp)
     }
 
     pub fn can_drain(&self) -> bool {

@@ -35,9 +35,22 @@ pub struct Chassis {
     pub traits: Traits,
     pub is_unseen: bool,
     pub refuses: Option<Leaf>,
+    pub routing: Option<Routing>,
     /// What the running executor has been sent, by port.
     shown: Option<BTreeMap<Id, Vec<Reading>>>,
 }
+
+/// What a router's IS-IS shows of each of its LAGs.
+#[derive(Clone, Copy)]
+pub struct Routing {
+    pub metric: u32,
+    pub follows: Option<Follow>,
+    pub overload: bool,
+    pub weighs: bool,
+}
+
+/// A metric and a weight, from the members that are up and those that forward.
+pub type Follow = fn(usize, usize) -> (u32, Option<u32>);
 
 pub struct End {
     pub enabled: bool,
@@ -244,6 +257,14 @@ impl Fabric {
                     ));
                 }
             }
+            if let Some(routing) = router.routing.filter(|_| is_sampled || !is_synced) {
+                let ends = self.ends.iter().filter(|(near, _)| near.router == *id).map(|(_, end)| end);
+                let up = ends.clone().filter(|end| self.wires[&end.wire].has_been_lit(LACP_TIME, now));
+                for lag in BTreeSet::from_iter(ends.map(|end| &end.lag)) {
+                    let up = up.clone().filter(|end| end.lag == *lag);
+                    facts.extend(routing.facts(lag, up.clone().count(), up.filter(|end| end.viable).count()));
+                }
+            }
             facts.push(Fact::Parent("slot".into(), Some("card".into())));
             rules.hear_router(
                 id,
@@ -251,6 +272,25 @@ impl Fabric {
                 now,
             );
         }
+    }
+}
+
+impl Routing {
+    pub fn fixed(metric: u32) -> Self {
+        Self { metric, follows: None, overload: false, weighs: false }
+    }
+
+    fn facts(self, lag: &Id, up: usize, forwarding: usize) -> [Fact; 4] {
+        let (metric, weight) = self.follows.map_or((self.metric, None), |follow| follow(up, forwarding));
+        [
+            (IgpKind::IsisMetric, Some(lag), Some(metric)),
+            (IgpKind::Weight, Some(lag), weight),
+            (IgpKind::Overload, None, Some(self.overload.into())),
+            (IgpKind::WeightedEcmp, None, Some(self.weighs.into())),
+        ]
+        .map(|(kind, lag, value)| {
+            Fact::Igp(IgpLeaf { kind, interface: lag.cloned(), ..IgpLeaf::default() }, value)
+        })
     }
 }
 

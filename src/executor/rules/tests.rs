@@ -1,8 +1,11 @@
 //! The rules against model routers, under plans that are made by hand.
 
+mod costs;
+
 use std::collections::BTreeMap;
 
 use super::cables::Answer;
+use super::costs::{LinkNews, NodeNews};
 use super::testing::{Fabric, port, with_ports};
 use super::*;
 use crate::model::{CablePlan, CableState, Element, Link, Network, Node, Policy, Rate};
@@ -24,6 +27,8 @@ struct Rig {
     loads: BTreeMap<String, u64>,
     /// When each load was reported, and the time that it gave.
     load_times: Vec<(Micros, Micros)>,
+    link_news: Vec<LinkNews>,
+    node_news: Vec<NodeNews>,
 }
 
 fn network(edit: impl FnOnce(&mut Link)) -> Network {
@@ -47,7 +52,7 @@ impl Rig {
             fabric.start(SETTINGS, Micros(0)),
             Plan::new(network(edit), Vec::new(), Policy::default()).unwrap(),
         );
-        let (answers, states, loads, load_times) = Default::default();
+        let (answers, states, loads, load_times, link_news, node_news) = Default::default();
         let mut rig = Self {
             fabric,
             rules,
@@ -58,6 +63,8 @@ impl Rig {
             states,
             loads,
             load_times,
+            link_news,
+            node_news,
         };
         rig.run(1);
         rig
@@ -83,6 +90,8 @@ impl Rig {
                 (id.to_string(), (command, refusal.map_or(Answer::Done, |_| Answer::Refused)))
             },
         ));
+        self.link_news.extend(report.links);
+        self.node_news.extend(report.nodes);
         self.load_times.extend(report.loads.iter().map(|load| (self.now, load.time)));
         self.loads.extend(report.loads.into_iter().map(|load| (load.from.to_string(), load.rate.0)));
         for (element, is_up) in report.observations {

@@ -1,32 +1,45 @@
 //! Gathers single cables into links.
 
-use std::collections::hash_map::Entry;
 use std::collections::{HashMap, HashSet};
 
 use super::twins::ends;
-use crate::formats::draft::{Draft, DraftLink, UNSIZED, counted};
+use crate::formats::draft::{Draft, DraftLink, Metrics, UNSIZED, counted};
 use crate::formats::sheet::ports::is_lag;
-use crate::model::{Id, port_key};
+use crate::model::{Id, Link, port_key};
+
+/// A cable is compared with so many bundles between the same routers.
+const MOST_APART: usize = 64;
 
 /// A router, its neighbour and its name for a LAG between them.
 type Lag = (Id, Id, String);
 
-/// Joins the cables that have the same ends, and are in the same LAG if they name one.
+/// Joins the cables that have the same ends, and are in the same LAG if they name one. Those that name
+/// none and have different IGP metrics cannot be one LAG.
 pub(super) fn bundle(draft: &mut Draft) {
-    drop_lag_rows(draft);
+    let lag_rows = drop_lag_rows(draft);
     let cables = std::mem::take(&mut draft.links);
     let (count, mut lags, mut places) = (cables.len(), Lags::of(&cables), HashMap::new());
     for mut cable in cables {
         let lag = named(&cable).next().map(|lag| lags.root(&lag));
-        match places.entry((ends(&cable.link).map(Id::clone), lag)) {
-            Entry::Occupied(known) => add(&mut draft.links[*known.get()], cable),
-            Entry::Vacant(new) => {
-                new.insert(draft.links.len());
+        let is_named = lag.is_some();
+        let known: &mut Vec<usize> = places.entry((ends(&cable.link).map(Id::clone), lag)).or_default();
+        let may_join = |bundle: &DraftLink| is_named || !bundle.metrics.clash(metrics_along(&cable, bundle));
+        match known.iter().take(MOST_APART).find(|&&n| may_join(&draft.links[n])) {
+            Some(&n) => add(&mut draft.links[n], cable),
+            None => {
+                known.push(draft.links.len());
                 cable.link.id = cable.evidence.lags.iter().flatten().next().cloned().unwrap_or_default();
                 draft.links.push(cable);
             }
         }
     }
+    if let Some(&n) = places.values().filter_map(|known| known.get(1)).min() {
+        let Link { source, target, .. } = &draft.links[n].link;
+        draft.notes.push(format!(
+            "kept cables with different IGP metrics in different links, the first between {source} and {target}"
+        ));
+    }
+    take_metrics(&lag_rows, &mut draft.links);
     for DraftLink { link, .. } in &mut draft.links {
         let count = link.cables.len() as u64;
         for cable in link.cables.iter_mut().filter(|cable| draft.gives_totals && cable.capacity != UNSIZED) {
@@ -45,15 +58,15 @@ pub(super) fn bundle(draft: &mut Draft) {
     draft.notes.extend(lags.doubt(&draft.links));
 }
 
-/// A list of interfaces has a row for a LAG as well as for each of its members.
-fn drop_lag_rows(draft: &mut Draft) {
+/// A list of interfaces has a row for a LAG as well as for each of its members. Returns those rows.
+fn drop_lag_rows(draft: &mut Draft) -> Vec<DraftLink> {
     let is_of_lag = |edge: &DraftLink| edge.evidence.ports.iter().flatten().next().is_some_and(is_lag);
     let pair = |edge: &DraftLink| ends(&edge.link).map(Id::clone);
     let with_members: HashSet<_> = draft.links.iter().filter(|edge| !is_of_lag(edge)).map(pair).collect();
-    let rows = draft.links.len();
-    draft.links.retain(|edge| !is_of_lag(edge) || !with_members.contains(&pair(edge)));
-    if rows > draft.links.len() {
-        let rows = counted(rows - draft.links.len(), "row");
+    let is_dropped = |edge: &mut DraftLink| is_of_lag(edge) && with_members.contains(&pair(edge));
+    let dropped = Vec::from_iter(draft.links.extract_if(.., is_dropped));
+    if !dropped.is_empty() {
+        let rows = counted(dropped.len(), "row");
         draft.notes.push(format!(
             "skipped {rows} of a LAG's own interface, since members between the same routers are listed"
         ));
@@ -66,6 +79,30 @@ fn drop_lag_rows(draft: &mut Draft) {
     {
         draft.notes.push(format!("warning: took LAG interfaces such as {port} for single cables; list their members, or add a `cables` column"));
     }
+    dropped
+}
+
+/// The IGP runs on a LAG's own interface. Its row is for the only link between the same routers.
+fn take_metrics(lag_rows: &[DraftLink], links: &mut [DraftLink]) {
+    let mut only = HashMap::new();
+    for (n, edge) in links.iter().enumerate() {
+        only.entry(ends(&edge.link).map(Id::clone)).and_modify(|only| *only = None).or_insert(Some(n));
+    }
+    for row in lag_rows {
+        if let Some(&Some(n)) = only.get(&ends(&row.link).map(Id::clone)) {
+            let metrics = metrics_along(row, &links[n]);
+            links[n].metrics.add(metrics);
+        }
+    }
+}
+
+/// Those of `edge`, in the order of the ends of `other`.
+fn metrics_along(edge: &DraftLink, other: &DraftLink) -> Metrics {
+    let mut metrics = edge.metrics;
+    if edge.link.source != other.link.source {
+        metrics.stated.reverse();
+    }
+    metrics
 }
 
 fn named(edge: &DraftLink) -> impl Iterator<Item = Lag> {
@@ -143,6 +180,6 @@ fn add(bundle: &mut DraftLink, mut cable: DraftLink) {
         back.latency = back.latency.max(more.latency);
         bundle.back = Some(back);
     }
-    bundle.add_risks_of(&cable.link);
+    bundle.add_part(&cable);
     bundle.link.cables.append(&mut cable.link.cables);
 }

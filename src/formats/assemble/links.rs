@@ -44,6 +44,7 @@ pub(super) fn shape(draft: &mut Draft, source: &Source, options: &ReadOptions) -
     }
     let sizes = Sizes::of(draft, options).map_err(locate)?;
     name_links(&mut draft.links);
+    settle_metrics(draft, source);
     if options.one_way {
         let reverses: Vec<_> = draft.links.iter_mut().filter(|it| !it.link.one_way).map(split).collect();
         draft.links.extend(reverses);
@@ -51,6 +52,25 @@ pub(super) fn shape(draft: &mut Draft, source: &Source, options: &ReadOptions) -
     sizes.apply(draft).map_err(locate)?;
     name_cables(&mut draft.links);
     Ok(())
+}
+
+/// A wrong metric would prove a wrong plan safe, so a link whose listings leave it in doubt gets none.
+fn settle_metrics(draft: &mut Draft, source: &Source) {
+    let mut doubts = Vec::new();
+    for DraftLink { link, metrics, spot, .. } in &mut draft.links {
+        match metrics.resolve() {
+            Ok(None) => {}
+            Ok(metrics) => link.set_metrics(metrics),
+            Err(why) => doubts.push((link.id.clone(), why, *spot)),
+        }
+    }
+    if let Some((id, why, spot)) = doubts.first() {
+        draft.notes.push(format!(
+            "warning: left {} without an IGP metric, the first {id}, since {why} (see {})",
+            counted(doubts.len(), "link"),
+            source.places(&[*spot])
+        ));
+    }
 }
 
 pub(super) fn reverse_id(id: &Id) -> String {
@@ -145,6 +165,7 @@ fn split(edge: &mut DraftLink) -> DraftLink {
     edge.link.one_way = true;
     let mut reverse = edge.clone();
     reverse.turn();
+    (edge.link.reverse_metric, reverse.link.reverse_metric) = (None, None);
     reverse.link.id = reverse_id(&edge.link.id).into();
     for back in &mut reverse.link.cables {
         (back.id, back.power) = (Id::default(), back.power.map(|power| Power(power.0 / 2)));

@@ -187,6 +187,7 @@ impl Joiner {
                 edge.capacity(),
                 edge.evidence.lags.clone(),
                 ports,
+                edge.metrics.stated[0],
                 edge.link.srlgs.clone(),
                 edge.link.latency,
             )
@@ -235,7 +236,7 @@ impl Joiner {
         let (edge, other) = (&mut first.edge, &mut second.edge);
         if is_opposite {
             other.turn();
-            edge.link.one_way = false;
+            (edge.link.one_way, edge.metrics.is_listed_twice) = (false, true);
         }
         let [forth, back] = [edge.forth(), other.forth()];
         let is_unequal = edge.is_sized() && other.is_sized() && edge.capacity() != other.capacity();

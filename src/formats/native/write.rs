@@ -35,7 +35,7 @@ pub(crate) fn write(plan: &Plan, syntax: Syntax) -> String {
 }
 
 fn policy(table: Table, policy: &Policy) -> String {
-    let Policy { moves, headroom, measurements, .. } = Policy::default();
+    let Policy { moves, headroom, measurements, igp_protection, .. } = Policy::default();
     table
         .bare("max-utilization", Some(policy.max_utilization))
         .text("backup", Some(policy.backup.name()))
@@ -46,6 +46,10 @@ fn policy(table: Table, policy: &Policy) -> String {
         .text("moves", (policy.moves != moves).then(|| policy.moves.name()))
         .bare("headroom", (policy.headroom != headroom).then_some(policy.headroom))
         .text("measurements", (policy.measurements != measurements).then(|| policy.measurements.name()))
+        .text(
+            "igp-protection",
+            (policy.igp_protection != igp_protection).then(|| policy.igp_protection.name()),
+        )
         .end()
 }
 
@@ -54,7 +58,10 @@ fn node(table: Table, node: &Node) -> String {
         Position::Geographic { longitude, latitude } => [("longitude", longitude), ("latitude", latitude)],
         Position::Plane { x, y } => [("x", x), ("y", y)],
     });
-    let table = table.text("id", Some(&node.id));
+    let table = table
+        .text("id", Some(&node.id))
+        .flag("overload", node.overload)
+        .flag("weighted-ecmp", node.weighted_ecmp);
     // `Debug` switches to an exponent where the digits would overflow a TOML integer.
     axes.into_iter().flatten().fold(table, |table, (key, at)| table.bare(key, Some(format!("{at:?}")))).end()
 }
@@ -67,6 +74,9 @@ fn link(table: Table, plan: &Plan, ix: LinkIx) -> String {
         .text("target", Some(&link.target))
         .flag("one-way", link.one_way)
         .text("latency", link.latency)
+        .bare("metric", link.metric)
+        .bare("reverse-metric", link.reverse_metric)
+        .flag("cost-follows-members", link.cost_follows_members)
         .names("srlgs", &link.srlgs)
         .names("groups", &link.groups)
         .bare("max-utilization", link.max_utilization)

@@ -23,6 +23,8 @@ pub(super) enum Field {
     Latency,
     Srlgs,
     MinLinks,
+    Metric,
+    ReverseMetric,
     Bandwidth,
     Protection,
     Strict,
@@ -56,6 +58,8 @@ impl Named for Field {
         ("latency", Self::Latency),
         ("srlgs", Self::Srlgs),
         ("min-links", Self::MinLinks),
+        ("metric", Self::Metric),
+        ("reverse-metric", Self::ReverseMetric),
         ("bandwidth", Self::Bandwidth),
         ("protection", Self::Protection),
         ("strict", Self::Strict),
@@ -77,6 +81,7 @@ const FAR: &str = "target dst dest destination to b z 2 remote neighbor neighbou
 const NODE: &str = "node router device host hostname switch site city pop end endpoint side name id";
 const PORT: &str = "port interface if intf iface ifname endport endinterface";
 const LAG: &str = "lag bundle portchannel";
+const METRIC: &str = "metric igpmetric isismetric ospfcost";
 
 impl Field {
     pub fn is_rate(self) -> bool {
@@ -93,7 +98,7 @@ impl Field {
         }
     }
 
-    /// Whether its cells hold text, in which nothing is a number.
+    /// Whether its cells hold text, in which nothing is a number, or are read as they stand.
     pub fn is_text(self) -> bool {
         use Field::*;
         self.quantity().is_none() && !matches!(self, Cables | MinLinks | Strict | Priority | MaxHops)
@@ -117,6 +122,10 @@ impl Field {
             Self::Latency => "latency delay",
             Self::Srlgs => "srlgs srlg",
             Self::MinLinks => "minlinks minimumlinks",
+            Self::Metric => {
+                "metric igpmetric igpweight igpcost isismetric isiscost ospfcost ospfmetric ospfweight"
+            }
+            Self::ReverseMetric => "reversemetric metricreverse reverseigpmetric",
             Self::Bandwidth => "bandwidth bw demand demandvalue traffic rate volume value load",
             Self::Protection => "protection",
             Self::Strict => "strict",
@@ -156,6 +165,8 @@ impl Field {
             Self::TargetPort => end(FAR, PORT),
             Self::SourceLag => end(NEAR, LAG),
             Self::TargetLag => end(FAR, LAG),
+            Self::Metric => end(NEAR, METRIC),
+            Self::ReverseMetric => end(FAR, METRIC),
             Self::Capacity if heading == "linkspeedraw" => return Some(Some(Ok("bit/s".to_owned()))),
             Self::Bandwidth | Self::Capacity | Self::Load
                 if (heading.ends_with("bps") || text.contains("/s")) && unit(heading).is_some() =>

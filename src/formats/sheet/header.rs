@@ -188,6 +188,13 @@ pub(super) fn meanings(cells: &[String], options: &ReadOptions) -> Vec<String> {
             *heading = field.name().to_owned();
         }
     }
+    // Elsewhere a cost may be money.
+    if cells.iter().any(|cell| fold(cell) == "nodeobjectname") && !has(&headings, Field::Metric) {
+        headings
+            .iter_mut()
+            .filter(|it| fold(it) == "cost")
+            .for_each(|it| *it = Field::Metric.name().to_owned());
+    }
     // `A-End Router` is `A Router`, where no plainer heading has the field.
     use Field::*;
     for field in [Source, Target, SourcePort, TargetPort, SourceLag, TargetLag] {

@@ -5,9 +5,9 @@ use super::columns::{self, subject_of_units};
 use super::fields::Field;
 use super::{Row, Sheet, header, ports, service};
 use crate::formats::assemble::twins::mostly_opposed;
-use crate::formats::draft::{Draft, DraftLink, Evidence, Listing, MBIT, UNSIZED};
+use crate::formats::draft::{Draft, DraftLink, Evidence, Listing, MBIT, Metrics, UNSIZED};
 use crate::formats::error::{Fault, Faults};
-use crate::formats::scalar::{cable_count, fold};
+use crate::formats::scalar::{Metric, cable_count, fold};
 use crate::formats::text::Source;
 use crate::formats::{ReadError, ReadOptions};
 use crate::model::{Cable, Id, Link, Rate, limits};
@@ -23,7 +23,7 @@ const NAMING: [Field; 8] = [
     Field::SourceLag,
     Field::TargetLag,
 ];
-const DESCRIBING: [Field; 10] = [
+const DESCRIBING: [Field; 12] = [
     Field::Circuit,
     Field::Capacity,
     Field::CableCapacity,
@@ -34,6 +34,8 @@ const DESCRIBING: [Field; 10] = [
     Field::Srlgs,
     Field::Groups,
     Field::MinLinks,
+    Field::Metric,
+    Field::ReverseMetric,
 ];
 
 /// Those of a graph's edge attributes that say something about a link.
@@ -177,5 +179,8 @@ fn link(cells: &Cells<'_>, row: &Row, by_cable: bool) -> Result<DraftLink, Fault
         min_links: cells.get(row, Field::MinLinks)?.unwrap_or(0),
         ..Link::new(id.unwrap_or_default(), source, target)
     };
-    Ok(DraftLink { evidence, ..DraftLink::new(row.spot, link) })
+    let metric = |field| Ok::<_, Fault>(cells.get(row, field)?.map(|Metric(metric)| metric));
+    let metrics =
+        Metrics { stated: [metric(Field::Metric)?, metric(Field::ReverseMetric)?], ..Metrics::default() };
+    Ok(DraftLink { evidence, metrics, ..DraftLink::new(row.spot, link) })
 }

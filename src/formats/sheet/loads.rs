@@ -4,7 +4,7 @@ use super::Row;
 use super::cells::Cells;
 use super::columns::Column;
 use super::fields::Field;
-use super::header::{Heads, Role};
+use super::header::{Heads, Role, has_number};
 use super::tables::Tables;
 use crate::formats::draft::{Draft, Listing, MBIT};
 use crate::formats::error::{Fault, Faults};
@@ -25,15 +25,23 @@ pub(in crate::formats) struct Sample {
     pub load: Rate,
 }
 
-/// Also gives notes on what was assumed or ignored. A blank cell is no sample.
+/// Also gives notes on what was assumed or ignored. A blank cell is no sample. Unless it `is_timed`, the
+/// sheet needs no times.
 pub(in crate::formats) fn from_csv(
     source: &Source,
     network: &Network,
+    is_timed: bool,
     options: &ReadOptions,
 ) -> Result<(Vec<Sample>, Vec<String>), ReadError> {
     let heads = |field: Field, cell: &String| field.in_heading(cell, options).is_some();
+    let names_load = |cells: &[String]| {
+        let has = |fields: &[Field]| cells.iter().any(|cell| fields.iter().any(|&field| heads(field, cell)));
+        !has_number(cells)
+            && has(&[Field::Link, Field::Source])
+            && has(&[Field::Load, Field::Inbound, Field::Outbound])
+    };
     let header = |cells: &[String]| match cells.iter().filter(|cell| !cell.is_empty()).count() > 1
-        && cells.iter().any(|cell| heads(Field::Time, cell))
+        && (cells.iter().any(|cell| heads(Field::Time, cell)) || (!is_timed && names_load(cells)))
     {
         // A title may be like `Date,2026-03-01`.
         true if !cells
@@ -88,6 +96,7 @@ struct Reader<'a> {
 impl Reader<'_> {
     fn samples(&self, row: &Row) -> Result<Vec<Sample>, Fault> {
         let time = self.cells.get::<Time>(row, Field::Time)?.zip(self.cells.get::<Id>(row, Field::Time)?);
+        let time = time.or_else(|| self.cells.heading(Field::Time).is_none().then(Default::default));
         let (time, label) = time.ok_or_else(|| row.spot.fault("the row has no time"))?;
         let mut samples = Vec::new();
         for column in self.cells.columns().iter().filter(|column| column.field.is_rate()) {

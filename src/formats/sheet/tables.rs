@@ -8,7 +8,7 @@ use super::{Numbers, Row, Sheet, quoted};
 use crate::formats::draft::counted;
 use crate::formats::error::{Fault, Faults};
 use crate::formats::scalar::fold;
-use crate::formats::text::Source;
+use crate::formats::text::{Source, Spot};
 use crate::formats::workbook::Worksheet;
 use crate::formats::{ReadError, ReadOptions, not_read};
 
@@ -133,6 +133,24 @@ impl<'a> Tables<'a> {
             .flat_map(|table| &table.rows)
             .filter_map(|row| row.filled().next())
             .collect()
+    }
+
+    /// The rows below the header of each table that is left and has all these columns, with their cells.
+    pub fn columns<const N: usize>(&self, wanted: [fn(&str) -> bool; N]) -> Vec<(Spot, [&str; N])> {
+        let mut found = Vec::new();
+        for Table { rows, .. } in self.list.iter().filter(|table| !table.is_hidden()) {
+            let header = rows.iter().take(MOST_TITLE_ROWS).enumerate().find_map(|(at, row)| {
+                let places = wanted.map(|is| row.cells.iter().position(|heading| is(heading)));
+                places.iter().all(Option::is_some).then(|| (at, places.map(Option::unwrap_or_default)))
+            });
+            let Some((at, places)) = header else { continue };
+            found.extend(
+                rows[at + 1..].iter().map(|row| {
+                    (row.spot, places.map(|place| row.cells.get(place).map_or("", String::as_str)))
+                }),
+            );
+        }
+        found
     }
 
     /// A note for each table that is left.

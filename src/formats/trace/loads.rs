@@ -1,14 +1,17 @@
-//! A file of timed link loads, as a monitoring system exports them.
+//! A file of link loads, as a monitoring system exports them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use super::{Moment, Trace};
 use crate::formats::sheet::loads::Sample;
 use crate::formats::text::Source;
-use crate::formats::time::Time;
-use crate::formats::{Input, ReadError, ReadOptions, Topology, assemble::assemble, counted, sheet};
-use crate::model::{Hop, LspPlan, Network, Plan};
+use crate::formats::{
+    Input, ReadError, ReadOptions, Topology,
+    assemble::{NO_DEMANDS, assemble},
+    counted, read_checked, sheet,
+};
+use crate::model::{Hop, LspPlan, MeasurementPolicy, Plan, Rate};
 
 pub(super) fn read(file: &Path, loads: &Path, options: &ReadOptions) -> Result<(Input, Trace), ReadError> {
     let (source, loads) = (Source::open(file)?, Source::open(loads)?);
@@ -16,7 +19,7 @@ pub(super) fn read(file: &Path, loads: &Path, options: &ReadOptions) -> Result<(
     let mut input = assemble(Topology::read(&source, true, options)?.0, &source, &source, options)?;
     input.notes.extend(fix_lsps(&mut input.plan));
     let network = input.plan.network();
-    let (mut samples, mut notes) = sheet::loads::from_csv(&loads, network, options)?;
+    let (mut samples, mut notes) = sheet::loads::from_csv(&loads, network, true, options)?;
 
     // Both ends of a link may have measured a direction. The higher figure counts.
     samples.sort_by_key(|sample| (sample.time, sample.hop, std::cmp::Reverse(sample.load)));
@@ -41,7 +44,7 @@ pub(super) fn read(file: &Path, loads: &Path, options: &ReadOptions) -> Result<(
             read - samples.len()
         ));
     }
-    notes.extend(doubts(network, &samples, &last));
+    notes.extend(doubts(&input.plan, &samples));
     input.notes.extend(notes.into_iter().map(|note| format!("in the trace, {note}")));
     let moment = |same: &[Sample]| Moment {
         offset: same[0].time.since(start),
@@ -52,6 +55,39 @@ pub(super) fn read(file: &Path, loads: &Path, options: &ReadOptions) -> Result<(
     };
     let moments = samples.chunk_by(|a, b| a.time == b.time).map(moment).collect();
     Ok((input, Trace { moments, interval: gaps.get(gaps.len().saturating_sub(1) / 2).copied() }))
+}
+
+/// Reads a network, and the highest load of each direction in a file that need not give times.
+pub(crate) fn peaks(
+    file: &Path,
+    loads: &Path,
+    options: &ReadOptions,
+) -> Result<(Input, Vec<(Hop, Rate)>), ReadError> {
+    let (source, loads) = (Source::open(file)?, Source::open(loads)?);
+    let demands = options.demands.as_deref().map(Source::open).transpose()?;
+    sheet::check_options(options, [&source, &loads].into_iter().chain(&demands))?;
+    let mut input = read_checked(&source, demands.as_ref(), options)?;
+    let (samples, mut notes) = sheet::loads::from_csv(&loads, input.plan.network(), false, options)?;
+    let mut peaks: BTreeMap<Hop, Rate> = BTreeMap::new();
+    for Sample { hop, load, .. } in &samples {
+        peaks.entry(*hop).and_modify(|peak| *peak = *load.max(peak)).or_insert(*load);
+    }
+    if peaks.is_empty() {
+        return Err(ReadError::of(&loads.name, "it has no sample of a load"));
+    }
+    let highest = if samples.len() > peaks.len() { ", and kept the highest of each" } else { "" };
+    notes.insert(
+        0,
+        format!(
+            "read {} of {}{highest}",
+            counted(samples.len(), "sample"),
+            counted(peaks.len(), "link direction")
+        ),
+    );
+    notes.extend(loads.note.clone().into_iter().chain(doubts(&input.plan, &samples)));
+    input.notes.retain(|note| note != NO_DEMANDS);
+    input.notes.extend(notes.into_iter().map(|note| format!("in the loads, {note}")));
+    Ok((input, peaks.into_iter().collect()))
 }
 
 /// The loads were measured on the routes of the time, so a replay may not choose others.
@@ -72,11 +108,12 @@ fn fix_lsps(plan: &mut Plan) -> Option<String> {
 }
 
 /// What would make the result look better or worse than it is.
-fn doubts(network: &Network, samples: &[Sample], measured: &BTreeMap<Hop, Time>) -> Vec<String> {
+fn doubts(plan: &Plan, samples: &[Sample]) -> Vec<String> {
+    let (network, measured) = (plan.network(), BTreeSet::from_iter(samples.iter().map(|sample| sample.hop)));
     let spell =
         |hop: Hop| format!("{} from {}", network.link(hop.link()).id, network.node(network.tail(hop)).id);
     let hops = network.link_ixs().flat_map(|link| network.hops(link));
-    let missing: Vec<Hop> = hops.filter(|hop| !measured.contains_key(hop)).collect();
+    let missing: Vec<Hop> = hops.filter(|hop| !measured.contains(hop)).collect();
     let capacity =
         |hop: Hop| network.link(hop.link()).cables.iter().map(|cable| cable.capacity.0).sum::<u64>();
     let above: Vec<Hop> = samples.iter().filter(|it| it.load.0 > capacity(it.hop)).map(|it| it.hop).collect();
@@ -85,7 +122,12 @@ fn doubts(network: &Network, samples: &[Sample], measured: &BTreeMap<Hop, Time>)
             format!("warning: found {}, such as {}, {fault}", counted(hops.len(), noun), spell(hop))
         })
     };
-    let unmeasured = "with no sample; they count as empty, unless --measurements is required";
+    let unmeasured = match plan.policy.measurements {
+        MeasurementPolicy::Required => {
+            "with no sample; they count as full, and their links keep every cable on"
+        }
+        _ => "with no sample; they count as empty, unless --measurements is required",
+    };
     let notes = [
         note(&missing, "link direction", unmeasured),
         note(&above, "sample", "above the capacity of all cables; check the unit"),

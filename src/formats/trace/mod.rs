@@ -5,6 +5,8 @@ mod matrices;
 
 use std::path::Path;
 
+pub(crate) use loads::peaks;
+
 use super::{Input, ReadError, ReadOptions};
 use crate::model::{Hop, Lsp, Micros, Rate};
 

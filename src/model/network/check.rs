@@ -133,6 +133,15 @@ impl<'a> Checker<'a> {
         );
         let in_range = link.max_utilization.is_none_or(|limit| limit.0 > 0 && limit <= Ratio::ONE);
         require(in_range, "max_utilization", format_args!("needs a utilisation limit above 0 and at most 1"));
+        for (field, metric) in [("metric", link.metric), ("reverse_metric", link.reverse_metric)] {
+            let in_range = metric.is_none_or(|metric| (1..=limits::METRIC).contains(&metric));
+            require(in_range, field, format_args!("needs an IGP metric from 1 to {}", limits::METRIC));
+        }
+        require(
+            link.metric.is_some() || link.reverse_metric.is_none(),
+            "metric",
+            format_args!("has a reverse metric but no metric; give both, or one metric for both directions"),
+        );
         for srlg in &link.srlgs {
             self.faults.require_name(srlg, place, "srlgs");
         }

@@ -43,6 +43,8 @@ impl Base {
 
     fn provide(&mut self, start: &Plan, supply: &mut Supply, margin: Option<Ratio>) {
         let is_measured = start.links.iter().any(|link| link.loads().next().is_some());
+        // The IGP would choose other routes if a link closed.
+        let is_routed = start.links.iter().any(|link| link.worst_igp.iter().any(|worst| worst.0 > 0));
         let requested =
             if is_measured || margin.is_some() { Ledger::requested(start) } else { Ledger::new(start) };
         for link in start.network().link_ixs().filter(|&link| start.link(link).state == LinkState::Up) {
@@ -60,6 +62,7 @@ impl Base {
                 Some(load) => {
                     supply.keep_open(link, supply.capacity_for(link, load).max(alpha.least_whole(load)))
                 }
+                None if is_routed && !start.link(link).drained => supply.keep_open(link, 0),
                 None => {}
             }
             for hop in link.hops().into_iter().filter(|&hop| start.allowance(hop).0 > 0) {

@@ -36,6 +36,13 @@ const OTHER_COUNTERS: [&str; 14] = [
 const ADJACENCY: &str = "network-instances/network-instance/protocols/protocol/isis/interfaces/interface/levels/level/\
                          afi-safi/af/segment-routing/adjacency-sids/adjacency-sid/state";
 
+const ISIS_METRIC: &str = "network-instances/network-instance/protocols/protocol/isis/interfaces/interface/levels/level/\
+                           afi-safi/af/state";
+const OSPF_METRIC: &str =
+    "network-instances/network-instance/protocols/protocol/ospfv2/areas/area/interfaces/interface/state";
+const OVERLOAD: &str =
+    "network-instances/network-instance/protocols/protocol/isis/global/lsp-bit/overload-bit/state";
+
 /// By container, with its keys in order, the leaves in it.
 type Tree = BTreeMap<(&'static str, Vec<String>), BTreeMap<&'static str, Json>>;
 
@@ -132,6 +139,7 @@ impl Target {
             (Habit::NoForwardingViable, "forwarding-viable"),
             (Habit::NoOpticLeaf, "transceiver/config"),
             (Habit::CountersByContainer, "counters/"),
+            (Habit::CostByBandwidth, "/isis/"),
             (Habit::KeysOnly, "aggregate-id"),
             (Habit::KeysOnly, "member/state/interface"),
         ];
@@ -279,6 +287,16 @@ impl Target {
         for (lag, label) in &state.routers[&self.id].labels {
             put(ADJACENCY, &[&format!("{lag}.0"), "DYNAMIC"], "allocated-dynamic-local", &|| json!(label));
         }
+        let router = &state.routers[&self.id];
+        for (lag, metric) in &router.metrics {
+            if router.habits.contains(&Habit::CostByBandwidth) {
+                let up = ports.values().filter(|port| port.lag == *lag && state.is_up(port)).count();
+                put(OSPF_METRIC, &[lag], "metric", &|| json!(metric / up.max(1) as u32));
+            } else {
+                put(ISIS_METRIC, &[&format!("{lag}.0")], "metric", &|| json!(metric));
+                put(OVERLOAD, &[], "set-bit", &|| json!(router.overload));
+            }
+        }
         for (name, port) in ports {
             let keys = &[name.as_str()];
             put("interfaces/interface/state", keys, "admin-status", &|| word(port.enabled));
@@ -319,7 +337,11 @@ impl Target {
     ) -> SubscribeResponse {
         let (mut keys, is_untidy) = (keys.iter(), self.has(Habit::Untidy));
         let elem = |name: &str| {
-            let interface = if container == ADJACENCY { "interface-id" } else { "name" };
+            let interface = match container {
+                ADJACENCY | ISIS_METRIC => "interface-id",
+                OSPF_METRIC => "id",
+                _ => "name",
+            };
             let key = [
                 ("interface", interface),
                 ("member", "interface"),

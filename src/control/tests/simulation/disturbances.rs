@@ -156,7 +156,7 @@ impl Simulation {
             .map_err(|violation| format!("promise 1: {violation}"))?;
         self.auditor.note_restart();
         self.load_auditor.note_restart(self.now);
-        self.thinking = None;
+        (self.thinking, self.proving) = (None, None);
         self.step()
     }
 }

@@ -187,6 +187,15 @@ impl LoadAuditor {
         Ok(())
     }
 
+    /// Whether the last sample of each direction shows all its traffic in no LSP.
+    pub fn is_informed(&self, plan: &Plan, world: &World) -> bool {
+        let (loads, has_metrics) = (world.rerouted(&[]), world.network.links()[0].metric.is_some());
+        plan.network.link_ixs().flat_map(|link| plan.network.hops(link)).all(|hop| {
+            let shown = |told: &Told| if has_metrics { told.load } else { told.undeclared };
+            self.told.get(&key(plan, hop)).map_or(0, shown) as f64 >= loads[world.hop(hop).index()]
+        })
+    }
+
     /// The most that either direction of a link was last told to carry in no LSP.
     fn undeclared(&self, plan: &Plan, link: LinkIx) -> u64 {
         link.hops()

@@ -4,7 +4,8 @@
 //! against what the controller believes. `CABLESLEEP_SEEDS=40..400` runs those seeds, and
 //! `CABLESLEEP_TRACE=1` prints each revision. Odd seeds have constraints and fixed LSPs, and two
 //! seeds in three have undeclared traffic and a collector, which mostly gives its samples' times.
-//! One seed in five begins with no LSP.
+//! One seed in five begins with no LSP. Two seeds in four protect the undeclared traffic and measure every link,
+//! and half of those have IGP metrics.
 
 mod builtin;
 mod collector;
@@ -18,12 +19,13 @@ mod world;
 
 use fastrand::Rng;
 
-use super::quick_proposal;
-use crate::control::{Controller, Measurement, Proposal, Report, Rollout, Settings};
+use super::{quick_proposal, restorable};
+use crate::control::traffic::forwarding;
+use crate::control::{Controller, Measurement, Proposal, Proved, Report, Rollout, Settings};
 use crate::daemon::{Archive, Recorder};
 use crate::executor::rules::testing::with_ports;
 use crate::model::testing::{self, Size};
-use crate::model::{Id, LinkIx, Micros, Network, Plan, Rate, Ratio};
+use crate::model::{Id, LinkIx, Micros, Network, Plan, Protection, Rate, Ratio};
 use builtin::Builtin;
 use collector::Collector;
 use executor::Executor;
@@ -71,6 +73,8 @@ enum Sabotage {
     IgnoreLoads,
     /// The controller trusts a sample for hours.
     TrustOldSamples,
+    /// The controller keeps the headroom alone.
+    Unprotected,
 }
 
 struct Simulation {
@@ -90,6 +94,10 @@ struct Simulation {
     load_auditor: LoadAuditor,
     is_constrained: bool,
     thinking: Option<(Micros, Proposal)>,
+    proving: Option<(Micros, Proved)>,
+    protection: Protection,
+    /// How often promise 11 could be checked.
+    restorations: usize,
     /// Whether a change that is not published yet was forced.
     is_forced: bool,
     /// The changes and reports that the controller has been given.
@@ -108,11 +116,27 @@ impl Simulation {
         if seed % 5 == 2 {
             found.lsps = Default::default();
         }
+        let protection = match seed % 4 {
+            0 => Protection::Srlg,
+            1 => Protection::NodeSrlg,
+            _ => Protection::None,
+        };
+        found.policy.igp_protection =
+            if sabotage == Some(Sabotage::Unprotected) { Protection::None } else { protection };
+        if seed % 8 < 2 {
+            let (old, mut links) = (found.network(), found.network.links().to_vec());
+            links.iter_mut().for_each(|link| link.set_metrics(Some([rng.u32(1..4), rng.u32(1..4)])));
+            found.network =
+                Network::new(old.nodes().to_vec(), links, old.power_groups().to_vec()).unwrap().into();
+        }
         if is_builtin {
             found.network = with_ports(&found.network).into();
         }
         let collector = Collector::new(
-            found.network.link_ixs().filter(|_| !seed.is_multiple_of(3) && rng.u8(..4) > 0),
+            found
+                .network
+                .link_ixs()
+                .filter(|_| !seed.is_multiple_of(3) && (rng.u8(..4) > 0 || protection != Protection::None)),
             seed % 7 > 1,
         );
         let promised = Settings {
@@ -139,7 +163,8 @@ impl Simulation {
             Some(Sabotage::TrustOldSamples) => Settings { measurement_timeout: hours, ..promised },
             _ => promised,
         };
-        let world = World::new(found.network.clone());
+        let mut world = World::new(found.network.clone());
+        world.is_all_planned = protection != Protection::None;
         if sabotage == Some(Sabotage::Overbook) {
             let mut links = found.network.links().to_vec();
             links.iter_mut().flat_map(|link| &mut link.cables).for_each(|cable| cable.capacity.0 *= 2);
@@ -165,6 +190,9 @@ impl Simulation {
             load_auditor: LoadAuditor::new(promised),
             is_constrained,
             thinking: None,
+            proving: None,
+            protection,
+            restorations: 0,
             is_forced: false,
             events: 0,
             is_traced: std::env::var_os("CABLESLEEP_TRACE").is_some(),
@@ -215,6 +243,7 @@ impl Simulation {
                 Some(self.executor.next_due()),
                 self.collector.next_due(),
                 thought,
+                self.proving.as_ref().map(|(due, _)| *due),
             ];
             let next = due.into_iter().flatten().min().filter(|&next| next <= end);
             instants = if next <= Some(self.now) { instants + 1 } else { 0 };
@@ -225,6 +254,9 @@ impl Simulation {
             }
             if let Some((_, proposal)) = self.thinking.take_if(|(due, _)| *due <= self.now) {
                 self.controller.handle_proposal(proposal, self.now);
+            }
+            if let Some((_, proved)) = self.proving.take_if(|(due, _)| *due <= self.now) {
+                self.controller.handle_proof(proved);
             }
             let plan = &self.controller.published().plan;
             if let Some(report) =
@@ -273,6 +305,7 @@ impl Simulation {
     fn step(&mut self) -> Result<(), String> {
         let old = self.plan().clone();
         let events = self.controller.step(self.now).map_err(|violation| format!("promise 1: {violation}"))?;
+        let is_revised = events.is_some();
         if let Some(events) = events {
             if self.is_traced {
                 println!("{} revision {}: {events:?}", self.now, old.revision + 1);
@@ -298,11 +331,41 @@ impl Simulation {
         }
         self.auditor.check_state(self.now, &self.controller.published().plan, &self.world)?;
         self.load_auditor.check_state(self.now, &self.controller.published().plan, &self.world)?;
+        if is_revised && self.should_be_restorable() {
+            let (plan, world) = (&self.controller.published().plan, &self.world);
+            self.restorations += 1;
+            restorable::check(plan, self.protection, |failed| {
+                let loads = world.rerouted(&Vec::from_iter(failed.iter().map(|&link| world.place(link))));
+                plan.network
+                    .link_ixs()
+                    .flat_map(LinkIx::hops)
+                    .map(|hop| loads[world.hop(hop).index()])
+                    .collect()
+            })?;
+        }
+        if let Some(job) = self.proving.is_none().then(|| self.controller.proof_job()).flatten() {
+            let proved = job.run(&|| false).map_err(|error| format!("promise 11: {error}"))?;
+            self.proving = Some((self.now + Micros(self.rng.u64(1..20_000_000)), proved));
+        }
         if self.thinking.is_none() && self.controller.wants_optimizing() {
             let due = self.now + Micros(self.rng.u64(1..20_000_000));
             self.thinking = Some((due, quick_proposal(self.controller.job(), self.rng.u64(..))));
         }
         Ok(())
+    }
+
+    /// Whether the controller knows the network and its traffic as they are, and has had a step to answer that.
+    fn should_be_restorable(&self) -> bool {
+        let (plan, world) = (self.plan(), &self.world);
+        let is_known = |link: LinkIx| {
+            let (is_lit, place) = (forwarding(plan, link).0 > 0, world.place(link));
+            is_lit == (world.capacity(place) > 0)
+                && (plan.link(link).drained || !world.costed_out.contains(&place))
+        };
+        self.protection != Protection::None
+            && plan.network.link_ixs().all(is_known)
+            && !self.controller.traffic.igp().is_resuming()
+            && self.load_auditor.is_informed(plan, world)
     }
 
     /// Takes in the links and LSPs that a revision no longer lists. Only force may cut their paths.
@@ -333,12 +396,12 @@ impl Simulation {
     }
 }
 
-/// Returns the count of events, or the first breach.
-fn simulate(seed: u64, sabotage: Option<Sabotage>, is_builtin: bool) -> Result<usize, String> {
+/// Returns the counts of events and of checks of promise 11, or the first breach.
+fn simulate(seed: u64, sabotage: Option<Sabotage>, is_builtin: bool) -> Result<[usize; 2], String> {
     let mut simulation = Simulation::new(seed, sabotage, is_builtin);
     let outcome = (0..STORMS).try_for_each(|_| simulation.run());
     outcome
-        .map(|()| simulation.events)
+        .map(|()| [simulation.events, simulation.restorations])
         .map_err(|breach| format!("seed {seed} at {}: {breach}", simulation.now))
 }
 
@@ -357,7 +420,9 @@ fn simulate_all(default_seeds: &str, is_builtin: bool) {
     let (first, end) = seeds.split_once("..").unwrap();
     let run = |seed| simulate(seed, None, is_builtin).inspect_err(|breach| println!("{breach}"));
     let outcomes: Vec<_> = (first.parse().unwrap()..end.parse().unwrap()).map(run).collect();
-    println!("{} events", outcomes.iter().flatten().sum::<usize>());
+    let [events, restorations] =
+        [0, 1].map(|n| outcomes.iter().flatten().map(|counts| counts[n]).sum::<usize>());
+    println!("{events} events, and {restorations} revisions in which every failure was tried");
     assert!(outcomes.iter().all(Result::is_ok));
 }
 
@@ -375,6 +440,7 @@ fn a_promise_broken_on_purpose_is_caught() {
         (SlowRepeats, 9),
         (IgnoreLoads, 10),
         (TrustOldSamples, 10),
+        (Unprotected, 11),
     ] {
         let is_caught = |seed| {
             simulate(seed, Some(sabotage), false)

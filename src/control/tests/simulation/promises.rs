@@ -8,7 +8,7 @@
 //! 8. In doubt, wake.
 //! 9. Nothing waits for ever.
 //!
-//! Promise 10 has a module of its own.
+//! Promises 10 and 11 have modules of their own.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 

@@ -116,6 +116,7 @@ fn check_cables(plan: &Plan, world: &World, link: LinkIx, stuck: Option<&LspPlan
         "promise 8: {} is flagged wrongly, with {asked:?} asked of {is_open:?}: {state:?}",
         spec.id
     );
+    let is_protected = plan.links.iter().any(|link| link.worst_igp[0].0 + link.worst_igp[1].0 > 0);
     let on = state.cables.iter().filter(|cable| cable.on).count() as u32;
     for (n, (spec_of_cable, cable)) in spec.cables.iter().zip(&state.cables).enumerate() {
         let id = &spec_of_cable.id;
@@ -129,7 +130,16 @@ fn check_cables(plan: &Plan, world: &World, link: LinkIx, stuck: Option<&LspPlan
         let left = plan.capacity_of(link, |other, cable| cable.on && other != n);
         let is_near_full =
             state.loads().any(|load| load.latest.0 > 0 && (load.latest.0 + 1) * 120 > left * 100);
+        // Under protection a link may need a second cable, and room with its largest one failed.
+        let largest = spec.cables.iter().map(|cable| cable.capacity.0).max().unwrap_or(0);
+        let lit =
+            spec.cables.iter().zip(&state.cables).filter(|(spec, cable)| cable.on && spec.capacity.0 > 0);
+        let is_reserve = is_protected
+            && (lit.count() as u32 <= spec.min_links.max(1) + 1
+                || Some(plan.policy.utilization_of(spec).of(left.saturating_sub(largest + largest / 10)))
+                    < kept);
         let is_spare = !is_near_full
+            && !is_reserve
             && cable.on
             && !spec_of_cable.pinned
             && on > spec.floor

@@ -6,6 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
+use crate::igp;
 use crate::model::{Backup, Element, Hop, Id, LinkIx, LspPlan, Network, Path, Plan, Route};
 
 /// A link of the model network, and a position in its bundle.
@@ -20,10 +21,13 @@ pub struct World {
     /// By link: whether it is cut, and its cables that are broken.
     faults: Vec<(bool, BTreeSet<usize>)>,
     pub installed: BTreeMap<Id, Route>,
-    /// By hop, the traffic that belongs to no LSP. It takes the fewest hops round a link that is closed.
+    /// By hop, the traffic that belongs to no LSP. It takes the fewest hops round a link that is closed. If
+    /// links have metrics, it is for a router further on and takes the shortest paths.
     pub undeclared: Vec<u64>,
     /// The links whose IGP metric has been raised, so that such traffic avoids them.
     pub costed_out: BTreeSet<LinkIx>,
+    /// Whether it also avoids those that the plan lacks.
+    pub is_all_planned: bool,
     /// By link of the latest plan.
     places: Vec<LinkIx>,
 }
@@ -35,6 +39,7 @@ impl World {
             faults: vec![Default::default(); network.links().len()],
             undeclared: vec![0; 2 * network.links().len()],
             costed_out: BTreeSet::new(),
+            is_all_planned: false,
             network,
             dark,
             broken,
@@ -171,15 +176,7 @@ impl World {
 
     /// By hop, all that it is offered. Fixed LSPs are installed by their owner.
     pub fn flows(&self, plan: &Plan) -> Vec<u64> {
-        let mut flows = vec![0; self.undeclared.len()];
-        let is_routed = |&link: &LinkIx| self.capacity(link) > 0 && !self.costed_out.contains(&link);
-        let routed = Vec::from_iter(
-            self.network.link_ixs().filter(is_routed).flat_map(|link| self.network.hops(link)),
-        );
-        for (home, &load) in (0..).map(Hop).zip(&self.undeclared).filter(|(_, load)| **load > 0) {
-            let path = if routed.contains(&home) { None } else { self.detour(home, &routed) };
-            path.unwrap_or(vec![home]).iter().for_each(|hop| flows[hop.index()] += load);
-        }
+        let mut flows = Vec::from_iter(self.rerouted(&[]).into_iter().map(|load| load.ceil() as u64));
         for lsp in plan.lsps() {
             let fixed = lsp.route.as_ref().filter(|_| lsp.lsp.fixed).map(|route| self.route(route));
             for route in fixed.iter().chain(self.installed.get(&lsp.lsp.id)) {
@@ -188,6 +185,34 @@ impl World {
         }
         for link in self.network.link_ixs().filter(|&link| self.capacity(link) == 0) {
             link.hops().into_iter().for_each(|hop| flows[hop.index()] = 0);
+        }
+        flows
+    }
+
+    /// By hop, the traffic in no LSP if these links failed too.
+    pub fn rerouted(&self, failed: &[LinkIx]) -> Vec<f64> {
+        let (network, mut flows) = (&self.network, vec![0.0; self.undeclared.len()]);
+        let works = |link: LinkIx| {
+            self.capacity(link) > 0
+                && !failed.contains(&link)
+                && (!self.is_all_planned || self.places.contains(&link))
+        };
+        let is_routed = |link: LinkIx| works(link) && !self.costed_out.contains(&link);
+        let sent = (0..).map(Hop).zip(&self.undeclared).filter(|(_, load)| **load > 0);
+        if network.links()[0].metric.is_some() {
+            let target = |home: Hop| (network.head(home).index() + home.index() % 3) % network.nodes().len();
+            let matrix = sent.map(|(home, &load)| (network.tail(home).index(), target(home), load as f64));
+            return igp::testing::route(network, is_routed, &matrix.collect()).0;
+        }
+        let routed = Vec::from_iter(
+            network.link_ixs().filter(|&link| is_routed(link)).flat_map(|link| network.hops(link)),
+        );
+        for (home, &load) in sent {
+            let path = if routed.contains(&home) { None } else { self.detour(home, &routed) };
+            path.unwrap_or(vec![home])
+                .iter()
+                .filter(|hop| works(hop.link()))
+                .for_each(|hop| flows[hop.index()] += load as f64);
         }
         flows
     }

@@ -5,7 +5,7 @@ use crate::model::{Id, port_key};
 
 /// Fills in what only `other` says, and takes the safer of what both say. Their ends are in the same order.
 pub(super) fn absorb(edge: &mut DraftLink, other: &mut DraftLink, takes_lesser: bool) {
-    edge.add_risks_of(&other.link);
+    edge.add_part(other);
     let (own, more) = (&mut edge.evidence, &other.evidence);
     let known = own.ports.iter_mut().chain(&mut own.lags).chain([&mut own.circuit]);
     known
