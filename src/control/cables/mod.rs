@@ -7,6 +7,8 @@ mod machine;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
+
 pub(super) use cable::Cable;
 pub(super) use machine::{State, Trigger};
 
@@ -28,7 +30,7 @@ pub(super) struct Cables {
     cables: Vec<Vec<Cable>>,
     deadlines: Deadlines<CableIx>,
     /// Those with a command for the next revision, and where the log has it.
-    drafts: BTreeMap<CableIx, Option<usize>>,
+    drafts: FxHashMap<CableIx, Option<usize>>,
     departed: Departed,
     log: Vec<Event>,
 }
@@ -54,7 +56,7 @@ impl Cables {
             network: plan.network.clone(),
             cables: Vec::new(),
             deadlines: Deadlines::default(),
-            drafts: BTreeMap::new(),
+            drafts: FxHashMap::default(),
             departed: Departed::resume(plan.departed.clone(), clock),
             log: Vec::new(),
         };
@@ -133,13 +135,14 @@ impl Cables {
 
     /// Gives each draft its id. Returns their links, and the events since the last call.
     pub fn publish(&mut self, id: CommandId) -> (BTreeSet<LinkIx>, Vec<Event>) {
-        let drafts = std::mem::take(&mut self.drafts);
-        for &at in drafts.keys() {
+        let mut drafts = Vec::from_iter(std::mem::take(&mut self.drafts).into_keys());
+        drafts.sort_unstable();
+        for &at in &drafts {
             let cable = &mut self.cables[at.0.index()][at.1];
             cable.publish(id);
             self.deadlines.replace(at, None, cable.deadline());
         }
-        (drafts.into_keys().map(|(link, _)| link).collect(), std::mem::take(&mut self.log))
+        (drafts.into_iter().map(|(link, _)| link).collect(), std::mem::take(&mut self.log))
     }
 
     /// Moves to another topology. A cable keeps its state by its id, and a new one is as `found` says.

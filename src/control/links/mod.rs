@@ -147,11 +147,13 @@ impl Links {
     }
 
     pub fn order(&mut self, orders: impl IntoIterator<Item = Order>, clock: &Clock) {
-        for order in orders {
+        let (mut orders, mut has_changed) = (orders.into_iter().peekable(), false);
+        while let Some(order) = orders.next() {
             let link = order.cable.0;
             let was_unconfirmed = self.view.reconciling && self.is_unconfirmed(link);
-            if self.cables.apply(order, clock) {
-                self.counts.gains += u64::from(was_unconfirmed && !self.is_unconfirmed(link));
+            has_changed |= self.cables.apply(order, clock);
+            self.counts.gains += u64::from(was_unconfirmed && !self.is_unconfirmed(link));
+            if orders.peek().is_none_or(|next| next.cable.0 != link) && std::mem::take(&mut has_changed) {
                 self.derive(link);
             }
         }

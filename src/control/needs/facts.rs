@@ -30,7 +30,7 @@ impl Facts<'_> {
         if let Some(capacity) = passage {
             needs.add(Amount::Capacity(capacity), Reason::Passage);
         }
-        if self.links.view().link(link).state != LinkState::Failed {
+        if self.links.view().link(link).state != LinkState::Failed && lasting != Some(Rate(u64::MAX)) {
             self.add_present(link, &mut needs);
         }
         let is_up = self.links.view().link(link).state == LinkState::Up;

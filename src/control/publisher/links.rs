@@ -3,6 +3,8 @@
 //! A sample makes no revision by itself. A link gets its latest figures when it is published for
 //! another reason, when the verifier needs them, or when they can be trusted more or less than before.
 
+use std::collections::BTreeSet;
+
 use crate::control::power::Assessment;
 use crate::model::{LinkIx, LinkLoads, LinkPlan, MeasuredLoad, Plan, Rate, SharedVec};
 
@@ -70,7 +72,7 @@ impl ShownLinks {
         };
         let is_outdated = |link: &LinkIx| is_news(link) || !loads.are_in(*link, &self.links[link.index()]);
         let changed = rebooked.into_iter().filter(is_outdated).chain(others.into_iter().filter(is_news));
-        for link in Vec::from_iter(changed.chain(view.links_changed(&old))) {
+        for link in BTreeSet::from_iter(changed.chain(view.links_changed(&old))) {
             self.load_changes += u64::from(!loads.are_in(link, &self.links[link.index()]));
             self.links.set(link.index(), fresh(link));
         }

@@ -36,6 +36,11 @@ impl Supply {
         if freedom == Freedom::Wake && self.gives(link, capacity) {
             return;
         }
+        let is_vital = |n: usize| Some(self.capacity(link).saturating_sub(self.kind(link, n).0)) < capacity;
+        let mut cables = 0..self.bundles[link.index()].cables.len();
+        if freedom == Freedom::Sleep && cables.all(|n| !self.is_on(link, n) || is_vital(n)) {
+            return;
+        }
         let was_on: Vec<bool> = self.bundles[link.index()].cables.iter().map(|cable| cable.on).collect();
         let fixed = |n: usize| {
             self.is_held(link, n) || freedom == if was_on[n] { Freedom::Wake } else { Freedom::Sleep }
