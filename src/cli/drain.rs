@@ -69,22 +69,40 @@ fn obstacle(plan: &Plan, link: LinkIx) -> Option<String> {
             "waiting for a sample that shows link {id} empty; traffic in no LSP stays until you raise its IGP metric"
         )),
     };
-    [lsps, measured].into_iter().flatten().reduce(|lsps, measured| format!("{lsps}\n{measured}"))
+    // An idle link may have been a detour, which others have to become first.
+    let detours = || {
+        let is_needed =
+            |&other: &LinkIx| plan.link(other).is_waking() && plan.link(other).worst_igp != [Rate(0); 2];
+        let other = waking(plan, link).find(is_needed)?;
+        Some(format!(
+            "waiting for the detours of other links to come up, such as {}",
+            plan.network.link(other).id
+        ))
+    };
+    [lsps, measured]
+        .into_iter()
+        .flatten()
+        .reduce(|lsps, measured| format!("{lsps}\n{measured}"))
+        .or_else(detours)
 }
 
-/// Whether the operator may now move a link's `load` off it.
-fn advice(plan: &Plan, link: LinkIx, load: Rate) -> String {
-    let is_waking = |&other: &LinkIx| {
+/// The other links in service that wait for a cable.
+fn waking(plan: &Plan, link: LinkIx) -> impl Iterator<Item = LinkIx> {
+    plan.network.link_ixs().filter(move |&other| {
         let state = plan.link(other);
         other != link
             && state.state == LinkState::Up
             && (state.is_waking() || state.cables.iter().any(|cable| cable.on && cable.overdue))
-    };
+    })
+}
+
+/// Whether the operator may now move a link's `load` off it.
+fn advice(plan: &Plan, link: LinkIx, load: Rate) -> String {
     let has_room = |other| {
         let own = plan.link(other).loads().map(|load| load.latest).max().unwrap_or_default();
         !plan.link(other).drained && plan.capacity(other) >= (own + load).0
     };
-    match plan.network.link_ixs().find(is_waking) {
+    match waking(plan, link).next() {
         Some(other) => format!(
             "some detours are not up yet, such as {}, so wait for them before you raise its IGP metric at both ends",
             plan.network.link(other).id

@@ -40,6 +40,8 @@ pub(crate) struct WorstLoad {
 pub(super) struct Supposition {
     survey: Survey,
     view: Plan,
+    /// By link. One that is drained already carries what its samples show, and may get more.
+    was_drained: Vec<bool>,
 }
 
 impl WorstLoad {
@@ -111,7 +113,8 @@ impl Controller {
     /// `view` is what this controller's links would be.
     pub(super) fn suppose(&self, view: &Plan) -> Option<Supposition> {
         let survey = self.survey(Protection::Link).filter(|_| view.same_network(self.links.view()))?;
-        Some(Supposition { survey, view: view.clone() })
+        let was_drained = self.links.view().links.iter().map(|link| link.drained).collect();
+        Some(Supposition { survey, view: view.clone(), was_drained })
     }
 
     fn survey(&self, protection: Protection) -> Option<Survey> {
@@ -127,8 +130,12 @@ impl Finding {
         let is_fatal = |cables: &[_]| cables.len() <= spec.min_links.max(1) as usize;
         let fullest = |cables: &[(Rate, usize)], whole: &Option<WorstLoad>| match is_fatal(cables) {
             true => whole.clone(),
-            false => (view.network.hops(link).max_by_key(|&hop| survey.held(hop)))
-                .map(|hop| WorstLoad::new(survey, view, hop, Rate(0), total(&cables[1..]))),
+            false => (view
+                .network
+                .hops(link)
+                .filter(|&hop| survey.carries_igp(hop))
+                .max_by_key(|&hop| survey.held(hop)))
+            .map(|hop| WorstLoad::new(survey, view, hop, Rate(0), total(&cables[1..]))),
         };
         Self {
             failure: Element::Cable(spec.cables[cables[0].first().map_or(0, |&(_, n)| n)].id.clone()),
@@ -146,8 +153,10 @@ impl Supposition {
 
     /// Each direction that would have a load, on the cables that are up now. The fullest comes first.
     pub fn loads(&self) -> Vec<WorstLoad> {
-        let (Self { survey, view }, topology) = (self, self.survey.topology());
-        let is_out = |&link: &LinkIx| view.link(link).drained || forwarding(view, link).0 == 0;
+        let (Self { survey, view, was_drained }, topology) = (self, self.survey.topology());
+        let is_out = |&link: &LinkIx| {
+            (view.link(link).drained && !was_drained[link.index()]) || forwarding(view, link).0 == 0
+        };
         let cut = Cut::new(topology, topology.links().filter(is_out).collect());
         let mut gains = vec![Rate(0); 2 * topology.lit.len()];
         survey.outlook(&cut).into_gains().for_each(|(hop, gain)| gains[hop.index()] = gain);

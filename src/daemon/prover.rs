@@ -1,4 +1,4 @@
-//! The prover's thread: it finds and checks certificates at low priority, one job at a time.
+//! The prover's thread: it finds and checks certificates, one job at a time.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -78,8 +78,12 @@ impl Prover {
             Some(Round { result, cancelled: cancelled.clone(), epoch: controller.proof_epoch(), started });
         // If the thread cannot start, the dropped sender reads as a failure.
         let _ = std::thread::Builder::new().name("prover".to_owned()).spawn(move || {
-            let deadline = Deadline::in_background(Duration::MAX, cancelled);
-            let _ = sender.send(job.run(&|| deadline.is_cancelled()));
+            // A busy machine would starve an idle thread, and most of the saving waits for the first proof.
+            let idle = (urgency == Urgency::Later)
+                .then(|| Deadline::in_background(Duration::MAX, cancelled.clone()));
+            let is_cancelled =
+                || idle.as_ref().map_or(cancelled.load(Ordering::Relaxed), Monitor::is_cancelled);
+            let _ = sender.send(job.run(&is_cancelled));
             let _ = daemon.inbox.send(Message::Wake);
         });
         None

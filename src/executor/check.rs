@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::check_lsps;
 use super::gnmi::{Support, Topic};
-use super::rules::{Bundle, DaemonEvent, Port, Router, components};
+use super::rules::{Bundle, DaemonEvent, Port, Router, Scope, components, main_scope};
 use super::status::Listings;
 use super::survey::Survey;
 use crate::model::{Id, Micros, Plan};
@@ -43,7 +43,9 @@ impl Survey {
         if let Some(plan) = plan {
             self.rules.hear_daemon(DaemonEvent::Plan(plan.clone(), Id::default()), Micros(0));
             self.rules.resolve_claims();
-            plan.network().link_ixs().for_each(|link| check_link(self.rules.bundle(link), &mut all));
+            let bundles = plan.network().link_ixs().map(|link| self.rules.bundle(link));
+            let scope = main_scope(bundles.clone().flat_map(Bundle::costs).flatten());
+            bundles.for_each(|bundle| check_link(bundle, scope, &mut all));
         }
         check_lsps::check(&self.rules, plan, listings, &mut all);
         all
@@ -105,7 +107,7 @@ fn check_support(router: &Router, support: &Support, findings: &mut Findings) {
     findings.notes.extend(refused.map(|(topic, why)| format!("it refuses /{}: {why}", topic.paths()[0])));
 }
 
-fn check_link(bundle: Bundle, all: &mut BTreeMap<Id, Findings>) {
+fn check_link(bundle: Bundle, scope: Option<Scope>, all: &mut BTreeMap<Id, Findings>) {
     let (spec, ports) = (bundle.plan.network().link(bundle.link), bundle.ports);
     let ends = [&spec.source, &spec.target];
     // It goes to each end that it may concern: the one that it names, or else both.
@@ -162,6 +164,12 @@ fn check_link(bundle: Bundle, all: &mut BTreeMap<Id, Findings>) {
             let what = if metric.is_some() { "several IGP metrics" } else { "no IGP metric" };
             notes.insert(format!(
                 "link {}: it shows {what} for it, so changes of that are not followed",
+                spec.id
+            ));
+        }
+        if bundle.cost(end).is_some_and(|cost| cost.is_outside(scope)) {
+            notes.insert(format!(
+                "link {}: it is in another IGP, area or level than most links, so its metric counts as unknown",
                 spec.id
             ));
         }

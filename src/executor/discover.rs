@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::rules::{Interface, Port, Ports};
+use super::rules::{Cost, Interface, Port, Ports, Scope, main_scope};
 use super::survey::Survey;
 use crate::model::{Cable, Id, InvalidInput, Link, MeasurementPolicy, Network, Node, Plan, Policy, Rate};
 
@@ -64,13 +64,14 @@ impl Survey {
         }
         let (mut uses, mut links) = (BTreeMap::<&Bundle, u32>::new(), Vec::new());
         bundles.keys().flatten().for_each(|bundle| *uses.entry(bundle).or_default() += 1);
+        let scope = main_scope(bundles.keys().flatten().filter_map(|bundle| cost(ports, bundle)));
         for (ends, cables) in &bundles {
             if let Some(split) = ends.iter().find(|end| uses[end] > 1) {
                 let why = format!("the members of {split} lead to more than one LAG or router");
                 unpaired
                     .extend(cables.iter().flat_map(|(ends, _)| ends.clone()).map(|port| (port, why.clone())));
             } else {
-                links.push(link(ports, ends, cables));
+                links.push(link(ports, ends, cables, scope));
             }
         }
         let nodes = self.support.iter().filter(|(_, support)| support.is_ok()).map(|(id, _)| {
@@ -88,8 +89,18 @@ impl Survey {
     }
 }
 
+fn cost(ports: &Ports, Port { router, name }: &Bundle) -> Option<Cost> {
+    let router = &ports.routers[router];
+    router.igp()?.cost(name, &router.traits)
+}
+
 /// Ids are made of the names on the routers, so they stay the same when other links come and go.
-fn link(ports: &Ports, [near, far]: &[Bundle; 2], cables: &[([Port; 2], Rate)]) -> Link {
+fn link(
+    ports: &Ports,
+    [near, far]: &[Bundle; 2],
+    cables: &[([Port; 2], Rate)],
+    scope: Option<Scope>,
+) -> Link {
     let lags = [near, far].into_iter().filter_map(|lag| ports.routers[&lag.router].interface(&lag.name));
     let min_links =
         lags.map(|lag| lag.min_links).max().filter(|&count| count > 1).unwrap_or(0).min(cables.len() as u32);
@@ -99,10 +110,7 @@ fn link(ports: &Ports, [near, far]: &[Bundle; 2], cables: &[([Port; 2], Rate)]) 
         ..Cable::new(format!("{}:{}", near.router, near.name), *speed)
     };
     let id = format!("{}-{}:{}", near.router, far.router, near.name);
-    let metric = |Port { router, name }: &Bundle| {
-        let router = &ports.routers[router];
-        router.igp()?.cost(name, &router.traits)?.in_effect()
-    };
+    let metric = |bundle| cost(ports, bundle)?.in_effect(scope);
     let mut link = Link {
         cables: cables.iter().map(cable).collect(),
         min_links,

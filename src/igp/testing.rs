@@ -31,8 +31,11 @@ pub fn network(rng: &mut Rng, cables: usize, each: u64) -> Network {
 pub fn matrix(rng: &mut Rng, network: &Network, most: f64) -> Matrix {
     let (nodes, sparseness) = (network.nodes().len(), [1, 4, 12][rng.usize(..3)]);
     let pairs = (0..nodes).flat_map(|a| (0..nodes).map(move |b| (a, b))).filter(|(a, b)| a != b);
-    let chosen = Vec::from_iter(pairs.filter(|_| rng.u8(..sparseness) == 0));
-    chosen.into_iter().map(|(a, b)| (a, b, most * (0.1 + 0.9 * rng.f64()))).collect()
+    let mut matrix = Vec::new();
+    for (a, b) in pairs {
+        matrix.extend((rng.u8(..sparseness) == 0).then(|| (a, b, most * (0.1 + 0.9 * rng.f64()))));
+    }
+    matrix
 }
 
 /// The load of each hop if only these links work, and the traffic that has no way.

@@ -109,6 +109,27 @@ async fn a_new_metric_wakes_every_link_until_it_is_measured_and_outlasts_a_resta
     assert_eq!((on(&plan), plan.policy().igp_protection), (vec![3, 2, 2, 2], Protection::Srlg));
 }
 
+#[tokio::test]
+async fn the_drain_of_an_idle_detour_waits_until_the_next_one_is_up() {
+    let folder = folder(0);
+    std::fs::write(folder.path().join("ring.csv"), format!("{RING}ca,c,a,400G,4,10\n")).unwrap();
+    let config = BRISK_AND_TRUSTING.replace("wake-time = '10ms'", "wake-time = '1h'");
+    let daemon = Daemon::start_in(folder.into(), &config, &words("ring.csv --measurements required"));
+    let idle =
+        r#"{"measurements": [{"link": "ca", "from": "a", "bps": 0}, {"link": "ca", "from": "c", "bps": 0}]}"#;
+    std::fs::write(daemon.path("idle.json"), idle).unwrap();
+    let measure_all = async || {
+        measure(&daemon, 100).await;
+        stdout(daemon.run(&words("report idle.json")));
+    };
+    measure_all().await;
+    Watcher::new(&daemon).await.until(|plan| on(plan) == [3, 2, 1, 1, 2]).await;
+    stdout(daemon.run(&words("link drain ca")));
+    measure_all().await;
+    let said = complaint(daemon.run(&words("link drain ca --wait --timeout 2s")), 3);
+    assert_has(&said, &["waiting for the detours of other links to come up, such as cd"]);
+}
+
 #[test]
 fn a_file_of_loads_is_planned_and_audited_with_no_daemon() {
     let folder = folder(100);

@@ -117,8 +117,11 @@ fn a_replay_of_link_loads_counts_the_time_that_a_surge_waits_for_cables() {
 async fn a_drain_waits_for_a_sample_that_shows_the_link_empty_and_says_to_raise_the_metric() {
     let daemon = start(&[]);
     let run = |line: &str| daemon.run(&line.split(' ').collect::<Vec<_>>());
-    measure(&daemon, 150).await;
-    Watcher::new(&daemon).await.until(|plan| on(plan) == [4, 2, 2]).await;
+    eventually(async || {
+        measure(&daemon, 150).await;
+        (on(&daemon.plan().await) == [4, 2, 2]).then_some(())
+    })
+    .await;
     for _ in 0..2 {
         let said = complaint(run("link drain ab --wait --timeout 2s"), 3);
         assert!(said.contains("metric"), "{said}");

@@ -142,8 +142,7 @@ impl Inputs<'_> {
 
     /// Without `force` a load may neither drop most LSPs nor cut paths.
     pub fn check_load(&self, found: &Plan, force: bool) -> Result<Change, Refusal> {
-        let network =
-            if found.network == *self.links.network() { self.links.network() } else { &found.network };
+        let network = &topology::loaded(self.links.network(), &found.network)?;
         let kept: HashSet<&Id> = found.lsps().map(|lsp| &lsp.lsp.id).collect();
         let all = self.lsps().filter(|lsp| !lsp.deleted).map(|lsp| &lsp.lsp.id);
         let deletes: Vec<Id> = all.clone().filter(|id| !kept.contains(id)).cloned().collect();

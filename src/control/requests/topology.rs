@@ -90,6 +90,27 @@ pub(super) fn edited(old: &Arc<Network>, edits: &Edits) -> Result<Arc<Network>, 
     Ok(if new == **old { old.clone() } else { Arc::new(new) })
 }
 
+/// A network as it is loaded over the old one, or the very same if nothing changes. A link that is known to
+/// have a cost that follows its members stays so, since to find that out again would move traffic.
+pub(super) fn loaded(old: &Arc<Network>, new: &Arc<Network>) -> Result<Arc<Network>, Refusal> {
+    let is_known =
+        |link: &Link| old.find_link(&link.id).is_some_and(|was| old.link(was).cost_follows_members);
+    let mut new = new.clone();
+    if new.links().iter().any(is_known) {
+        let kept = |link: &Link| Link {
+            cost_follows_members: link.cost_follows_members || is_known(link),
+            ..link.clone()
+        };
+        let kept = Network::stored(
+            new.nodes().to_vec(),
+            new.links().iter().map(kept).collect(),
+            new.power_groups().to_vec(),
+        );
+        new = kept.map_err(|faults| Refusal::invalid(&faults, |_| None))?.into();
+    }
+    Ok(if new == *old { old.clone() } else { new })
+}
+
 fn puts<T: Clone>(items: &[T], list: &str) -> Puts<T> {
     items.iter().enumerate().map(|(n, item)| (format!("put_{list}[{n}]"), item.clone())).collect()
 }

@@ -273,3 +273,27 @@ fn a_dry_run_gives_the_worst_load_of_each_link_and_an_audit_that_of_each_failure
     assert_eq!([on_cables_up, all_on], ["ac a 230G 100G", "cb c 270G 800G"]);
     assert_eq!(rig.controller.audit(Some(Protection::Node)).findings.len(), 14);
 }
+
+#[test]
+fn a_dry_run_counts_a_drained_link_that_is_still_up_as_a_detour() {
+    let mut rig = at_rest(metered(KITE), Vec::new(), &with_load("ac", 40));
+    rig.change(Edits { drain: vec!["ac".into()], ..Edits::default() }).unwrap();
+    rig.measure_for(400, &with_load("ac", 40));
+    let forecast =
+        Forecast::of(rig.controller.clone(), Edits::default(), vec![(link("ab"), false)], rig.now).unwrap();
+    assert!(forecast.loads().iter().any(|load| &*load.link == "ac" && load.after == Rate(270 * G)));
+}
+
+#[test]
+fn a_load_keeps_awake_a_link_whose_cost_was_found_to_follow_its_members() {
+    let mut rig = kite();
+    let file = Plan::new(testing::network(metered(KITE)), Vec::new(), rig.plan().policy).unwrap();
+    for (follows, cables) in [(true, 8), (false, 1)] {
+        let patch =
+            LinkPatch { id: "ad".into(), cost_follows_members: Some(follows), ..LinkPatch::default() };
+        rig.change(Edits { patch_links: vec![patch], ..Edits::default() }).unwrap();
+        rig.controller.handle_load(&file, None, false, rig.now).unwrap();
+        rig.measure_for(400, LOADS);
+        assert_eq!(on(&rig)[3], cables);
+    }
+}

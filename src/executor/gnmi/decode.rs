@@ -12,7 +12,7 @@ use crate::model::{Id, Micros, Rate};
 type Read = fn(Input) -> Option<Fact>;
 
 /// The leaves that are read.
-pub const LEAVES: [(Topic, &str, Read); 27] = [
+pub const LEAVES: [(Topic, &str, Read); 29] = [
     (Topic::Status, "interfaces/interface/state/admin-status", |it| it.of(Reading::Enabled, is_up)),
     (Topic::Status, "interfaces/interface/state/oper-status", |it| it.of(Reading::Up, is_up)),
     (Topic::Viable, "interfaces/interface/state/forwarding-viable", |it| it.of(Reading::Viable, flag)),
@@ -66,12 +66,12 @@ pub const LEAVES: [(Topic, &str, Read); 27] = [
     (Topic::Adjacencies, requests::ADJACENCY, |it| {
         it.of_igp(IgpKind::Adjacency, |value| is_up(value).map(u32::from))
     }),
-    (Topic::Overload, requests::OVERLOAD, |it| {
-        it.of_igp(IgpKind::Overload, |value| flag(value).map(u32::from))
+    (Topic::OspfNeighbors, requests::OSPF_NEIGHBOR, |it| {
+        it.of_igp(IgpKind::OspfNeighbor, |value| Some((word(value)? == "FULL").into()))
     }),
-    (Topic::WeightedEcmp, requests::WEIGHTED_ECMP, |it| {
-        it.of_igp(IgpKind::WeightedEcmp, |value| flag(value).map(u32::from))
-    }),
+    (Topic::Overload, requests::OVERLOAD, |it| it.of_igp(IgpKind::Overload, bit)),
+    (Topic::MaxMetric, requests::MAX_METRIC, |it| it.of_igp(IgpKind::MaxMetric, bit)),
+    (Topic::WeightedEcmp, requests::WEIGHTED_ECMP, |it| it.of_igp(IgpKind::WeightedEcmp, bit)),
     (Topic::Weights, requests::WEIGHT, |it| it.of_igp(IgpKind::Weight, count)),
 ];
 
@@ -80,6 +80,8 @@ pub const LEAVES: [(Topic, &str, Read); 27] = [
 struct Step<'a> {
     name: &'a str,
     key: Option<&'a str>,
+    /// Its key instead, if JSON gives that as a number.
+    number: Option<u64>,
 }
 
 #[derive(Clone, Copy)]
@@ -139,7 +141,7 @@ impl Decoder<'_> {
             Json::Object(members) => {
                 for (name, member) in members.iter().filter_map(|(name, member)| Some((plain(name)?, member)))
                 {
-                    path.push(Step { name, key: None });
+                    path.push(Step { name, key: None, number: None });
                     self.walk(path, member);
                     path.pop();
                 }
@@ -148,14 +150,9 @@ impl Decoder<'_> {
                 let Some(list) = path.pop() else { return };
                 for entry in entries {
                     let members = entry.as_object().into_iter().flatten();
-                    let mut keys = members.filter(|(name, _)| is_key(list.name, name));
-                    path.push(Step {
-                        key: keys
-                            .next()
-                            .and_then(|(_, key)| key.as_str().or_else(|| level(key)))
-                            .or(list.key),
-                        ..list
-                    });
+                    let key = members.filter_map(|(name, key)| is_key(list.name, name).then_some(key)).next();
+                    let (key, number) = (key.and_then(Json::as_str).or(list.key), key.and_then(Json::as_u64));
+                    path.push(Step { key, number, ..list });
                     self.walk(path, entry);
                     path.pop();
                 }
@@ -199,12 +196,15 @@ impl Input<'_> {
     }
 
     fn of_igp(self, kind: IgpKind, parse: fn(&Json) -> Option<u32>) -> Option<Fact> {
-        let key = |list: &str| self.path.iter().find(|step| step.name == list)?.key.filter(|key| *key != "*");
-        let [interface, instance, process, level] =
-            ["interface", "network-instance", "protocol", "level"].map(|list| key(list).map(Id::from));
-        let entry = key("af").or(key("adjacency")).map(Id::from);
+        let key = |list: &str| {
+            let Step { key, number, .. } = self.path.iter().find(|step| step.name == list)?;
+            number.map(|it| it.to_string().into()).or(key.filter(|key| *key != "*").map(Id::from))
+        };
+        let [interface, instance, process] = ["interface", "network-instance", "protocol"].map(key);
+        let (scope, entry) =
+            (key("level").or(key("area")), ["af", "adjacency", "neighbor"].into_iter().find_map(key));
         Some(Fact::Igp(
-            IgpLeaf { interface, kind, instance, process, level, entry },
+            IgpLeaf { interface, kind, instance, process, scope, entry },
             self.value.and_then(parse),
         ))
     }
@@ -225,6 +225,7 @@ fn steps<'a>(prefix: Option<&'a Path>, path: Option<&'a Path>) -> Option<Vec<Ste
         Some(Step {
             name,
             key: elem.key.iter().find(|key| is_key(name, &key.name)).map(|key| key.value.as_str()),
+            number: None,
         })
     };
     parts().flat_map(|part| &part.elem).map(step).collect()
@@ -274,9 +275,8 @@ fn count(value: &Json) -> Option<u32> {
     number(value)?.try_into().ok()
 }
 
-/// Of the keys that are read, only a level of IS-IS is a number.
-fn level(key: &Json) -> Option<&'static str> {
-    ["1", "2"].get(key.as_u64()?.checked_sub(1)? as usize).copied()
+fn bit(value: &Json) -> Option<u32> {
+    flag(value).map(u32::from)
 }
 
 fn flag(value: &Json) -> Option<bool> {

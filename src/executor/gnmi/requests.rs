@@ -18,21 +18,24 @@ pub const LISTS: [(&str, &str); 6] = [
     ("adjacency-sid", "sid-id"),
 ];
 /// Likewise for those that are told apart only in the IGP.
-pub const IGP_LISTS: [(&str, &str); 6] = [
+pub const IGP_LISTS: [(&str, &str); 8] = [
     ("network-instance", "name"),
     ("protocol", "name"),
     ("interface", "id"),
     ("level", "level-number"),
     ("af", "afi-name"),
     ("adjacency", "system-id"),
+    ("area", "identifier"),
+    ("neighbor", "router-id"),
 ];
 /// The keys of the lists in OSPF.
-const OSPF_KEYS: [(&str, &str); 5] = [
+const OSPF_KEYS: [(&str, &str); 6] = [
     ("network-instance", "name"),
     ("protocol", "identifier"),
     ("protocol", "name"),
     ("area", "identifier"),
     ("interface", "id"),
+    ("neighbor", "router-id"),
 ];
 /// Those in IS-IS.
 const ISIS_KEYS: [(&str, &str); 10] = [
@@ -62,6 +65,9 @@ pub const OVERLOAD: &str = protocol!("isis/global/lsp-bit/overload-bit/state/set
 pub const WEIGHTED_ECMP: &str = protocol!("isis/global/state/weighted-ecmp");
 pub const WEIGHT: &str = protocol!("isis/interfaces/interface/weighted-ecmp/state/load-balancing-weight");
 pub const OSPF_METRIC: &str = protocol!("ospfv2/areas/area/interfaces/interface/state/metric");
+pub const OSPF_NEIGHBOR: &str =
+    protocol!("ospfv2/areas/area/interfaces/interface/neighbors/neighbor/state/adjacency-state");
+pub const MAX_METRIC: &str = protocol!("ospfv2/global/timers/max-metric/state/set");
 
 /// The path of something in an adjacency SID of IS-IS.
 macro_rules! adjacency_sid {
@@ -98,6 +104,8 @@ pub enum Topic {
     WeightedEcmp,
     Weights,
     OspfMetrics,
+    OspfNeighbors,
+    MaxMetric,
 }
 
 /// How requests are put to one router.
@@ -116,17 +124,19 @@ pub struct Dialect {
 
 impl Topic {
     /// Most routers lack some of these, so they are asked for apart from the others.
-    pub const IGP: [Self; 6] = [
+    pub const IGP: [Self; 8] = [
         Self::IsisMetrics,
         Self::Overload,
         Self::Adjacencies,
         Self::WeightedEcmp,
         Self::Weights,
         Self::OspfMetrics,
+        Self::OspfNeighbors,
+        Self::MaxMetric,
     ];
 
-    /// All but [`Self::Status`] and [`Self::IGP`] that a router with these traits is asked for. Those with the same
-    /// root come together.
+    /// All but [`Self::Status`] and [`Self::IGP`] that a router with these traits is asked for. Those with the
+    /// same root come together.
     pub fn optional(traits: &Traits, with_speeds: bool) -> Vec<Self> {
         let has_cards = !traits.line_cards.is_empty();
         let topics = [
@@ -175,6 +185,8 @@ impl Topic {
             Self::WeightedEcmp => &[WEIGHTED_ECMP],
             Self::Weights => &[WEIGHT],
             Self::OspfMetrics => &[OSPF_METRIC],
+            Self::OspfNeighbors => &[OSPF_NEIGHBOR],
+            Self::MaxMetric => &[MAX_METRIC],
         }
     }
 
@@ -231,7 +243,7 @@ impl Dialect {
     fn path(&self, text: &str, name: Option<&str>, prefix: &mut Option<Path>) -> Path {
         let key = name.or(self.wildcards.then_some("*"));
         let lists = match text {
-            OSPF_METRIC => &OSPF_KEYS[..],
+            OSPF_METRIC | OSPF_NEIGHBOR | MAX_METRIC => &OSPF_KEYS[..],
             _ if text.starts_with(Topic::Labels.root()) => &ISIS_KEYS,
             _ => &LISTS[..4],
         };

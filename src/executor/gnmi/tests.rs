@@ -94,8 +94,12 @@ fn state() -> Json {
                 "afi-safi": { "af": [{
                     "afi-name": "openconfig-isis-types:IPV4", "safi-name": "openconfig-isis-types:UNICAST",
                     "state": { "metric": 70 }, "segment-routing": { "adjacency-sids": { "adjacency-sid": sids } } }] } }] } }] } });
-    let ospf = json!({ "areas": { "area": [
-        { "identifier": 0, "interfaces": { "interface": [{ "id": "ae1", "state": { "metric": 40 } }] } }] } });
+    let ospf = json!({
+        "global": { "timers": { "max-metric": { "state": { "set": true } } } },
+        "areas": { "area": [{ "identifier": 7, "interfaces": { "interface": [{
+            "id": "ae1", "state": { "metric": 40 },
+            "neighbors": { "neighbor": [
+                { "router-id": "10.0.0.2", "state": { "adjacency-state": "openconfig-ospf-types:FULL" } }] } }] } }] } });
     json!({
         "openconfig-interfaces:interfaces": { "interface": [
             { "name": "ae0", "config": { "name": "ae0", "type": "iana-if-type:ieee8023adLag" },
@@ -126,8 +130,8 @@ fn every_leaf_is_read_from_the_json_of_the_root() {
     let neighbor = |field, value| of("e1", Reading::Neighbor { id: some("7"), field, value: some(value) });
     let igp = |kind, keys: &str, value| {
         let mut keys = keys.split_whitespace().map(Into::into);
-        let ([interface, level, entry], instance) = ([(); 3].map(|()| keys.next()), some("DEFAULT"));
-        Fact::Igp(IgpLeaf { interface, kind, instance, process: some("core"), level, entry }, Some(value))
+        let ([interface, scope, entry], instance) = ([(); 3].map(|()| keys.next()), some("DEFAULT"));
+        Fact::Igp(IgpLeaf { interface, kind, instance, process: some("core"), scope, entry }, Some(value))
     };
     let expected = [
         igp(IgpKind::IsisMetric, "ae0.0 2 openconfig-isis-types:IPV4", 70),
@@ -135,7 +139,9 @@ fn every_leaf_is_read_from_the_json_of_the_root() {
         igp(IgpKind::Weight, "ae0.0", 3),
         igp(IgpKind::Overload, "", 0),
         igp(IgpKind::WeightedEcmp, "", 1),
-        igp(IgpKind::OspfMetric, "ae1", 40),
+        igp(IgpKind::OspfMetric, "ae1 7", 40),
+        igp(IgpKind::OspfNeighbor, "ae1 7 10.0.0.2", 1),
+        igp(IgpKind::MaxMetric, "", 1),
         of("ae0", Reading::IsStatic(Some(false))),
         of("ae0", Reading::MinLinks(Some(2))),
         of("ae0", Reading::Members(vec!["e1".into()])),
@@ -274,6 +280,7 @@ fn is_valid(kind: &str, data: &Json) -> Result<(), String> {
         "release/models/network-instance/openconfig-network-instance",
         "release/models/policy/openconfig-policy-types",
         "release/models/isis/openconfig-isis-types",
+        "release/models/ospf/openconfig-ospf-types",
         "release/models/lldp/openconfig-lldp",
         "release/models/platform/openconfig-platform",
         "release/models/platform/openconfig-platform-port",

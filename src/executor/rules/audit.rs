@@ -202,6 +202,12 @@ impl<'a> Bundle<'a> {
         own.igp()?.cost(ports.find_map(|port| own.interface(&port.name)?.lag()).unwrap_or(first), &own.traits)
     }
 
+    /// At its source, and at its target.
+    pub fn costs(self) -> [Option<Cost>; 2] {
+        let spec = self.plan.network().link(self.link);
+        [&spec.source, &spec.target].map(|end| self.cost(end))
+    }
+
     pub fn ports_on(self, router: &Id) -> impl Iterator<Item = &'a Port> {
         self.cables.iter().flat_map(|cable| &cable.ends).filter(move |port| port.router == *router)
     }

@@ -10,14 +10,18 @@ use rustc_hash::FxHashMap;
 
 use super::audit::Bundle;
 use super::cables::Cables;
-use super::igp::Cost;
+use super::igp::{Cost, Scope, main_scope};
 use super::ports::Ports;
 use crate::model::{Id, Micros};
+
+/// A cost may follow the members so much later, as where a timer damps it or telemetry is slow.
+const LAG: Micros = Micros::from_secs(120);
 
 #[derive(Debug, Default)]
 pub struct Costs {
     /// By link id.
     links: FxHashMap<Id, Watch>,
+    scope: Option<Scope>,
 }
 
 /// New values for a link of the plan.
@@ -64,13 +68,16 @@ impl Costs {
         if self.links.len() > network.links().len() {
             self.links.retain(|id, _| network.find_link(id).is_some());
         }
+        let mut all = Vec::new();
         for link in network.link_ixs() {
             let (spec, bundle) = (network.link(link), cables.bundle(link, ports));
-            let costs = [&spec.source, &spec.target].map(|end| bundle.cost(end));
+            let costs = bundle.costs();
+            all.extend(costs.into_iter().flatten());
             if costs != [None; 2] || self.links.contains_key(&spec.id) {
                 self.links.entry(spec.id.clone()).or_default().step(bundle, costs, now);
             }
         }
+        self.scope = main_scope(all.into_iter());
     }
 
     /// Why all of a link's cables have to be awake, if they do.
@@ -80,7 +87,7 @@ impl Costs {
             |end: &&Id| bundle.ports.routers.get(*end).and_then(|it| it.igp()?.weighs_ecmp()) == Some(true);
         match self.links.get(&spec.id).map(|watch| watch.verdict) {
             Some(Verdict::OnTrial(..)) => {
-                Some("the IGP metric or ECMP weight of its link changed just after a sleep".to_owned())
+                Some("the IGP metric or ECMP weight of its link changed soon after a sleep".to_owned())
             }
             Some(Verdict::Follows) => {
                 Some("the IGP metric or ECMP weight of its link follows the members that are up".to_owned())
@@ -98,12 +105,16 @@ impl Costs {
         let watch = self.links.get(&spec.id)?;
         // A link that is down has no adjacency, and gets that back before it carries anything.
         let is_up = || bundle.cables.iter().any(|cable| bundle.ports.is_up(&cable.ends, now) == Some(true));
-        let metric = |end: usize| match bundle.cost([&spec.source, &spec.target][end]) {
-            Some(cost) if cost.is_adjacent || is_up() => match cost.in_effect() {
-                None if watch.seen[end].is_none() => Some(spec.metrics()?[end]),
-                metric => metric,
-            },
-            _ => Some(spec.metrics()?[end]),
+        let metric = |end: usize| {
+            let router = [&spec.source, &spec.target][end];
+            let is_visible = bundle.ports.routers.get(router).is_some_and(|router| router.igp().is_some());
+            match bundle.cost(router) {
+                Some(cost) if !cost.is_adjacent && !is_up() => Some(spec.metrics()?[end]),
+                // A metric that the router has never shown is as an operator gave it.
+                cost => cost.and_then(|cost| cost.in_effect(self.scope)).or_else(|| {
+                    spec.metrics().filter(|_| !is_visible || watch.seen[end].is_none()).map(|both| both[end])
+                }),
+            }
         };
         let metrics = metric(0).zip(metric(1)).map(<[u32; 2]>::from);
         let (metrics, follows) =
@@ -120,7 +131,7 @@ impl Watch {
     fn step(&mut self, bundle: Bundle, costs: [Option<Cost>; 2], now: Micros) {
         let (ends, ports) = (bundle.cables.iter().flat_map(|cable| &cable.ends), bundle.ports);
         let wait =
-            ends.clone().map(|port| ports.routers[&port.router].traits.silence()).max().unwrap_or_default();
+            ends.clone().map(|port| ports.routers[&port.router].traits.silence()).fold(LAG, Micros::max);
         let claimed = ends.filter(|port| ports.is_claimed(port)).count();
         if std::mem::replace(&mut self.claimed, claimed) < claimed
             || bundle.cables.iter().any(|it| it.is_going_to_sleep())

@@ -1,5 +1,7 @@
 //! What a router shows of IS-IS and OSPF: the cost of each interface, and the bits that change its routes.
 
+use core::net::Ipv4Addr;
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use super::Traits;
@@ -7,6 +9,9 @@ use crate::model::{Id, Micros, limits};
 
 /// More than any router has.
 const MOST_ENTRIES: usize = 65_536;
+
+/// What a stub router advertises for all its links (RFC 6987).
+const MAX_LINK_METRIC: u32 = 0xffff;
 
 /// What vendors call the network instance that is no VPN.
 const DEFAULT_INSTANCES: [&str; 4] = ["default", "base", "master", "global"];
@@ -19,7 +24,8 @@ pub struct IgpLeaf {
     pub kind: IgpKind,
     pub instance: Option<Id>,
     pub process: Option<Id>,
-    pub level: Option<Id>,
+    /// Its level of IS-IS, or its area of OSPF.
+    pub scope: Option<Id>,
     /// The address family of a metric, or the neighbour of an adjacency.
     pub entry: Option<Id>,
 }
@@ -29,9 +35,11 @@ pub enum IgpKind {
     #[default]
     IsisMetric,
     OspfMetric,
-    /// 1 while it is up. So are the next two while they are set.
+    /// These two are 1 while they are up, and the next three while they are set.
     Adjacency,
+    OspfNeighbor,
     Overload,
+    MaxMetric,
     WeightedEcmp,
     /// A fixed weight. One that follows the bandwidth has no value.
     Weight,
@@ -49,13 +57,37 @@ pub struct Cost {
     pub weight: Option<u32>,
     /// False only where the router shows adjacencies, and none of this interface is up.
     pub is_adjacent: bool,
+    /// Whether its router advertises the highest OSPF metric instead.
+    is_stub: bool,
+    scope: Option<Scope>,
+}
+
+/// Where a metric counts. Routers prefer a path within one to a shorter path that leaves it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Scope {
+    /// Whether IS-IS uses level 1, and level 2.
+    Levels([bool; 2]),
+    Area(u32),
 }
 
 impl Cost {
-    /// An interface with no adjacency is in no route.
-    pub fn in_effect(self) -> Option<u32> {
-        if self.is_adjacent { self.metric } else { Some(limits::METRIC) }
+    /// An interface with no adjacency is in no route. The metric of one outside the network's main scope
+    /// does not say which routes take it.
+    pub fn in_effect(self, main: Option<Scope>) -> Option<u32> {
+        let metric = self.metric.map(|metric| if self.is_stub { MAX_LINK_METRIC } else { metric });
+        if self.is_adjacent { metric.filter(|_| !self.is_outside(main)) } else { Some(limits::METRIC) }
     }
+
+    pub fn is_outside(self, main: Option<Scope>) -> bool {
+        self.scope.is_some() && self.scope != main
+    }
+}
+
+/// The scope of most of these.
+pub fn main_scope(costs: impl Iterator<Item = Cost>) -> Option<Scope> {
+    let mut counts = BTreeMap::<Scope, usize>::new();
+    costs.filter_map(|cost| cost.scope).for_each(|scope| *counts.entry(scope).or_default() += 1);
+    counts.into_iter().min_by_key(|&(_, count)| Reverse(count)).map(|(scope, _)| scope)
 }
 
 impl IgpLeaf {
@@ -65,12 +97,22 @@ impl IgpLeaf {
                 it.interface.clone(),
                 it.instance.clone(),
                 it.process.clone(),
-                it.level.clone(),
+                it.scope.clone(),
                 it.entry.clone(),
             ]
         };
         self.kind == other.kind
             && keys(self).iter().zip(keys(other)).all(|(own, key)| own.is_none() || *own == key)
+    }
+
+    fn is_of_level(&self, level: &str) -> bool {
+        self.kind == IgpKind::IsisMetric && self.scope.as_deref() == Some(level)
+    }
+
+    /// It may be written as a number or as an address.
+    fn area(&self) -> Option<u32> {
+        let text = self.scope.as_ref()?;
+        text.parse().or_else(|_| text.parse::<Ipv4Addr>().map(u32::from)).ok()
     }
 
     fn is_default(&self) -> bool {
@@ -122,36 +164,50 @@ impl Igp {
         let latest = metrics.clone().map(|(.., heard)| heard).max()?;
         // Not every router says when something has gone. It is then missing from the samples.
         let is_shown = |&(_, value, heard): &Entry| value.is_some() && heard + traits.silence() >= latest;
-        let levels = Vec::from_iter(
-            of(&[IgpKind::Adjacency])
-                .filter(|it| is_shown(it) && it.1 == Some(1))
-                .map(|(leaf, ..)| &leaf.level),
+        let up = Vec::from_iter(
+            of(&[IgpKind::Adjacency, IgpKind::OspfNeighbor]).filter(|it| is_shown(it) && it.1 == Some(1)),
         );
+        // Unknown where the router shows no adjacencies of that protocol.
+        let is_adjacent = |metric: &IgpLeaf| {
+            let kind =
+                if metric.kind == IgpKind::IsisMetric { IgpKind::Adjacency } else { IgpKind::OspfNeighbor };
+            let is_own = |(leaf, ..): &Entry| {
+                leaf.kind == kind
+                    && (leaf.scope == metric.scope || leaf.scope.is_none() || metric.scope.is_none())
+            };
+            (up.iter().any(is_own).then_some(true))
+                .or_else(|| self.0.keys().any(|leaf| leaf.kind == kind).then_some(false))
+        };
         let mut metrics = Vec::from_iter(metrics.filter(is_shown));
-        let is_cut_off = levels.is_empty() && self.0.keys().any(|leaf| leaf.kind == IgpKind::Adjacency);
         // Routers show defaults for the levels and families that they do not use.
         let preferences: [&dyn Fn(&IgpLeaf) -> bool; 4] = [
             &IgpLeaf::is_default,
             &|leaf| leaf.entry.as_ref().is_none_or(|family| family.ends_with("IPV4")),
-            &|leaf| {
-                leaf.level.is_none() || levels.contains(&&leaf.level) || (levels.is_empty() && !is_cut_off)
-            },
-            &|leaf| !levels.is_empty() || leaf.level.as_deref() != Some("1"),
+            &|leaf| is_adjacent(leaf) != Some(false),
+            &|leaf| !leaf.is_of_level("1") || is_adjacent(leaf) == Some(true),
         ];
         for is_preferred in preferences {
             if metrics.iter().any(|(leaf, ..)| is_preferred(leaf)) {
                 metrics.retain(|(leaf, ..)| is_preferred(leaf));
             }
         }
-        let first = metrics.first().and_then(|&(_, value, _)| value);
-        let is_isis =
-            !metrics.is_empty() && metrics.iter().all(|(leaf, ..)| leaf.kind == IgpKind::IsisMetric);
+        let (leaves, first) = (metrics.iter().map(|(leaf, ..)| *leaf), metrics.first().and_then(|it| it.1));
+        let is_adjacent = metrics.is_empty() || leaves.clone().any(|leaf| is_adjacent(leaf) != Some(false));
+        let is_ospf = leaves.clone().any(|leaf| leaf.kind == IgpKind::OspfMetric);
+        let is_stub = is_ospf && self.flag(IgpKind::MaxMetric) == Some(true);
+        let metric = first
+            .filter(|metric| (1..=limits::METRIC).contains(metric) && metrics.iter().all(|it| it.1 == first));
+        let levels = ["1", "2"].map(|level| leaves.clone().any(|leaf| leaf.is_of_level(level)));
+        let scope = match levels {
+            [false, false] => leaves.clone().find_map(IgpLeaf::area).map(Scope::Area),
+            levels => Some(Scope::Levels(levels)),
+        };
         Some(Cost {
-            metric: first.filter(|metric| {
-                (1..=limits::METRIC).contains(metric) && metrics.iter().all(|it| it.1 == first)
-            }),
+            metric,
+            is_stub,
             weight: self.weight(interface),
-            is_adjacent: !(is_isis && is_cut_off),
+            is_adjacent,
+            scope: scope.filter(|_| is_adjacent),
         })
     }
 

@@ -24,7 +24,7 @@ mod tests;
 
 pub(crate) use audit::Bundle;
 pub(crate) use components::components;
-pub(crate) use igp::{IgpKind, IgpLeaf};
+pub(crate) use igp::{Cost, IgpKind, IgpLeaf, Scope, main_scope};
 pub(crate) use journal::{Port, Record};
 pub(crate) use labels::LABELS;
 pub(crate) use lsps::{Atlas, Conventions, Edit, Listing, PcepEvent, Pin, Stage, Standing, is_learned};

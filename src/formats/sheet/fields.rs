@@ -125,7 +125,7 @@ impl Field {
             Self::Metric => {
                 "metric igpmetric igpweight igpcost isismetric isiscost ospfcost ospfmetric ospfweight"
             }
-            Self::ReverseMetric => "reversemetric metricreverse reverseigpmetric",
+            Self::ReverseMetric => "reversemetric",
             Self::Bandwidth => "bandwidth bw demand demandvalue traffic rate volume value load",
             Self::Protection => "protection",
             Self::Strict => "strict",
@@ -166,7 +166,7 @@ impl Field {
             Self::SourceLag => end(NEAR, LAG),
             Self::TargetLag => end(FAR, LAG),
             Self::Metric => end(NEAR, METRIC),
-            Self::ReverseMetric => end(FAR, METRIC),
+            Self::ReverseMetric => end(FAR, METRIC) || end("reverse rev return back", METRIC),
             Self::Capacity if heading == "linkspeedraw" => return Some(Some(Ok("bit/s".to_owned()))),
             Self::Bandwidth | Self::Capacity | Self::Load
                 if (heading.ends_with("bps") || text.contains("/s")) && unit(heading).is_some() =>

@@ -134,11 +134,11 @@ pub(super) fn role(cells: &[String], title: &str, options: &ReadOptions) -> Opti
 }
 
 /// Whether a column that is not read may say that a row is out of use, runs in another direction, shares
-/// a risk, or has a limit or a cost.
+/// a risk, has a limit or a cost, or bears on the IGP's routes.
 pub(super) fn bears_on_plan(heading: &str) -> bool {
     const WORDS: &str = "disabled decommissioned retired planned shutdown direction directional directed \
         bidirectional unidirectional bidir oneway symmetric protected unprotected disjoint diverse diversity \
-        duct ducts conduit conduits risk risks srlg protection priority latency delay watts";
+        duct ducts conduit conduits risk risks srlg protection priority latency delay watts metric reverse area level";
     let is_listed = |word: &String| WORDS.split_whitespace().any(|known| known == word);
     is_status(heading) || is_listed(&fold(heading)) || words(heading).iter().any(is_listed)
 }

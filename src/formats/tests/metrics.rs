@@ -24,6 +24,7 @@ fn every_format_gives_the_same_metrics() {
     let texts = [
         "source,target,capacity,metric,reverse_metric\na,b,1G,10,20\nb,c,1G,5,",
         "source;target;capacity;IGP Metric\na;b;1G;10,0\nb;c;1G;5\nc;b;1G;5\nb;a;1G;20",
+        "source,target,capacity,ospf_cost,Metric (return)\na,b,1G,10,20\nb,c,1G,5,5",
         "Router A,Router Z,Capacity,Metric A,Metric Z\na,b,1G,10,20\nb,c,1G,5,5",
         "source,source_port,target,target_port,speed,isis_metric\na,ae0,b,ae0,2G,10\nb,ae0,a,ae0,2G,20\n\
          a,et-0/0/0,b,et-0/0/0,1G,\na,et-0/0/1,b,et-0/0/1,1G,\nb,et-0/0/2,c,et-0/0/0,1G,5",
@@ -90,4 +91,12 @@ fn parallel_cables_and_edges_go_together_by_their_metrics() {
     assert_eq!(igp(&read(cables)), ["ab 10 10", "ab 50 50"]);
     let edges = "source,target,capacity,metric\na,b,1G,10\na,b,1G,50\nb,a,1G,50\nb,a,1G,10";
     assert_eq!(igp(&read(edges)), ["ab 10 10", "ab 50 50"]);
+}
+
+#[test]
+fn a_column_that_may_change_the_routes_is_not_ignored_in_silence() {
+    for heading in ["reverse_cost", "metric.1", "ospf_area", "isis level"] {
+        let notes = read(&format!("source,target,capacity,metric,{heading}\na,b,1G,10,2")).notes;
+        assert!(notes.iter().any(|note| note.starts_with("warning:") && note.contains(heading)), "{notes:?}");
+    }
 }

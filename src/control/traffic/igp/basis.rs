@@ -19,6 +19,8 @@ pub(crate) enum Basis {
     NoMetrics {
         first: Id,
         count: usize,
+        /// Whether no link has one.
+        is_bare: bool,
     },
     TooLarge,
     WeightedEcmp(Id),
@@ -52,7 +54,12 @@ impl fmt::Display for Basis {
                 return f.write_str("proved from the IGP metrics; tighter bounds will follow from the loads");
             }
             Self::Proving => "the routes are still being worked out".to_owned(),
-            Self::NoMetrics { first, count } => format!(
+            Self::NoMetrics { is_bare: true, .. } => {
+                "no link has an IGP metric; give every link one to save more. \
+                Until then, traffic within what LSPs reserve is taken to be theirs"
+                    .to_owned()
+            }
+            Self::NoMetrics { first, count, .. } => format!(
                 "the IGP metric is not known for {}, such as {first}; give every link one to save more",
                 counted(*count, "link")
             ),

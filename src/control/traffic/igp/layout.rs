@@ -57,7 +57,11 @@ impl Layout {
         let id = |link| network.link(link).id.clone();
         let bare = Vec::from_iter(topology.links().filter(|&link| network.link(link).metric.is_none()));
         let obstacle = match bare.first() {
-            Some(&first) => Some(Basis::NoMetrics { first: id(first), count: bare.len() }),
+            Some(&first) => Some(Basis::NoMetrics {
+                first: id(first),
+                count: bare.len(),
+                is_bare: network.links().iter().all(|link| link.metric.is_none()),
+            }),
             None if network.nodes().len() > MOST_ROUTERS => Some(Basis::TooLarge),
             None => (topology.links().find_map(|link| network.weighing_end(link)))
                 .map(|node| Basis::WeightedEcmp(node.id.clone()))

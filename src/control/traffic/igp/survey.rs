@@ -64,6 +64,10 @@ impl Survey {
         self.held[hop.index()]
     }
 
+    pub fn carries_igp(&self, hop: Hop) -> bool {
+        self.loads.rates[hop.index()].0 > 0
+    }
+
     pub fn outlook<'a>(&'a self, cut: &'a Cut) -> Outlook<'a> {
         Outlook::new(cut, &self.loads, &self.layout.blocks, self.routes.as_ref())
     }

@@ -46,7 +46,7 @@ fn a_metric_that_an_operator_raises_during_a_sleep_is_followed_and_not_blamed_on
     rig.command(3, false);
     rig.run(3);
     routing(&mut rig).metric = 99;
-    rig.run(90);
+    rig.run(200);
     rig.assert_all_awake();
     assert!(rig.link_news.iter().all(|it| it.metrics == Some(Some([99, 10])) && !it.cost_follows_members));
     assert!(!rig.link_news.is_empty());
@@ -57,7 +57,7 @@ fn a_metric_that_an_operator_raises_during_a_sleep_is_followed_and_not_blamed_on
 fn changes_are_reported_until_the_plan_has_them_and_wake_nothing_by_themselves() {
     let mut rig = with_igp(Routing::fixed(10));
     rig.order(3, false);
-    rig.run(60);
+    rig.run(130);
     *routing(&mut rig) = Routing { overload: true, ..Routing::fixed(7) };
     rig.run(10);
     assert!(rig.link_news.len() > 1 && rig.link_news.iter().all(|it| it.metrics == Some(Some([7, 10]))));
@@ -80,7 +80,7 @@ fn nothing_sleeps_beside_a_router_with_weighted_ecmp() {
     assert_eq!(rig.node_news[0].weighted_ecmp, Some(true));
 }
 
-/// Each leaf is its kind, its instance, interface, level and entry with spaces between, and its value.
+/// Each leaf is its kind, its instance, interface, scope and entry with spaces between, and its value.
 fn igp(leaves: &[(IgpKind, &str, u32)]) -> Igp {
     let mut igp = Igp::default();
     for &(kind, keys, value) in leaves {
@@ -91,8 +91,8 @@ fn igp(leaves: &[(IgpKind, &str, u32)]) -> Igp {
 
 fn leaf(kind: IgpKind, keys: &str) -> IgpLeaf {
     let mut keys = keys.split_whitespace().map(Id::from);
-    let [instance, interface, level, entry] = [(); 4].map(|()| keys.next());
-    IgpLeaf { kind, instance, interface, level, entry, process: None }
+    let [instance, interface, scope, entry] = [(); 4].map(|()| keys.next());
+    IgpLeaf { kind, instance, interface, scope, entry, process: None }
 }
 
 #[test]
@@ -113,12 +113,52 @@ fn of_several_metrics_the_one_that_routes_counts_and_a_tie_is_unknown() {
         (&[used, (IsisMetric, "default ae1.1 2 IPV4", 8)], None),
         (&[used, unused, adjacent("default ae1.0 1 b"), adjacent("default ae1.0 2 b")], None),
         (&[(OspfMetric, "default ae1", 0)], None),
+        (&[(OspfMetric, "default ae1 1", 40), (OspfNeighbor, "default ae1 1 b", 1)], Some(40)),
+        (&[(OspfMetric, "default ae1 1", 40), (OspfNeighbor, "default ae1 1 b", 0)], Some(limits::METRIC)),
+        (&[(OspfMetric, "default ae1 0", 40), (MaxMetric, "default", 1)], Some(65_535)),
+        (&[used, (MaxMetric, "default", 1)], Some(7)),
     ]
     .into_iter()
     .enumerate()
     {
-        assert_eq!(igp(leaves).cost("ae1", &Traits::default()).unwrap().in_effect(), metric, "case {n}");
+        let cost = igp(leaves).cost("ae1", &Traits::default()).unwrap();
+        assert_eq!(cost.in_effect(main_scope([cost].into_iter())), metric, "case {n}");
     }
+}
+
+#[test]
+fn a_metric_outside_the_area_or_level_of_most_links_is_unknown() {
+    use IgpKind::*;
+    for (kind, scopes) in [(OspfMetric, ["0", "0.0.0.0", "0.0.0.1"]), (IsisMetric, ["2", "2", "1"])] {
+        let keys = [0, 1, 2].map(|n| format!("default ae{n} {}", scopes[n]));
+        let igp = igp(&keys.each_ref().map(|keys| (kind, keys.as_str(), 5)));
+        let costs = ["ae0", "ae1", "ae2"].map(|name| igp.cost(name, &Traits::default()).unwrap());
+        assert_eq!(costs.map(|cost| cost.in_effect(main_scope(costs.into_iter()))), [Some(5), Some(5), None]);
+    }
+}
+
+#[test]
+fn a_cost_that_follows_a_minute_late_is_caught_at_the_first_sleep() {
+    let mut rig = with_igp(Routing::fixed(10));
+    assert_eq!(rig.order(3, false), Some(Answer::Done));
+    for metric in [15, 10] {
+        rig.run(45);
+        routing(&mut rig).metric = metric;
+        rig.run(15);
+        rig.assert_all_awake();
+    }
+    assert!(rig.link_news.last().unwrap().cost_follows_members);
+}
+
+#[test]
+fn a_metric_is_kept_while_its_router_is_out_of_sight_and_forgotten_if_that_returns_without_it() {
+    let mut rig = with_igp(Routing::fixed(10));
+    (rig.fabric.router("a").is_unseen, rig.fabric.router("a").routing) = (true, None);
+    rig.run(10);
+    assert_eq!(rig.link_news, []);
+    rig.fabric.router("a").is_unseen = false;
+    rig.run(10);
+    assert_eq!(rig.link_news[0].metrics, Some(None));
 }
 
 #[test]
