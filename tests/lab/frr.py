@@ -64,6 +64,8 @@ class Frr:
     def _start(self, router: str, bonds: list[str]) -> None:
         with inside(router):
             Path("/proc/sys/net/mpls/platform_labels").write_text("20000")
+            for setting in ("ip_forward", "fib_multipath_hash_policy"):
+                Path("/proc/sys/net/ipv4", setting).write_text("1")
             for bond in bonds:
                 Path(f"/proc/sys/net/mpls/conf/{bond}/input").write_text("1")
         batch("ip", router, ["link set lo up", f"address add {router_id(router)}/32 dev lo"])
@@ -94,6 +96,7 @@ class Frr:
             interface {}
              ip router isis lab
              isis network point-to-point
+             no isis hello padding
              isis hello-interval 1
              isis hello-multiplier 5
             exit"""

@@ -1,4 +1,4 @@
-"""What both labs do: run a daemon and an executor from a routers file alone, and count packets."""
+"""What all labs do: run a daemon and an executor from a routers file alone, and count packets."""
 
 import json
 import subprocess
@@ -37,6 +37,20 @@ def wait(what: str, holds: Callable[[], object], pause: float = 0.5, limit: floa
     while not holds():
         require(time.monotonic() < deadline, what)
         time.sleep(pause)
+
+
+def hold(what: str, look: Callable[[], object], seconds: float) -> None:
+    """Waits until something is true, and has not changed for so long."""
+    last: object = None
+    since = 0.0
+
+    def is_steady() -> bool:
+        nonlocal last, since
+        if (seen := look()) != last:
+            last, since = seen, time.monotonic()
+        return bool(seen) and time.monotonic() >= since + seconds
+
+    wait(what, is_steady)
 
 
 def fetch(port: int, path: str) -> Any:
@@ -80,6 +94,9 @@ class Lab:
             command = [self.binary, "executor", *arguments, "--routers", "routers.toml"]
             subprocess.run(command, stdout=log, stderr=log, check=False)
         return Path("look.log").read_text()
+
+    def command(self, *arguments: str) -> str:
+        return subprocess.check_output([self.binary, *arguments], text=True, stderr=subprocess.STDOUT)
 
     def start(self, log: str, *arguments: str) -> subprocess.Popen[bytes]:
         with Path(log).open("a") as file:

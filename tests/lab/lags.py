@@ -10,6 +10,8 @@ from packets import Stream, Traffic
 
 RING = "ab bc cd da"
 CABLES = 4
+# In Mbit/s. With the headroom it needs every cable.
+SURGE = 20
 NO_DRAIN = "forwarding-viable = false\naccept-loss = true\n"
 # The cables that the light load leaves asleep.
 SPARE = len(RING.split()) * (CABLES - 1)
@@ -27,7 +29,7 @@ class LagLab(Lab):
         self.check()
         self.traffic = Traffic(
             [
-                Stream(end.router, end.far, end.opposite.address, surges=end in network.links)
+                Stream(end.router, end.far, end.opposite.address, surge=SURGE * (end in network.links))
                 for end in network.ends
             ]
         )

@@ -59,9 +59,6 @@ class LspLab(Lab):
         key = 'pcep-key-file = "key"\n' if router in KEYED else ""
         return f'pcep = "10.99.{number(router)}.2"\nrouter-id = "{router_id(router)}"\n{key}'
 
-    def command(self, *arguments: str) -> str:
-        return subprocess.check_output([self.binary, *arguments], text=True, stderr=subprocess.STDOUT)
-
     def paths(self) -> dict[str, list[list[str]]]:
         """By LSP, the links of each path that its router reports, if that is as planned."""
         listings = (listing for listing in fetch(7413, "/lsps").values() if listing["session"] == "up")

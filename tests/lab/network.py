@@ -1,5 +1,6 @@
 """The lab's network: namespaces, joined by LACP bonds of veth pairs with real delay."""
 
+import json
 import os
 import signal
 import socket
@@ -12,6 +13,8 @@ from pathlib import Path
 from namespaces import IFF_UP, adjacency_labels, at_once, batch, enable, flags, inside
 
 LLDP_CONFIG = "configure lldp portidsubtype ifname\nconfigure lldp tx-interval 5\n"
+# The speed that the ports report, and a buffer of so many packets.
+LIMIT = "rate 10mbit limit 100"
 
 
 @dataclass(frozen=True)
@@ -54,11 +57,12 @@ def number(router: str) -> int:
 
 
 class Network:
-    def __init__(self, links: str, *, cables: int, delay: str, mtu: int) -> None:
+    def __init__(self, links: str, *, cables: int, delay: str, mtu: int, is_limited: bool = False) -> None:
         """Each link is the letters of its two routers, as in `ab bc`."""
         self.links = [End(link[0], link[1], cables) for link in links.split()]
         self.ends = self.links + [link.opposite for link in self.links]
-        self.routers, self._delay, self._mtu = "".join(sorted({end.router for end in self.ends})), delay, mtu
+        self.routers, self._mtu = "".join(sorted({end.router for end in self.ends})), mtu
+        self._netem = f"root netem delay {delay} {LIMIT if is_limited else ''}"
         commands = ["link set lo up", *(f"netns add {router}" for router in self.routers)]
         # The kernel tells of a veth's carrier at once only if its ends differ in index.
         indices = iter(range(100, 1_000))
@@ -96,7 +100,7 @@ class Network:
             ]
             for port in end.members:
                 queues += [
-                    f"qdisc add dev {port} root netem delay {self._delay}",
+                    f"qdisc add dev {port} {self._netem}",
                     f"qdisc add dev {port} clsact",
                 ]
         batch("ip", router, links)
@@ -131,6 +135,13 @@ class Network:
     def labels(self, router: str) -> dict[str, int]:
         return adjacency_labels("-netns", router)
 
+    def routes(self, router: str) -> dict[str, list[str]]:
+        """By destination, the bonds that IS-IS has given the kernel for it."""
+        routes = json.loads(
+            subprocess.check_output(["ip", "-netns", router, "-json", "route", "show", "proto", "isis"])
+        )
+        return {it["dst"]: sorted(hop["dev"] for hop in it.get("nexthops", [it])) for it in routes}
+
     def drained(self) -> int:
         """How many ports are drained, by the kernel's word."""
 
@@ -150,13 +161,13 @@ class Network:
         """The cable loses all that is sent, and keeps its carrier. Only LACP can tell."""
         for side in (end, end.opposite):
             name, loss = side.members[end.members.index(port)], "100%" if is_cut else "0%"
-            batch("tc", side.router, [f"qdisc replace dev {name} root netem delay {self._delay} loss {loss}"])
+            batch("tc", side.router, [f"qdisc replace dev {name} {self._netem} loss {loss}"])
 
     def cut_link(self, link: End, *, is_cut: bool) -> None:
         """Its cables lose all that is sent, and go dormant, which is as near as a veth gets to no light."""
         loss, state = ("100%", "dormant state dormant") if is_cut else ("0%", "default state up")
         commands = {
-            "tc": f"qdisc replace dev {{}} root netem delay {self._delay} loss {loss}",
+            "tc": f"qdisc replace dev {{}} {self._netem} loss {loss}",
             "ip": f"link set {{}} mode {state}",
         }
         at_once(

@@ -12,27 +12,33 @@ ROUND_SECONDS = 0.025
 # More than the lab's time allows.
 MOST_ROUNDS = 40_000
 # Source ports, so that hashing spreads the packets over a bundle.
-FLOWS = 32
-SMALL, LARGE = 64, 62_000
+FLOWS, FEW_FLOWS = 128, 32
+SMALL = 64
 SO_RCVBUFFORCE = 33
 # A packet that has not arrived after this is lost.
 GRACE_SECONDS = 1.5
 
 
 class Stream:
-    def __init__(self, source: str, target: str, address: str, *, surges: bool = False) -> None:
-        self.name, self.surges, self.arrived = f"{source}-{target}", surges, set[int]()
+    def __init__(self, source: str, target: str, address: str, *, surge: int = 0) -> None:
+        """`surge` is its rate in Mbit/s while the traffic surges."""
+        self.name, self.arrived = f"{source}-{target}", set[int]()
+        self.large = max(SMALL, round(surge * 1e6 / 8 * ROUND_SECONDS))
         with inside(target):
             self._receiver = socket.socket(type=socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
         self._receiver.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 64 << 20)
         self._receiver.bind((address, 0))
         with inside(source):
-            self._senders = [socket.socket(type=socket.SOCK_DGRAM) for _ in range(FLOWS)]
+            self._senders = [
+                socket.socket(type=socket.SOCK_DGRAM) for _ in range(FLOWS if surge else FEW_FLOWS)
+            ]
         self._destination = self._receiver.getsockname()
 
     def send(self, number: int, size: int) -> None:
         with suppress(OSError):  # A link that is down loses the packet.
-            self._senders[number % FLOWS].sendto(number.to_bytes(4).ljust(size), self._destination)
+            self._senders[number % len(self._senders)].sendto(
+                number.to_bytes(4).ljust(size), self._destination
+            )
 
     def receive(self) -> None:
         with suppress(BlockingIOError):
@@ -54,7 +60,7 @@ class Traffic:
         while self._is_running and self._rounds < MOST_ROUNDS:
             time.sleep(max(0, began + self._rounds * ROUND_SECONDS - time.monotonic()))
             for stream in self._streams:
-                stream.send(self._rounds, LARGE if self.is_surging and stream.surges else SMALL)
+                stream.send(self._rounds, stream.large if self.is_surging else SMALL)
                 if self._rounds % 4 == 0:
                     stream.receive()
             self._rounds += 1

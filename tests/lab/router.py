@@ -1,4 +1,4 @@
-"""A Linux namespace as an OpenConfig router. It keeps no state of its own: all is the kernel's or lldpd's.
+"""A Linux namespace as an OpenConfig router. All its state is the kernel's, lldpd's or FRR's.
 
 Linux has no `forwarding-viable`. A tc filter that hands a member's packets to a sibling stands in.
 """
@@ -29,9 +29,10 @@ SINK = "sink"
 FILTER = "egress protocol all priority 1"
 # By the group bit of the destination address. LACP and LLDP have it set, and so stay on their member.
 UNICAST = "u32 match u8 0 1 at -14"
-LABEL = (
-    "network-instances/network-instance/protocols/protocol/isis/interfaces/interface/levels/level"
-    "/afi-safi/af/segment-routing/adjacency-sids/adjacency-sid/state/allocated-dynamic-local"
+LEVEL = "network-instances/network-instance/protocols/protocol/isis/interfaces/interface/levels/level"
+LABEL = f"{LEVEL}/afi-safi/af/segment-routing/adjacency-sids/adjacency-sid/state/allocated-dynamic-local"
+ISIS_INTERFACE = re.compile(
+    r"Interface: (\S+),(?:(?!Interface:).)*?Metric: (\d+), Active neighbors: (\d+)", re.DOTALL
 )
 
 
@@ -95,7 +96,7 @@ class Router:
         return leaves
 
     def sample(self) -> dict[Location, Value]:
-        leaves = self.status() | self._lldp_leaves | self._labels
+        leaves = self.status() | self._lldp_leaves | self._labels | dict(_read_isis())
         for port in (*self._lags, *self._ports):
             octets = int(sysfs(port, "statistics/tx_bytes"))
             leaves[at("interfaces/interface/state/counters/out-octets", port)] = octets
@@ -155,6 +156,25 @@ class Router:
             self._labels = {at(LABEL, lag, "DYNAMIC"): label for lag, label in adjacency_labels().items()}
             if not (watch.stdout and os.read(watch.stdout.fileno(), 1 << 20)):
                 return
+
+
+def _read_isis() -> Iterator[tuple[Location, Value]]:
+    """Asks isisd directly, since vtysh is slow to start. An answer ends with three zeros and a status."""
+    path = Path("/run/frr", socket.gethostname().removesuffix(".lab"), "isisd.vty")
+    if not path.exists():
+        return
+    with socket.socket(socket.AF_UNIX) as vty:
+        vty.connect(str(path))
+        vty.sendall(b"show isis interface detail\0")
+        shown = b""
+        while shown[-4:-1] != bytes(3) and (part := vty.recv(1 << 16)):
+            shown += part
+    for lag, metric, neighbors in ISIS_INTERFACE.findall(shown.decode()):
+        yield at(f"{LEVEL}/afi-safi/af/state/metric", lag), int(metric)
+        yield (
+            at(f"{LEVEL}/adjacencies/adjacency/state/adjacency-state", lag),
+            "UP" if int(neighbors) else "DOWN",
+        )
 
 
 def _has(port: str, bit: int) -> bool:
