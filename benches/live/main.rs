@@ -5,17 +5,19 @@
 //! cargo bench --bench live -- [--etcd] [--sustain SECONDS] FILE INPUT...
 //! cargo bench --bench live -- --flood
 //! cargo bench --bench live -- --samples
+//! cargo bench --bench live -- --igp GRAPH DEMANDS
 //! cargo bench --bench live -- --routers
 //! cargo bench --bench live -- --pce
 //! ```
 //!
 //! `--etcd` starts a cluster of three. The baselines are a call that does no work, a flush to the
 //! store's disk, planning the whole network afresh, and reading a switch-over that is stored already.
-//! `--flood` runs [`flood`] instead. `--samples` runs [`loads::feed`],
+//! `--flood` runs [`flood`] instead. `--samples` runs [`loads::feed`], `--igp` runs [`igp`],
 //! `--routers` runs [`routers`], and `--pce` runs [`pce`]. With `CABLESLEEP_BASELINE` set to the
 //! path of another build, that one is the daemon.
 
 mod flood;
+mod igp;
 mod loads;
 mod pce;
 mod routers;
@@ -55,6 +57,9 @@ async fn main() {
     }
     if arguments.first().is_some_and(|word| word == "--samples") {
         return loads::feed().await;
+    }
+    if arguments.first().is_some_and(|word| word == "--igp") {
+        return igp::run(&arguments[1..]).await;
     }
     if arguments.first().is_some_and(|word| word == "--routers") {
         return routers::run().await;
