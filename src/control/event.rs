@@ -1,6 +1,7 @@
 //! What happened in a revision, and why. The log, the metrics, the dashboard and a replay all read this.
 
 use std::fmt;
+use std::sync::Arc;
 
 use super::reason::Reason;
 use crate::model::{Element, Id, Micros};
@@ -57,7 +58,7 @@ pub(crate) struct Batch {
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Cause {
-    Need(Reason),
+    Need(Arc<Reason>),
     Down(Element),
     Fact(&'static str),
 }

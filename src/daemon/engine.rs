@@ -209,6 +209,8 @@ impl Engine {
             .filter(|receipt| !receipt.request_id.is_empty())
             .cloned()
             .collect();
+        // To free the last one can wait until the revision is out.
+        let _outdated = self.daemon.hub.rationale();
         if let Some(events) = &events {
             let (record, parts) = self.recorder.record(&old, &self.controller, receipts.clone());
             let (planned, metrics) = (Instant::now(), &self.daemon.metrics);

@@ -47,11 +47,12 @@ impl Metrics {
     }
 
     pub(super) fn count(&self, events: &[Event]) {
-        for event in events {
-            self.toggles.inc_by(event.is_toggle().into());
-            self.moves.inc_by(event.lsps_moved() as u64);
-            if let Cause::Need(reason) = &event.reason {
-                self.wakes.get_or_create(&[("reason", reason.name())]).inc_by(event.is_toggle().into());
+        for same in events.chunk_by(|a, b| a.reason == b.reason) {
+            let toggles = same.iter().filter(|event| event.is_toggle()).count() as u64;
+            self.toggles.inc_by(toggles);
+            self.moves.inc_by(same.iter().map(Event::lsps_moved).sum::<usize>() as u64);
+            if let Cause::Need(reason) = &same[0].reason {
+                self.wakes.get_or_create(&[("reason", reason.name())]).inc_by(toggles);
             }
         }
     }

@@ -3,12 +3,12 @@
 //! A price is a function of a hop and of the load that the LSP would add to it. `None` bars the
 //! hop. The ledger passed in must not hold the LSP itself.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use rustc_hash::FxHashMap;
 
 use super::{Loads, Supply};
-use crate::model::{Demand, Hop, Micros, Network, Path, Plan, Policy, Protection, Route, Shortfall};
+use crate::model::{Demand, Hop, LinkIx, Micros, Network, Path, Plan, Policy, Protection, Route, Shortfall};
 use crate::routing::{Connectivity, Graph, Overlap, Pair, Query, Router, by_latency};
 
 /// Routes LSPs over the links that work. A failure, a recovery or a drain calls for a new one.
@@ -17,8 +17,9 @@ pub(crate) struct Placer {
     network: Arc<Network>,
     policy: Policy,
     router: Router,
-    /// By link: whether every path that takes it has to.
-    bridges: Vec<bool>,
+    /// By link: whether it works, and whether every path that takes it has to.
+    works: Vec<bool>,
+    bridges: OnceLock<Vec<bool>>,
     offers: FxHashMap<Query, Offer>,
 }
 
@@ -42,14 +43,11 @@ impl Placer {
     pub fn new(plan: &Plan, supply: &Supply) -> Self {
         let network = plan.network.clone();
         let works = |link| supply.most(link).is_some();
-        let mut connectivity = Connectivity::new(network.clone());
         Self {
             policy: plan.policy,
             router: Router::new(network.clone(), Graph::new(&network, works)),
-            bridges: network
-                .link_ixs()
-                .map(|link| works(link) && connectivity.is_bridge(link, works))
-                .collect(),
+            works: network.link_ixs().map(works).collect(),
+            bridges: OnceLock::new(),
             offers: FxHashMap::default(),
             network,
         }
@@ -57,7 +55,11 @@ impl Placer {
 
     /// By link: whether every path that takes it has to.
     pub fn bridges(&self) -> &[bool] {
-        &self.bridges
+        self.bridges.get_or_init(|| {
+            let (mut connectivity, works) =
+                (Connectivity::new(self.network.clone()), |link: LinkIx| self.works[link.index()]);
+            self.network.link_ixs().map(|link| works(link) && connectivity.is_bridge(link, works)).collect()
+        })
     }
 
     /// See [`Router::work`].
@@ -148,7 +150,7 @@ impl Placer {
             return None;
         }
         if demand.protection == Protection::Link
-            && exposure.links.iter().all(|link| self.bridges[link.index()])
+            && exposure.links.iter().all(|link| self.bridges()[link.index()])
         {
             return Some(Shortfall::Topology);
         }

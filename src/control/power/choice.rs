@@ -1,5 +1,7 @@
 //! Which cables of one link meet its needs, and why each that is off has to wake.
 
+use std::cell::LazyCell;
+
 use crate::control::cables::{Order, Trigger};
 use crate::control::event::Cause;
 use crate::control::links::Links;
@@ -48,7 +50,8 @@ impl<'a> Choice<'a> {
     pub fn wake(&mut self) {
         let needs = self.needs;
         self.wanted.fit(self.link, self.capacity(Needs::WAKING), Freedom::Wake);
-        self.wake_wanted(|_| cause(needs.largest(Needs::WAKING)));
+        let cause = LazyCell::new(|| cause(needs.largest(Needs::WAKING)));
+        self.wake_wanted(|_| cause.clone());
     }
 
     /// Lets go of the cables that no need keeps in use.
@@ -98,5 +101,5 @@ impl<'a> Choice<'a> {
 
 /// With no need to answer for it, a cable wakes to make up the bundle's minimum.
 fn cause(need: Option<&Need>) -> Cause {
-    need.map_or(Cause::Fact("min-links keeps it on"), |need| Cause::Need(need.reason.clone()))
+    need.map_or(Cause::Fact("min-links keeps it on"), |need| Cause::Need(need.reason.clone().into()))
 }

@@ -33,13 +33,23 @@ impl Supply {
     /// at the least cost that its floor, pins and min-links allow. Of equal choices it takes the
     /// one that switches fewest. If no choice is enough, all that may be on are on.
     pub fn fit(&mut self, link: LinkIx, capacity: Option<u64>, freedom: Freedom) {
-        if freedom == Freedom::Wake && self.gives(link, capacity) {
-            return;
-        }
-        let is_vital = |n: usize| Some(self.capacity(link).saturating_sub(self.kind(link, n).0)) < capacity;
-        let mut cables = 0..self.bundles[link.index()].cables.len();
-        if freedom == Freedom::Sleep && cables.all(|n| !self.is_on(link, n) || is_vital(n)) {
-            return;
+        let cables = 0..self.bundles[link.index()].cables.len();
+        let is_vital =
+            |this: &Self, n: usize, total: u64| Some(total.saturating_sub(this.kind(link, n).0)) < capacity;
+        match freedom {
+            Freedom::Wake if self.gives(link, capacity) => return,
+            Freedom::Wake => {
+                let total = cables.clone().map(|n| self.kind(link, n).0).sum();
+                if cables.clone().all(|n| is_vital(self, n, total)) {
+                    return cables.for_each(|n| self.set(link, n, true));
+                }
+            }
+            Freedom::Sleep
+                if cables.clone().all(|n| !self.is_on(link, n) || is_vital(self, n, self.capacity(link))) =>
+            {
+                return;
+            }
+            _ => {}
         }
         let was_on: Vec<bool> = self.bundles[link.index()].cables.iter().map(|cable| cable.on).collect();
         let fixed = |n: usize| {
