@@ -67,6 +67,13 @@ groups:
         annotations:
           summary: "{{ $value }} links hold more than their utilisation limit."
 
+      - alert: CablesleepLinksUnfit
+        expr: cablesleep_links_unfit > 0 and cablesleep_serving == 1
+        for: 1h
+        labels: { severity: info }
+        annotations:
+          summary: "One failure may overfill {{ $value }} links even with every cable on. See `cablesleep audit`."
+
       - alert: CablesleepMeasurementsStale
         expr: cablesleep_links_stale > 0 and cablesleep_serving == 1
         for: 5m
