@@ -8,8 +8,6 @@ use crate::flood::{CABLE, ring};
 use crate::support::Daemon;
 use crate::{Seen, report, wait};
 
-const SURGES: usize = 200;
-
 const NODES: usize = 2_500;
 /// Each node has so many links to those after it, which makes 10,000 directions.
 const SPANS: [usize; 2] = [1, 50];
@@ -20,32 +18,22 @@ fn samples(measurements: Vec<pb::Measurement>) -> pb::ReportRequest {
     pb::ReportRequest { measurements, ..Default::default() }
 }
 
-/// Overfills one link after another that has a cable asleep, until none is left.
-pub async fn surges(daemon: &Daemon, seen: &mut Seen) {
-    let (mut client, mut times) = (daemon.client(), Vec::new());
+/// Overfills a link that has a cable asleep. With no metrics, that wakes every link that shares a loop with it.
+pub async fn surge(daemon: &Daemon, seen: &mut Seen) {
     let plan = daemon.plan().await;
-    for link in plan
-        .network()
-        .link_ixs()
-        .filter(|&link| plan.link(link).cables.iter().any(|cable| !cable.on))
-        .take(SURGES)
-    {
-        let spec = plan.network().link(link);
-        let bps = Some(spec.cables.iter().map(|cable| cable.capacity.0).sum());
-        let surge = samples(vec![pb::Measurement {
-            link: spec.id.to_string(),
-            from: spec.source.to_string(),
-            bps,
-            ..Default::default()
-        }]);
-        let (on, started) = (seen.borrow().1.cables_on, Instant::now());
-        let revision = client.report(surge).await.unwrap().into_inner().revision;
-        wait(seen, revision, |_| true).await;
-        // The optimiser may have woken the link since.
-        times.extend((seen.borrow().1.cables_on > on).then(|| started.elapsed()));
-        tokio::time::sleep(Duration::from_millis(20)).await;
-    }
-    report("a measured surge: wake published", times);
+    let has_sleepers = |&link: &_| plan.link(link).cables.iter().any(|cable| !cable.on);
+    let spec = plan.network().link(plan.network().link_ixs().find(has_sleepers).expect("no cable sleeps"));
+    let surge = samples(vec![pb::Measurement {
+        link: spec.id.to_string(),
+        from: spec.source.to_string(),
+        bps: Some(spec.cables.iter().map(|cable| cable.capacity.0).sum()),
+        ..Default::default()
+    }]);
+    let (on, started) = (seen.borrow().1.cables_on, Instant::now());
+    let revision = daemon.client().report(surge).await.unwrap().into_inner().revision;
+    wait(seen, revision, |_| true).await;
+    let (time, woken) = (started.elapsed(), seen.borrow().1.cables_on.saturating_sub(on));
+    report(&format!("a measured surge: {woken} wakes published"), vec![time]);
 }
 
 /// The daemon's share of a core on a made-up network with no LSPs: idle, and under a sample of every

@@ -97,7 +97,7 @@ async fn main() {
     failures(&daemon, &mut seen).await;
     sustained(&daemon, &lsps, Duration::from_secs(sustain)).await;
 
-    loads::surges(&daemon, &mut seen).await;
+    loads::surge(&daemon, &mut seen).await;
 
     // After a crash on etcd, the wait would be for the lease.
     if cluster.is_some() {

@@ -10,6 +10,8 @@ pub(crate) struct Blocks {
     pub(super) blocks: Vec<Block>,
     /// By link.
     block_of: Vec<Option<usize>>,
+    /// By link, which of its block's cuts take it down.
+    cuts_of: Vec<Vec<usize>>,
 }
 
 #[derive(Default)]
@@ -24,20 +26,29 @@ impl Blocks {
         let (network, sets) = (&topology.network, loop_sets(topology));
         let mut links = Vec::from_iter(topology.links());
         links.sort_by_key(|link| sets[link.index()]);
-        let mut all = Self { blocks: Vec::new(), block_of: vec![None; sets.len()] };
+        let (block_of, cuts_of) = (vec![None; sets.len()], vec![Vec::new(); sets.len()]);
+        let mut all = Self { blocks: Vec::new(), block_of, cuts_of };
         for links in links.chunk_by(|a, b| sets[a.index()] == sets[b.index()]).filter(|it| it.len() > 1) {
             links.iter().for_each(|link| all.block_of[link.index()] = Some(all.blocks.len()));
             let hops = links.iter().flat_map(|&link| network.hops(link)).collect();
             all.blocks.push(Block { hops, cuts: Vec::new() });
         }
         for (risk, cut) in Cut::all(topology) {
-            all.split(&cut).into_iter().for_each(|(block, part)| all.blocks[block].cuts.push((risk, part)));
+            for (block, part) in all.split(&cut) {
+                let cuts = &mut all.blocks[block].cuts;
+                part.links.iter().for_each(|link| all.cuts_of[link.index()].push(cuts.len()));
+                cuts.push((risk, part));
+            }
         }
         all
     }
 
     pub(super) fn block_of(&self, link: LinkIx) -> Option<usize> {
         self.block_of[link.index()]
+    }
+
+    pub(super) fn cuts_of(&self, link: LinkIx) -> &[usize] {
+        &self.cuts_of[link.index()]
     }
 
     /// The most that each hop can gain.

@@ -1,5 +1,5 @@
 //! The worst failure for each hop, kept up as loads change. With a proof, a new load costs the dot
-//! products of the certificates that weigh it.
+//! products of the certificates that weigh it. With none, few loads concern more than their own link.
 
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
@@ -31,9 +31,28 @@ pub(crate) struct Bounds {
     overfills: Vec<u32>,
     /// By claim, whether it is past the slack.
     exceeds: Vec<bool>,
+    /// By block. Absent until it has been gone through.
+    extremes: Vec<Option<Extremes>>,
     /// The hops whose load has changed since the last update, and those whose slack matters anew.
     reloaded: Vec<Hop>,
     resized: Vec<Hop>,
+}
+
+/// What sets the figures of a whole block, where there is no proof.
+#[derive(Clone)]
+struct Extremes {
+    /// The cuts that are some hop's worst, and the least that any hop has.
+    heaviest: BTreeSet<usize>,
+    least: Worst,
+    /// The two links with the least slack.
+    tightest: [Option<(Rate, LinkIx)>; 2],
+}
+
+impl Extremes {
+    fn is_overfilled_by(&self, link: LinkIx, load: Rate) -> bool {
+        let other = self.tightest.iter().flatten().find(|&&(_, tight)| tight != link);
+        other.is_some_and(|&(slack, _)| load > slack)
+    }
 }
 
 #[derive(Clone)]
@@ -52,6 +71,7 @@ impl Bounds {
             worst: vec![None; 2 * links],
             overfills: vec![0; links],
             exceeds: vec![false; proof.map_or(0, |proof| proof.claims().len())],
+            extremes: vec![None; blocks.blocks.len()],
             reloaded: Vec::new(),
             resized: Vec::new(),
         }
@@ -88,10 +108,16 @@ impl Bounds {
             (std::mem::take(&mut self.reloaded), std::mem::take(&mut self.resized));
         match self.method.clone() {
             Method::Blind(blocks) => {
-                let changed = reloaded.iter().chain(&rescanned).filter_map(|hop| blocks.block_of(hop.link()));
-                BTreeSet::from_iter(changed)
-                    .into_iter()
-                    .for_each(|n| self.update_block(&blocks.blocks[n], touched));
+                let mut upset = BTreeSet::new();
+                for &hop in reloaded.iter().chain(&rescanned) {
+                    let Some(n) = blocks.block_of(hop.link()) else { continue };
+                    if !upset.contains(&n) && !self.update_alone(&blocks, n, hop, touched) {
+                        upset.insert(n);
+                    }
+                }
+                for n in upset {
+                    self.extremes[n] = Some(self.update_block(&blocks.blocks[n], touched));
+                }
             }
             Method::Certified(proof) => {
                 let readers = reloaded.iter().map(|&hop| proof.readers(hop));
@@ -136,12 +162,40 @@ impl Bounds {
         (sum > 0).then_some((sum, Reverse(claim.risk)))
     }
 
-    fn update_block(&mut self, block: &Block, touched: &mut BTreeSet<LinkIx>) {
-        let loaded = |(risk, cut)| (load_of(cut, &self.loads), Reverse(risk), cut);
-        let mut cuts = Vec::from_iter(block.cuts.iter().map(|(risk, cut)| loaded((*risk, cut))));
-        cuts.sort_unstable_by_key(|&(load, risk, _)| Reverse((load, risk)));
+    /// Says whether that was enough, which it is unless the hop is or becomes one of its block's extremes.
+    fn update_alone(
+        &mut self,
+        blocks: &Blocks,
+        block: usize,
+        hop: Hop,
+        touched: &mut BTreeSet<LinkIx>,
+    ) -> bool {
+        let (Some(extremes), link) = (&self.extremes[block], hop.link()) else { return false };
+        let own = (self.slack[hop.index()], link);
+        if extremes.tightest.iter().any(|tight| tight.is_none_or(|tight| tight.1 == link || own < tight)) {
+            return false;
+        }
+        let mut overfills = false;
+        for n in blocks.cuts_of(link) {
+            let (risk, cut) = &blocks.blocks[block].cuts[*n];
+            let load = load_of(cut, &self.loads);
+            if extremes.heaviest.contains(n) || Some((sum_of(load), Reverse(*risk))) > extremes.least {
+                return false;
+            }
+            overfills |= matches!(risk, Risk::Link(_)) && extremes.is_overfilled_by(link, load);
+        }
+        self.set_overfills(link, overfills.into(), touched);
+        true
+    }
+
+    fn update_block(&mut self, block: &Block, touched: &mut BTreeSet<LinkIx>) -> Extremes {
+        let loaded = |(n, (risk, cut)): (usize, &(Risk, _))| (load_of(cut, &self.loads), Reverse(*risk), n);
+        let (mut cuts, mut heaviest) =
+            (Vec::from_iter(block.cuts.iter().enumerate().map(loaded)), BTreeSet::new());
+        cuts.sort_unstable_by_key(|&cut| Reverse(cut));
         for &hop in &block.hops {
-            let worst = cuts.iter().find(|(load, _, cut)| load.0 > 0 && !cut.has(hop.link()));
+            let worst = cuts.iter().find(|&&(load, _, n)| load.0 > 0 && !block.cuts[n].1.has(hop.link()));
+            heaviest.extend(worst.map(|&(_, _, n)| n));
             self.set_worst(hop, worst.map(|&(load, risk, _)| (sum_of(load), risk)), touched);
         }
         let tightest = |but: Option<LinkIx>| {
@@ -149,13 +203,17 @@ impl Bounds {
             others.map(|hop| (self.slack[hop.index()], hop.link())).min()
         };
         let first = tightest(None);
-        let second = tightest(first.map(|(_, link)| link));
+        let extremes = Extremes {
+            heaviest,
+            least: block.hops.iter().map(|hop| self.worst[hop.index()]).min().flatten(),
+            tightest: [first, tightest(first.map(|(_, link)| link))],
+        };
         for (load, Reverse(risk), _) in cuts {
             if let Risk::Link(link) = risk {
-                let other = first.filter(|&(_, tight)| tight != link).or(second);
-                self.set_overfills(link, other.is_some_and(|(slack, _)| load > slack).into(), touched);
+                self.set_overfills(link, extremes.is_overfilled_by(link, load).into(), touched);
             }
         }
+        extremes
     }
 
     fn set_worst(&mut self, hop: Hop, worst: Worst, touched: &mut BTreeSet<LinkIx>) {

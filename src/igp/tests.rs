@@ -194,11 +194,16 @@ fn bounds_that_follow_single_changes_equal_those_made_afresh() {
             (link.hops().map(|hop| bounds.worst(hop)), bounds.overfills(link))
         };
         let (mut kept, mut given) = (blank.clone(), Vec::new());
-        for _ in (0..40).filter(|_| !hops.is_empty()) {
+        // Few values make many ties, and many make few extremes.
+        let most = *rng.choice(&[5, 100]).unwrap();
+        for _ in (0..200).filter(|_| !hops.is_empty()) {
             let (before, mut afresh, mut touched) = (kept.clone(), blank.clone(), BTreeSet::new());
             for _ in 0..rng.usize(1..4) {
-                let (hop, load, slack) =
-                    (*rng.choice(&hops).unwrap(), Rate(rng.u64(..5)), Rate(rng.u64(..9)));
+                let (hop, load, slack) = (
+                    *rng.choice(&hops).unwrap(),
+                    Rate(rng.u64(..most)),
+                    Rate(rng.u64(most / 5 - 1..most * 4)),
+                );
                 given.push((hop, load, slack));
                 kept.set(hop, load, slack);
             }
