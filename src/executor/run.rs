@@ -83,6 +83,8 @@ impl Runner {
         let (is_alone, (tell, pcep_news)) = (dial.is_none(), mpsc::channel(BACKLOG));
         listener.map(|listener| sessions.spawn(listener.run(tell)));
         dial.map(|dial| sessions.spawn(Follower { dial, patience: settings.patience.into(), news }.run()));
+        let mut status = Status::default();
+        status.update(&rules);
         Self {
             rules,
             started: Instant::now(),
@@ -98,7 +100,7 @@ impl Runner {
             saving: JoinSet::new(),
             next_save: Instant::now(),
             sessions,
-            status: watch::Sender::new(Status::default()),
+            status: watch::Sender::new(status),
         }
     }
 

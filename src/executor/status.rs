@@ -198,3 +198,26 @@ async fn serve(listener: TcpListener, status: watch::Receiver<Status>) -> std::i
         .route("/metrics", get(async move |State(status): Shared| (kind, status.borrow().scrape())));
     axum::serve(listener, router.with_state(status)).await
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::executor::rules::{Election, Settings};
+    use crate::executor::{JournalFile, Runner, routers};
+    use crate::model::Micros;
+
+    #[tokio::test]
+    async fn a_scrape_before_the_first_step_has_every_router() {
+        let (folder, port) =
+            (tempfile::tempdir().unwrap(), std::net::TcpListener::bind("127.0.0.1:0").unwrap());
+        let text =
+            format!("[[routers]]\nid = 'a'\ngnmi = '{}'\nplaintext = true", port.local_addr().unwrap());
+        let (routers, file) =
+            (routers::parse(&text, folder.path()).unwrap(), JournalFile::new(folder.path()));
+        let settings =
+            Settings { election: Election::AtLeast(1), patience: Micros::from_secs(9), dry_run: false };
+        let runner = Runner::start(routers, settings, (file.clone(), file.read().unwrap()), None, None);
+        let status = runner.status();
+        assert!(status.borrow().scrape().contains("router_up{router=\"a\"} 0"));
+        assert_eq!(status.borrow().readiness().1, "starting\n");
+    }
+}
